@@ -1,0 +1,1 @@
+"""The arclink service: everything but the linking itself."""

@@ -1,0 +1,102 @@
+"""Orbits, their members and their history."""
+
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Integer,
+    Table,
+    Text,
+    func,
+)
+from sqlalchemy.dialects.postgresql import JSONB
+
+from app.db.tables.base import metadata
+
+orbits = Table(
+    "orbits",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("status", Text, nullable=False),
+    Column("merged_into", ForeignKey("orbits.id")),
+    Column("version", Integer, nullable=False),  # rises with every change of members or status
+    Column("is_linkage", Boolean, nullable=False),  # false for the three-tracklet orbits of the paper's method
+    Column("epoch_mjd_tdb", Double, nullable=False),
+    Column("state", ARRAY(Double), nullable=False),  # heliocentric ICRF
+    Column("covariance", ARRAY(Double), nullable=False),  # of the state, 36 numbers by rows
+    # Osculating heliocentric elements, ecliptic J2000.
+    *(Column(name, Double, nullable=False) for name in ("a", "e", "i", "node", "peri", "mean_anomaly", "q")),
+    Column("h_mag", Double),
+    Column("orbit_class", Text, nullable=False),
+    Column("rms_arcsec", Double, nullable=False),
+    Column("normalised_rms", Double, nullable=False),
+    Column("n_tracklets", Integer, nullable=False),
+    Column("n_nights", Integer, nullable=False),
+    Column("n_detections", Integer, nullable=False),
+    Column("arc_days", Double, nullable=False),
+    Column("false_probability", Double, nullable=False),
+    Column("grade", Text, nullable=False),
+    Column("run_id", ForeignKey("runs.id")),  # the run, and so the settings, behind this version
+    Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("updated_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    CheckConstraint("status IN ('current', 'merged', 'dissolved', 'rejected')", name="status"),
+    CheckConstraint("grade IN ('secure', 'tentative')", name="grade"),
+)
+
+# Members of current orbits only: the key holds a tracklet to one of them.
+members = Table(
+    "members",
+    metadata,
+    Column("tracklet_id", ForeignKey("tracklets.id"), primary_key=True, autoincrement=False),
+    Column("orbit_id", ForeignKey("orbits.id"), nullable=False, index=True),
+    Column("h_mag", Double),
+    # Observed minus computed, one entry per detection in time order.
+    Column("residual_east_arcsec", ARRAY(Double), nullable=False),
+    Column("residual_north_arcsec", ARRAY(Double), nullable=False),
+    Column("used", ARRAY(Boolean), nullable=False),
+)
+
+orbit_history = Table(
+    "orbit_history",
+    metadata,
+    Column("orbit_id", ForeignKey("orbits.id"), primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("event", Text, nullable=False),  # created, extended, changed, reduced, or the status it ended in
+    Column("tracklet_ids", ARRAY(Integer), nullable=False),
+    Column("grade", Text, nullable=False),
+    Column("run_id", ForeignKey("runs.id")),
+    Column("at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+)
+
+# Fitted sets of tracklets that wait for their stage's conflicts to be settled.
+proposals = Table(
+    "proposals",
+    metadata,
+    Column("id", BigInteger, primary_key=True),
+    Column("record", JSONB, nullable=False),
+)
+
+# Well-fitting sets that lost a tracklet to the orbit.
+rivals = Table(
+    "rivals",
+    metadata,
+    Column("orbit_id", ForeignKey("orbits.id"), primary_key=True),
+    Column("tracklet_ids", ARRAY(Integer), primary_key=True),
+    Column("rms_arcsec", Double, nullable=False),
+    Column("false_probability", Double, nullable=False),
+)
+
+# What a person ruled out. Without dropped_id: this set, and any part of it. With it: that tracklet beside these.
+vetoes = Table(
+    "vetoes",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("orbit_id", ForeignKey("orbits.id"), nullable=False),
+    Column("tracklet_ids", ARRAY(Integer), nullable=False),
+    Column("dropped_id", ForeignKey("tracklets.id")),
+)

@@ -1,0 +1,1 @@
+"""Simulated surveys, scores and plots."""

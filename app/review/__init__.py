@@ -1,0 +1,1 @@
+"""What goes to the Minor Planet Center, and who decided so."""

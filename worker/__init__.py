@@ -1,0 +1,1 @@
+"""Worker processes: the linking kernels and the jobs that run them."""

@@ -1,0 +1,1 @@
+"""The linking method. Arrays in, arrays out; no database."""
