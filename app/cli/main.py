@@ -1,0 +1,103 @@
+"""The `arclink` program: picks the command, and turns expected failures into one line and an exit code."""
+
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from app.cli.commands import COMMANDS
+from app.errors import ArclinkError
+
+HELP = """Link the Minor Planet Center's isolated tracklets into asteroid orbits, across years.
+
+Start with `arclink link FILE`. Options follow the command: `arclink COMMAND --help` lists them.
+"""
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("arclink", version("arclink"))
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def build(chosen: str | None) -> typer.Typer:
+    """The program with the chosen command loaded, and the others present only by name."""
+    program = typer.Typer(
+        help=HELP,
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for panel, summaries in COMMANDS.items():
+        for name, summary in summaries.items():
+            if name != chosen:
+                program.command(name, help=summary, rich_help_panel=panel)(lambda: None)
+            elif isinstance(command := importlib.import_module(f"app.cli.{name}").command, typer.Typer):
+                program.add_typer(command, name=name, no_args_is_help=True)
+            else:
+                program.command(name)(command)
+    return program
+
+
+def explain(error: Exception) -> str | None:
+    """One line for a failure that is not a bug in arclink."""
+    if isinstance(error, ArclinkError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    import psycopg
+
+    from app.db.connect import reason
+
+    cause = getattr(error, "orig", error)
+    outside = psycopg.errors.InsufficientPrivilege, psycopg.errors.ReadOnlySqlTransaction
+    if isinstance(cause, (psycopg.OperationalError, *outside)):
+        return f"database error: {reason(cause)}"
+    return None
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit code."""
+    try:
+        chosen = next((word for word in arguments if not word.startswith("-")), None)
+        build(chosen)(list(arguments), prog_name="arclink")
+    except SystemExit as stop:
+        if not isinstance(stop.code, str):
+            return stop.code or 0
+        raise
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except Exception as error:
+        message = explain(error)
+        if message is None or os.environ.get("ARCLINK_DEBUG"):
+            raise
+        print(f"arclink: {message}", file=sys.stderr)
+        return error.exit_code if isinstance(error, ArclinkError) else 1
+    return 0
+
+
+def main() -> None:
+    logging.basicConfig(format="arclink: %(message)s")
+    logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)  # it logs a traceback for each lost connection
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwind, as Ctrl-C does
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,35 @@
+"""`arclink worker`."""
+
+import sys
+import time
+from typing import Annotated
+
+import typer
+
+from app.cli import options
+from app.cli.workers import running_workers
+from app.db.connect import describe, open_database
+from app.errors import SettingsError
+from app.settings import load_settings
+
+
+def command(
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Worker processes to start. Default: one per core.")
+    ] = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Run queued jobs until stopped.
+
+    Workers on any number of hosts share nothing but the database: `arclink worker --database URL`. They outlast a
+    restart of the server. Ctrl-C or SIGTERM hands the running jobs back to the queue.
+    """
+    settings = load_settings(config, database=database, workers=workers)
+    if settings.workers == 0:
+        raise SettingsError("the workers setting is 0; give --workers N")
+    with open_database(settings.database) as engine, running_workers(engine, settings) as running:
+        print(f"Workers: {running.count}, on {describe(settings.database)}. Ctrl-C stops them.", file=sys.stderr)
+        while True:
+            running.check()
+            time.sleep(0.5)

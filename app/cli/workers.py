@@ -1,0 +1,126 @@
+"""Starting worker processes, and keeping them running."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sqlalchemy import Engine
+
+from app.db.connect import full_url
+from app.errors import ArclinkError
+from app.settings import Settings
+
+WORKER_COMMAND = [sys.executable, "-P", "-m", "worker"]  # -P: a folder named app or worker nearby is not ours
+COMPILE_COMMAND = [sys.executable, "-P", "-m", "worker.compile"]
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+MAX_CRASHES = 3
+STOP_SECONDS = 6
+CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+
+
+def core_count() -> int:
+    """The cores this process may use, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with contextlib.suppress(OSError, ValueError):
+        quota, period = map(int, CPU_QUOTA.read_text().split())
+        cores = min(cores, -(-quota // period))
+    return cores
+
+
+def compile_kernels() -> None:
+    """Fill the kernel cache, so that the workers do not each compile the same code."""
+    if subprocess.run(COMPILE_COMMAND, stdin=subprocess.DEVNULL).returncode != 0:
+        raise ArclinkError("the kernels did not compile")
+
+
+@dataclass
+class _Slot:
+    process: subprocess.Popen[bytes]
+    started: float = field(default_factory=time.monotonic)
+    early_exits: int = 0  # in a row
+
+
+class Workers:
+    """A fixed number of worker processes; one that ends is replaced."""
+
+    def __init__(self, settings: Settings, count: int) -> None:
+        self.count = count
+        self._settings_line = settings.model_dump_json(exclude_unset=True).encode() + b"\n"
+        self._slots: list[_Slot] = []
+        self._stopping = threading.Event()
+        self._supervisor = threading.Thread(target=self._supervise, daemon=True)
+
+    @property
+    def pids(self) -> list[int]:
+        return [slot.process.pid for slot in self._slots]
+
+    def check(self) -> None:
+        """Raise if the workers crash as they start, when waiting for them would never end."""
+        if self._slots and all(
+            slot.early_exits >= MAX_CRASHES and slot.process.returncode == 1 for slot in self._slots
+        ):
+            raise ArclinkError("the worker processes keep crashing; their error is above")
+
+    def start(self) -> None:
+        self._supervisor.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._supervisor.join()
+        for slot in self._slots:
+            _hang_up(slot.process)
+        deadline = time.monotonic() + STOP_SECONDS
+        for slot in self._slots:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                slot.process.wait(max(deadline - time.monotonic(), 0))
+            slot.process.kill()
+            slot.process.wait()
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        # In a session of its own, a worker does not see Ctrl-C; it stops when this end of the pipe closes.
+        process = subprocess.Popen(
+            WORKER_COMMAND, bufsize=0, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD, start_new_session=True
+        )
+        assert process.stdin is not None
+        with contextlib.suppress(BrokenPipeError):
+            process.stdin.write(self._settings_line)
+        return process
+
+    def _supervise(self) -> None:
+        self._slots = [_Slot(self._spawn()) for _ in range(self.count)]
+        while not self._stopping.wait(0.1):
+            for index, slot in enumerate(self._slots):
+                age = time.monotonic() - slot.started
+                if slot.process.poll() is None or age < min(2**slot.early_exits - 1, 20):
+                    continue
+                _hang_up(slot.process)
+                was_early = slot.process.returncode > 0 and age < 60
+                self._slots[index] = _Slot(self._spawn(), early_exits=slot.early_exits + 1 if was_early else 0)
+
+
+def _hang_up(process: subprocess.Popen[bytes]) -> None:
+    assert process.stdin is not None
+    process.stdin.close()
+
+
+@contextlib.contextmanager
+def running_workers(
+    engine: Engine, settings: Settings, count: int | None = None, *, compile_first: bool = True
+) -> Iterator[Workers]:
+    """Run `count` workers: by default `settings.workers`, else one per core. They end with the block or this process."""
+    if count is None:
+        count = core_count() if settings.workers is None else settings.workers
+    if count and compile_first:
+        compile_kernels()
+    workers = Workers(settings.model_copy(update={"database": full_url(engine)}), count)
+    workers.start()
+    try:
+        yield workers
+    finally:
+        workers.stop()

@@ -1,0 +1,80 @@
+"""From the `database` setting to an engine."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import psycopg
+import sqlalchemy
+from sqlalchemy import URL, Engine
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from app.db.embedded import embedded_server
+from app.db.migrate import migrate
+from app.errors import DatabaseError
+
+URL_FORM = "postgresql://user:password@host:port/name"
+# A silent host must become an error, not a hang. A URL's own parameters win.
+TIMEOUTS = {"connect_timeout": "10", "keepalives_idle": "30", "keepalives_interval": "10", "keepalives_count": "3"}
+
+
+@contextlib.contextmanager
+def open_database(target: str | Path, *, migrated: bool = True) -> Iterator[Engine]:
+    """An engine for a PostgreSQL URL or an embedded server's folder, with the schema brought up to date."""
+    with _server(str(target)) as url:
+        engine = create_engine(url)
+        try:
+            try:
+                engine.connect().close()
+            except DBAPIError as error:
+                raise DatabaseError(f"cannot connect to {describe(target)}: {reason(error)}") from None
+            if migrated:
+                migrate(engine)
+            yield engine
+        finally:
+            engine.dispose()
+
+
+def create_engine(url: URL | str) -> Engine:
+    url = sqlalchemy.make_url(url).set(drivername="postgresql+psycopg")
+    url = url.update_query_dict({name: value for name, value in TIMEOUTS.items() if name not in url.query})
+    return sqlalchemy.create_engine(url, pool_size=10, max_overflow=20, pool_pre_ping=True)
+
+
+def full_url(engine: Engine) -> str:
+    """The engine's address with its password, as `open_database` and libpq both read it."""
+    return engine.url.set(drivername="postgresql").render_as_string(hide_password=False).replace("+", "%20")
+
+
+def describe(target: str | Path) -> str:
+    """The database's name for messages, without its password."""
+    if "://" not in str(target):
+        return str(target)
+    return _parse(str(target)).difference_update_query(["password", "sslpassword"]).render_as_string()
+
+
+def reason(error: DBAPIError | psycopg.Error) -> str:
+    """What the server or the driver said, in one line and without the statement."""
+    lines = str(error.orig if isinstance(error, DBAPIError) else error).strip().splitlines() or ["no reason given"]
+    return re.sub(r"^.*failed: +|FATAL: +", "", lines[0])
+
+
+def _server(target: str) -> contextlib.AbstractContextManager[URL]:
+    if "://" in target:
+        return contextlib.nullcontext(_parse(target))
+    if re.match(r"postgres(ql)?(\+\w+)?:|(host|dbname|user)=|[^/]*:[^/]*@", target):
+        raise DatabaseError(f"the database looks like a mistyped URL; write it as {URL_FORM}")
+    return embedded_server(Path(target))
+
+
+def _parse(target: str) -> URL:
+    try:
+        url = sqlalchemy.make_url(target)
+    except (ArgumentError, ValueError):
+        raise DatabaseError(f"cannot read the database URL; write it as {URL_FORM}") from None
+    if url.drivername.partition("+")[0] not in ("postgresql", "postgres"):
+        raise DatabaseError(f"{url.drivername} databases are not supported; give a folder or {URL_FORM}")
+    if "@" in (url.host or ""):
+        raise DatabaseError("cannot read the database URL; write an @ in the password as %40")
+    return url

@@ -1,0 +1,105 @@
+"""Fixtures for all tests: real PostgreSQL databases, the command line, and the shared data."""
+
+import contextlib
+import itertools
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings as hypothesis_settings
+from sqlalchemy import text
+
+from app.cli.main import run
+from app.db.connect import create_engine, full_url, open_database
+from app.db.migrate import migrate
+from app.settings import PREFIX, Settings
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+hypothesis_settings.load_profile("seeded")
+
+for variable in [name for name in os.environ if name.startswith(PREFIX) and name != "ARCLINK_CACHE"]:
+    del os.environ[variable]  # a developer's own database is not for tests
+
+
+class Result(NamedTuple):
+    code: int
+    stdout: str
+    stderr: str
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the data sets in ../shared/data are not on this machine")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def new_database(tmp_path_factory):
+    """`with new_database() as engine`: a migrated database of its own, on the session's embedded server."""
+    with open_database(tmp_path_factory.mktemp("postgres"), migrated=False) as server:
+        names = (f"test_{number}" for number in itertools.count())
+
+        def administer(statement):
+            with server.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+                connection.execute(text(statement))
+
+        @contextlib.contextmanager
+        def make(template="migrated"):
+            name = next(names)
+            administer(f"CREATE DATABASE {name} TEMPLATE {template}")
+            engine = create_engine(server.url.set(database=name))
+            try:
+                yield engine
+            finally:
+                engine.dispose()
+                administer(f"DROP DATABASE {name} WITH (FORCE)")
+
+        for statement in ("ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()", "CREATE DATABASE migrated"):
+            administer(statement)
+        template = create_engine(server.url.set(database="migrated"))
+        migrate(template)
+        template.dispose()
+        yield make
+
+
+@pytest.fixture
+def engine(new_database):
+    with new_database() as engine:
+        yield engine
+
+
+@pytest.fixture
+def connection(engine):
+    with engine.connect() as connection:
+        yield connection
+
+
+@pytest.fixture
+def database_url(engine):
+    """The `engine` fixture's database, as `--database` takes it."""
+    return full_url(engine)
+
+
+@pytest.fixture
+def run_jobs(engine):
+    """`run_jobs()` runs the queued jobs, and those they queue, in the test's own process."""
+    from worker.process import run_pending
+
+    return lambda settings=None: run_pending(engine, settings or Settings())
+
+
+@pytest.fixture
+def arclink(capfd, monkeypatch, tmp_path):
+    """`arclink("status", "--database", url)` runs a command in this process, with `tmp_path` as working folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        capfd.readouterr()
+        code = run([str(argument) for argument in arguments])
+        return Result(code, *capfd.readouterr())
+
+    return call

@@ -1,0 +1,37 @@
+"""What `app.cli.workers` starts. Standard input brings the settings, password and all, and ends when the parent does."""
+
+import logging
+import os
+import sys
+import threading
+import time
+
+from app.db.connect import create_engine
+from app.settings import Settings
+from worker.process import serve
+
+GRACE_SECONDS = 5
+
+
+def _follow_parent(stop: threading.Event) -> None:
+    while os.read(sys.stdin.fileno(), 1024):
+        pass
+    stop.set()
+    time.sleep(GRACE_SECONDS)  # handing back the job hangs if the database does
+    os._exit(1)
+
+
+def main() -> None:
+    logging.basicConfig(format="arclink: %(message)s")
+    for chatty in ("procrastinate", "psycopg", "asyncio"):
+        logging.getLogger(chatty).setLevel(logging.DEBUG if os.environ.get("ARCLINK_DEBUG") else logging.CRITICAL)
+    if not (line := sys.stdin.readline()):
+        return
+    settings = Settings.model_validate_json(line)
+    stop = threading.Event()
+    threading.Thread(target=_follow_parent, args=(stop,), daemon=True).start()
+    serve(create_engine(settings.database), settings, stop)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,107 @@
+"""A worker process: one job at a time, until it is told to stop or loses the database."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from typing import NoReturn
+
+import procrastinate
+from procrastinate.manager import JobManager
+from sqlalchemy import Connection, Engine
+from sqlalchemy.exc import DBAPIError
+
+from app.db.connect import full_url, reason
+from app.settings import Settings
+from worker import liveness
+from worker.jobs import queue
+
+POLL_SECONDS = 0.25  # for retries; a new job wakes the workers at once
+RESCUE_SECONDS = 1.0
+TIDY_SECONDS = 3600.0
+LOST_DATABASE = os.EX_TEMPFAIL
+
+logger = logging.getLogger(__name__)
+
+
+class _Manager(JobManager):
+    """Leaves the question of who is alive to `liveness`."""
+
+    worker_id: int
+
+    async def register_worker(self) -> int:
+        return self.worker_id
+
+    async def prune_stalled_workers(self, seconds_since_heartbeat: float) -> list[int]:
+        return []
+
+
+@contextlib.contextmanager
+def _enrolled(engine: Engine) -> Iterator[tuple[Connection, int]]:
+    with engine.connect() as connection:
+        connection.detach()  # closing it must free the lock
+        with connection.begin():
+            worker_id = liveness.register(connection)
+        yield connection, worker_id
+
+
+async def _work(engine: Engine, worker_id: int, *, wait: bool) -> None:
+    connector = procrastinate.PsycopgConnector(conninfo=full_url(engine), min_size=1, max_size=1)
+    with queue.app.replace_connector(connector) as app:
+        app.job_manager = manager = _Manager(connector)
+        manager.worker_id = worker_id
+        async with app.open_async():
+            await app.run_worker_async(
+                wait=wait,
+                listen_notify=wait,
+                fetch_job_polling_interval=POLL_SECONDS,
+                install_signal_handlers=False,
+                task_middleware=[queue.keep_errors],
+            )
+
+
+def run_pending(engine: Engine, settings: Settings) -> None:
+    """Run jobs in this process until none is due."""
+    queue.configure(engine, settings)
+    with _enrolled(engine) as (_, worker_id):
+        asyncio.run(_work(engine, worker_id, wait=False))
+
+
+def serve(engine: Engine, settings: Settings, stop: threading.Event) -> NoReturn:
+    """Run jobs until `stop` is set or SIGTERM arrives, then end the process without waiting for the running job.
+
+    A compiled kernel cannot be interrupted, and need not be: the job's transaction is rolled back.
+    """
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    queue.configure(engine, settings)
+    try:
+        with _enrolled(engine) as (connection, worker_id):
+            runner = threading.Thread(target=_run, args=(engine, worker_id), daemon=True)
+            runner.start()
+            _watch(connection, runner, stop)
+            with connection.begin():
+                liveness.resign(connection, worker_id)
+            os._exit(0 if stop.is_set() else LOST_DATABASE)
+    except DBAPIError as error:
+        logger.warning("a worker lost the database: %s", reason(error))
+        os._exit(LOST_DATABASE)
+
+
+def _run(engine: Engine, worker_id: int) -> None:
+    with contextlib.suppress(procrastinate.exceptions.ConnectorException):
+        asyncio.run(_work(engine, worker_id, wait=True))
+
+
+def _watch(connection: Connection, runner: threading.Thread, stop: threading.Event) -> None:
+    next_tidy = time.monotonic()
+    while runner.is_alive() and not stop.is_set():
+        with connection.begin():
+            liveness.rescue_jobs(connection)
+            if time.monotonic() >= next_tidy:
+                liveness.forget_old_jobs(connection)
+                next_tidy += TIDY_SECONDS
+        stop.wait(RESCUE_SECONDS)
