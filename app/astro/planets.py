@@ -83,7 +83,7 @@ def earth_state(mjd_tdb: Floats) -> tuple[Floats, Floats]:
     earth, sun = table[:, :, 3 * EARTH : 3 * EARTH + 3], table[:, :, 3 * SUN : 3 * SUN + 3]
     knots = [earth[day + end, order] - sun[day + end, order] for end in (0, 1) for order in (0, 1)]
     position, velocity = (
-        np.sum([weight * knot for weight, knot in zip(weights.py_func(s), knots, strict=True)], axis=0)  # type: ignore[attr-defined]
+        np.sum([weight * knot for weight, knot in zip(weights(s), knots, strict=True)], axis=0)  # type: ignore[arg-type]
         for weights in (hermite_weights, hermite_slope_weights)
     )
     return position, velocity
