@@ -1,4 +1,4 @@
-"""What `app.cli.workers` starts. Standard input brings the settings, password and all, and ends when the parent does."""
+"""A worker process. Standard input brings the settings, with any password, and ends when the parent does."""
 
 import logging
 import os

@@ -1,5 +1,6 @@
 """`arclink worker`."""
 
+import socket
 import sys
 import time
 from typing import Annotated
@@ -9,7 +10,8 @@ import typer
 from app.cli import options
 from app.cli.workers import running_workers
 from app.db.connect import describe, open_database
-from app.errors import SettingsError
+from app.db.queue import live_workers
+from app.errors import ArclinkError, SettingsError
 from app.settings import load_settings
 
 
@@ -17,6 +19,9 @@ def command(
     workers: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Worker processes to start. Default: one per core.")
     ] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Start none: exit with 0 if this host has a live worker, else with 1.")
+    ] = False,
     database: options.Database = None,
     config: options.Config = None,
 ) -> None:
@@ -26,6 +31,9 @@ def command(
     restart of the server. Ctrl-C or SIGTERM hands the running jobs back to the queue.
     """
     settings = load_settings(config, database=database, workers=workers)
+    if check:
+        _check(settings.database)
+        return
     if settings.workers == 0:
         raise SettingsError("the workers setting is 0; give --workers N")
     with open_database(settings.database) as engine, running_workers(engine, settings) as running:
@@ -33,3 +41,12 @@ def command(
         while True:
             running.check()
             time.sleep(0.5)
+
+
+def _check(database: str) -> None:
+    host = socket.gethostname()
+    with open_database(database) as engine, engine.connect() as connection:
+        count = sum(worker.host == host for worker in live_workers(connection))
+    if count == 0:
+        raise ArclinkError(f"no worker is alive on {host}")
+    print(f"Workers alive on {host}: {count}")

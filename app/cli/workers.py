@@ -113,7 +113,7 @@ def _hang_up(process: subprocess.Popen[bytes]) -> None:
 def running_workers(
     engine: Engine, settings: Settings, count: int | None = None, *, compile_first: bool = True
 ) -> Iterator[Workers]:
-    """Run `count` workers: by default `settings.workers`, else one per core. They end with the block or this process."""
+    """Run `count` workers: by default `settings.workers`, else one per core. They never outlive this process."""
     if count is None:
         count = core_count() if settings.workers is None else settings.workers
     if count and compile_first:

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import quote, urlencode
 
 import psycopg
 import sqlalchemy
@@ -11,6 +12,7 @@ from sqlalchemy import URL, Engine
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from app.db.embedded import embedded_server
+from app.db.keeper import CLUSTER
 from app.db.migrate import migrate
 from app.errors import DatabaseError
 
@@ -36,15 +38,22 @@ def open_database(target: str | Path, *, migrated: bool = True) -> Iterator[Engi
             engine.dispose()
 
 
+def require_existing(target: str) -> None:
+    """For commands that would only mislead if a mistyped folder became a new, empty database."""
+    if "://" not in target and not (Path(target).expanduser() / CLUSTER).is_dir():
+        raise DatabaseError(f"there is no database in {target}")
+
+
 def create_engine(url: URL | str) -> Engine:
     url = sqlalchemy.make_url(url).set(drivername="postgresql+psycopg")
     url = url.update_query_dict({name: value for name, value in TIMEOUTS.items() if name not in url.query})
-    return sqlalchemy.create_engine(url, pool_size=10, max_overflow=20, pool_pre_ping=True)
+    return sqlalchemy.create_engine(url, client_encoding="utf8", pool_size=10, max_overflow=20, pool_pre_ping=True)
 
 
 def full_url(engine: Engine) -> str:
     """The engine's address with its password, as `open_database` and libpq both read it."""
-    return engine.url.set(drivername="postgresql").render_as_string(hide_password=False).replace("+", "%20")
+    address = engine.url.set(drivername="postgresql", query={}).render_as_string(hide_password=False)
+    return f"{address}?{urlencode(engine.url.query, doseq=True, quote_via=quote)}"  # libpq does not read + as a space
 
 
 def describe(target: str | Path) -> str:

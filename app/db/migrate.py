@@ -3,7 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import psycopg
 from sqlalchemy import Connection, Engine, text
+from sqlalchemy.exc import ProgrammingError
 
 import migrations
 from app.errors import DatabaseError
@@ -34,19 +36,26 @@ def alembic_config(connection: Connection) -> "Config":
     return config
 
 
-def migrate(engine: Engine, revision: str | None = None) -> None:
-    """Upgrade in one transaction, by default to the newest revision. Commands that start together take turns."""
-    revision = revision or revisions()[-1]
-    with engine.connect() as connection:
-        current = current_revision(connection)
+def migrate(engine: Engine) -> None:
+    with engine.begin() as connection:
+        upgrade(connection, revisions()[-1])
+
+
+def upgrade(connection: Connection, revision: str) -> None:
+    """Upgrade in the caller's transaction. Commands that start together take turns."""
+    current = current_revision(connection)
     if current == revision:
         return
     if current is not None and current not in revisions():
         raise DatabaseError(f"the database's schema ({current}) is from a newer arclink or another program")
+    if (encoding := connection.scalar(text("SELECT getdatabaseencoding()"))) != "UTF8":
+        raise DatabaseError(f"the database's encoding is {encoding}; create it with ENCODING 'UTF8'")
     from alembic import command
 
-    with engine.begin() as connection:
-        if (encoding := connection.scalar(text("SELECT getdatabaseencoding()"))) not in ("UTF8", b"UTF8"):
-            raise DatabaseError(f"the database's encoding is {encoding}; create it with ENCODING 'UTF8'")
-        connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
+    connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
+    try:
         command.upgrade(alembic_config(connection), revision)
+    except ProgrammingError as error:
+        if isinstance(error.orig, (psycopg.errors.DuplicateTable, psycopg.errors.DuplicateObject)):
+            raise DatabaseError(f"arclink needs a database of its own: {error.orig}") from None
+        raise

@@ -1,0 +1,63 @@
+# Every target sets up what it needs in .venv. Only Python 3.11 or newer must be there.
+
+PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.14; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+BIN := .venv/bin
+DEMO := demo
+PYTEST_ARGS ?= -n 2 --dist loadfile
+
+.PHONY: help install demo test lint format wheel-check requirements
+.NOTPARALLEL:
+
+help: ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1\t\2/p' Makefile | expand -t 20
+
+install: .venv/.runtime ## install arclink in .venv
+
+demo: .venv/.runtime ## simulate a survey, link it, and print the orbits and the score
+	rm -rf $(DEMO)/database
+	$(BIN)/arclink simulate $(DEMO) --objects 200 --unrelated 1000 --force
+	$(BIN)/arclink link $(DEMO)/tracklets.obs.gz --database $(DEMO)/database --output $(DEMO)/members.csv
+	$(BIN)/arclink score $(DEMO)/members.csv $(DEMO)/truth.csv
+	@echo
+	@echo "To review these linkages, make a token, start the service, and log in at http://127.0.0.1:8000/"
+	@echo "  $(BIN)/arclink token create me --role admin --database $(DEMO)/database"
+	@echo "  $(BIN)/arclink serve --database $(DEMO)/database"
+
+test: .venv/.dev ## run the tests
+	@.ci/install-system-packages || echo "Tests that need those packages will be skipped."
+	$(BIN)/arclink compile
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+lint: .venv/.dev ## check style, types and the arrows between packages
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/.dev ## mend style
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+wheel-check: .venv/.dev ## install a wheel outside the checkout, read-only, and link and serve with it
+	.ci/check-install wheel
+
+requirements: .venv/.dev ## pin what pyproject.toml asks for; existing pins stay
+	$(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml -o requirements.txt
+	$(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "arclink needs Python 3.11 or newer; name one with PYTHON=..."; exit 1; }
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/install-system-packages python3-venv
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: requirements.txt pyproject.toml | $(BIN)/pip
+	@echo "Installing arclink and its dependencies in .venv"
+	$(BIN)/pip install -q --disable-pip-version-check -r requirements.txt -e .
+	@touch $@
+
+.venv/.dev: requirements-dev.txt .venv/.runtime
+	$(BIN)/pip install -q --disable-pip-version-check -r requirements-dev.txt
+	@touch $@

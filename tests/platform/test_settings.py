@@ -1,0 +1,82 @@
+import pytest
+
+from app.errors import SettingsError
+from app.settings import Settings, known_settings, load_settings, variable_name
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_flags_beat_the_environment_which_beats_the_file(tmp_path, monkeypatch):
+    assert load_settings() == Settings()
+    (tmp_path / "arclink.toml").write_text('workers = 3\n[linking]\nmethod = "paper"\n')
+    assert load_settings().workers == 3
+    monkeypatch.setenv("ARCLINK_WORKERS", "4")
+    assert load_settings(workers=None).workers == 4
+    settings = load_settings(workers=0, linking={"method": None})
+    assert (settings.workers, settings.linking.method) == (0, "paper")
+    monkeypatch.setenv("ARCLINK_LINKING_METHOD", "auto")
+    assert load_settings().linking.method == "auto"
+
+
+def test_a_folder_in_the_file_is_relative_to_the_file(tmp_path, monkeypatch):
+    config = tmp_path / "etc" / "site.toml"
+    config.parent.mkdir()
+    config.write_text('database = "data"')
+    monkeypatch.setenv("ARCLINK_CONFIG", str(config))
+    assert load_settings().database == str(config.parent / "data")
+    config.write_text('database = "postgresql://localhost/itf"')
+    assert load_settings().database == "postgresql://localhost/itf"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_is_read(tmp_path, encoding):
+    (tmp_path / "arclink.toml").write_bytes("# é\r\nworkers = 5\r\n".encode(encoding))
+    assert load_settings().workers == 5
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        (b"wokers = 1", r"arclink.toml: unknown setting wokers \(did you mean workers\?\)"),
+        (b'method = "paper"', r"unknown setting method \(did you mean linking.method\?\)"),
+        (b'[linking]\nmethod = "best"', "arclink.toml: linking.method: .*'auto' or 'paper', not 'best'"),
+        (b"linking = 1", "unknown setting linking"),
+        (b"\nworkers = ", "arclink.toml is not valid TOML"),
+        (b"# \xe9", "not UTF-8"),
+    ],
+)
+def test_a_wrong_entry_is_named(tmp_path, content, complaint):
+    (tmp_path / "arclink.toml").write_bytes(content)
+    with pytest.raises(SettingsError, match=complaint):
+        load_settings()
+
+
+@pytest.mark.parametrize(
+    ("variable", "complaint"),
+    [("ARCLINK_WORKERS", "ARCLINK_WORKERS: .*integer"), ("ARCLINK_DATABSE", "did you mean ARCLINK_DATABASE")],
+)
+def test_a_wrong_variable_is_named(monkeypatch, variable, complaint):
+    monkeypatch.setenv(variable, "many")
+    with pytest.raises(SettingsError, match=complaint):
+        load_settings()
+
+
+def test_variables_that_kubernetes_sets_only_warn(monkeypatch, caplog):
+    for variable in ("ARCLINK_PORT", "ARCLINK_SERVICE_HOST"):
+        monkeypatch.setenv(variable, "1")
+    assert load_settings() == Settings()
+    assert "ARCLINK_SERVICE_HOST" in caplog.text
+
+
+def test_a_wrong_flag_and_a_missing_file_are_named(tmp_path):
+    with pytest.raises(SettingsError, match="--method"):
+        load_settings(linking={"method": "best"})
+    with pytest.raises(SettingsError, match="absent.toml: No such file"):
+        load_settings(tmp_path / "absent.toml")
+
+
+def test_every_setting_has_a_variable_of_its_own():
+    assert len({variable_name(key) for key in known_settings()}) == len(known_settings())

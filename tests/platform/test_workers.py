@@ -1,0 +1,84 @@
+"""Worker processes and their supervisor."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from sqlalchemy import text
+
+from app.cli import workers as supervision
+from app.db import queue
+from app.errors import ArclinkError
+from app.settings import Settings
+from tests.platform.processes import ARCLINK, finish, press_ctrl_c, wait_until
+
+
+@pytest.fixture
+def live(engine):
+    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        yield connection
+
+
+@pytest.fixture
+def gated_job(live, monkeypatch):
+    monkeypatch.setattr(supervision, "WORKER_COMMAND", [sys.executable, Path(__file__).with_name("gated_worker.py")])
+    live.execute(text("SELECT pg_advisory_lock(1)"))
+    return queue.defer(live, "test.gated")
+
+
+def busy_worker(connection, other_than=None):
+    def find():
+        return next((w for w in queue.live_workers(connection) if w.task and w.id != other_than), None)
+
+    return wait_until(find, "a worker to take the job")
+
+
+def test_a_killed_or_disconnected_worker_is_replaced_and_its_job_rerun(engine, live, gated_job):
+    with supervision.running_workers(engine, Settings(), 1, compile_first=False) as workers:
+        first = busy_worker(live)
+        assert workers.pids == [first.pid]
+        assert psutil.Process(first.pid).environ()["OPENBLAS_NUM_THREADS"] == "1"
+        os.kill(first.pid, signal.SIGKILL)
+        second = busy_worker(live, other_than=first.id)
+        live.execute(
+            text("""SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+                    WHERE datname = current_database() AND pid <> pg_backend_pid()""")
+        )
+        wait_until(lambda: not psutil.pid_exists(second.pid), "the disconnected worker to end")
+        live.execute(text("SELECT pg_advisory_unlock(1)"))
+        wait_until(lambda: queue.find_job(live, gated_job).status == "succeeded", "the job")
+
+
+def test_stopping_hands_the_job_back_without_counting_it(engine, live, gated_job):
+    with supervision.running_workers(engine, Settings(), 1, compile_first=False):
+        pid = busy_worker(live).pid
+    job = queue.find_job(live, gated_job)
+    assert (job.status, job.attempts, job.error) == ("todo", 0, None)
+    assert queue.live_workers(live) == []
+    assert not psutil.pid_exists(pid)
+
+
+def test_workers_that_cannot_start_are_reported(engine, monkeypatch):
+    monkeypatch.setattr(supervision, "WORKER_COMMAND", [sys.executable, "-c", "raise SystemExit(1)"])
+    monkeypatch.setattr(supervision, "MAX_CRASHES", 1)
+    with (
+        pytest.raises(ArclinkError, match="keep crashing"),
+        supervision.running_workers(engine, Settings(), 2, compile_first=False) as workers,
+    ):
+        wait_until(workers.check, "the error")
+
+
+@pytest.mark.parametrize(("stop", "code"), [(press_ctrl_c, 130), (lambda process: process.terminate(), 143)])
+def test_the_worker_command_stops_cleanly(database_url, live, family, arclink, tmp_path, stop, code):
+    assert arclink("worker", "--check", "--database", database_url).code == 1
+    command = family.start(*ARCLINK, "worker", "--workers", "1", "--database", database_url)
+    [worker] = wait_until(lambda: queue.live_workers(live) or command.poll(), "a worker")
+    assert "postgresql" not in " ".join(psutil.Process(worker.pid).cmdline())
+    assert arclink("worker", "--check", "--database", database_url).code == 0
+    stop(command)
+    finish(command)
+    assert command.returncode == code
+    assert family.alive() == []
