@@ -1,7 +1,38 @@
 """The [ingest] settings."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, StringConstraints
+
+from app.formats.streams import Limits
+
+StationCode = Annotated[str, StringConstraints(to_upper=True, pattern="^[A-Za-z0-9]{3,4}$")]
 
 
 class IngestSettings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    stations: tuple[StationCode, ...] = Field((), description="Keep only these stations; all if empty")
+    min_detections: int = Field(1, ge=1, description="Keep only tracklets with this many detections")
+    allow_future: bool = Field(False, description="Take dates up to 2099, as in a simulated survey")
+
+    max_gap_days: float = Field(0.5, gt=0, description="A longer gap between detections starts a new tracklet")
+    max_rate_deg_day: float = Field(100.0, gt=0, description="A faster jump between detections starts a new tracklet")
+    duplicate_window_s: float = Field(10.0, ge=0, description="Identical positions this close in time are merged")
+
+    min_sigma_arcsec: float = Field(0.15, gt=0, description="The floor under reported uncertainties")
+    station_sigmas_arcsec: dict[StationCode, PositiveFloat] = Field(
+        {}, description="Uncertainties by station, in place of the built-in ones"
+    )
+
+    max_withdrawn_share: float = Field(0.1, ge=0, le=1, description="A snapshot that drops more is refused")
+    download_timeout_s: float = Field(60.0, gt=0, description="The longest wait for a connection or for more bytes")
+    download_deadline_s: float = Field(3600.0, gt=0, description="The longest that one attempt may take")
+    download_retries: int = Field(4, ge=0, description="Further attempts after a failure that may pass")
+    download_pause_s: float = Field(15.0, ge=0, description="The wait before the first retry; it doubles each time")
+
+    max_bytes: int = Field(Limits.max_bytes, gt=0, description="Of one file, after gzip")
+    max_lines: int = Field(Limits.max_lines, gt=0, lt=2**31 - 1, description="Of one file; records in XML and JSON")
+    max_line_length: int = Field(Limits.max_line_length, ge=160, description="Also of one value in XML and JSON")
+    max_gzip_ratio: int = Field(Limits.max_gzip_ratio, gt=0, description="Unpacked size over packed size")
+    max_depth: int = Field(Limits.max_depth, gt=0, description="Of nesting in XML and JSON")

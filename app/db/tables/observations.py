@@ -1,6 +1,21 @@
-"""Tracklets and their detections."""
+"""Tracklets, their detections, and the record of where they came from."""
 
-from sqlalchemy import Column, DateTime, Double, Integer, SmallInteger, Table, Text
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    SmallInteger,
+    Table,
+    Text,
+    func,
+    text,
+)
+from sqlalchemy.dialects.postgresql import JSONB
 
 from app.db.tables.base import metadata
 
@@ -25,7 +40,13 @@ tracklets = Table(
     # The observer's heliocentric state, fitted like the direction.
     *(Column(f"observer_{axis}", Double, nullable=False) for axis in ("x", "y", "z", "vx", "vy", "vz")),
     Column("v_mag", Double),
-    Column("withdrawn_at", DateTime(timezone=True)),
+    Column("withdrawn_at", DateTime(timezone=True)),  # the only column that ever changes
+    Column("fingerprint", BigInteger),  # a hash of the name, the station and all that was measured
+    Column("is_ades", Boolean),  # else read from 80 columns, which round differently
+    Column("ingest_id", Integer),
+    Index(None, "trksub"),
+    Index("tracklets_sky_idx", text('floor("dec" * 100::double precision)'), "ra"),  # zones of 0.01 rad
+    Index("tracklets_withdrawn_idx", "id", postgresql_where=text("withdrawn_at IS NOT NULL")),
 )
 
 detections = Table(
@@ -45,4 +66,63 @@ detections = Table(
     Column("mag", Double),
     Column("band", Text),
     Column("catalogue", Text),
+    # The rest of the record as it was reported; app.formats.observations says what each is.
+    *(Column(name, Double) for name in ("rms_ra_arcsec", "rms_dec_arcsec", "rms_correlation", "rms_mag", "rms_time_s")),
+    *(Column(name, Double) for name in ("precision_arcsec", "leap_s", "site_1", "site_2", "site_3")),
+    *(Column(name, Text) for name in ("site_system", "mode", "note", "obs_id", "trk_id", "perm_id", "prov_id")),
+)
+
+sources = Table(
+    "sources",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+)
+
+# Which sources have each tracklet now. One that loses its last source is withdrawn.
+# Like detections, it is loaded by the million in its tracklets' transaction, and goes without foreign keys.
+holdings = Table(
+    "holdings",
+    metadata,
+    Column("tracklet_id", Integer, primary_key=True),
+    Column("source_id", Integer, primary_key=True),
+    Column("fingerprint", BigInteger, nullable=False),  # as this source gives it
+)
+
+ingests = Table(
+    "ingests",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("source_id", ForeignKey("sources.id"), nullable=False, index=True),
+    Column("snapshot", Boolean, nullable=False),
+    Column("content_hash", Text),  # of a nightly snapshot and the settings that read it
+    Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("files", JSONB, nullable=False),
+    Column("tracklets", JSONB, nullable=False),
+)
+
+# Runs of lines that an ingest left out.
+ingest_notes = Table(
+    "ingest_notes",
+    metadata,
+    Column("ingest_id", ForeignKey("ingests.id"), primary_key=True),
+    Column("file", Integer, primary_key=True),  # an index into the ingest's files
+    Column("first_line", Integer, primary_key=True),
+    Column("last_line", Integer, nullable=False),
+    Column("outcome", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("excerpt", Text),
+)
+
+nightly_runs = Table(
+    "nightly_runs",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("location", Text, nullable=False),  # the file, or the URL without its secrets
+    Column("started_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("finished_at", DateTime(timezone=True)),
+    Column("outcome", Text, nullable=False),
+    Column("error", Text),
+    Column("ingest_id", ForeignKey("ingests.id")),
+    Column("linkages", JSONB),  # what linking changed
 )

@@ -1,0 +1,65 @@
+"""Moving columns of NumPy arrays into PostgreSQL with COPY, and whole numbers back."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+import psycopg
+from numpy.typing import NDArray
+from psycopg import sql
+from sqlalchemy import Connection, Select, Table
+
+_COPY_HEADER_BYTES, _COPY_TRAILER_BYTES = 19, 2
+_ROWS_AT_ONCE = 20_000
+
+
+def _cursor(connection: Connection) -> psycopg.Cursor[Any]:
+    if not connection.in_transaction():
+        connection.begin()  # or SQLAlchemy would not know that there is something to commit
+    return cast(psycopg.Connection[Any], connection.connection.driver_connection).cursor()
+
+
+def copy_rows(connection: Connection, table: Table, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT BINARY)").format(
+        sql.Identifier(table.name), sql.SQL(", ").join(map(sql.Identifier, names))
+    )
+    with _cursor(connection) as cursor, cursor.copy(statement) as copy:
+        copy.set_types([table.c[name].type.compile(connection.dialect).lower() for name in names])
+        for row in rows:
+            copy.write_row(row)
+
+
+def _is_null(column: NDArray[Any], nullable: bool | None) -> NDArray[np.bool_]:
+    if nullable and column.dtype.kind in "fSU":
+        return np.asarray(np.isnan(column) if column.dtype.kind == "f" else column == column.dtype.type())
+    return np.zeros(len(column), dtype=bool)
+
+
+def _values(column: NDArray[Any], null: NDArray[np.bool_]) -> list[Any]:
+    values: list[Any] = list(map(bytes.decode, column.tolist())) if column.dtype.kind == "S" else column.tolist()
+    for index in np.flatnonzero(null).tolist():
+        values[index] = None
+    return values
+
+
+def copy_columns(connection: Connection, table: Table, columns: Mapping[str, NDArray[Any]]) -> None:
+    """Insert rows given as columns. In a nullable column, NaN and empty text become null."""
+    nulls = {name: _is_null(column, table.c[name].nullable) for name, column in columns.items()}
+    names = [name for name, null in nulls.items() if not null.all()]
+    if names:
+        parts = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(columns[names[0]]), _ROWS_AT_ONCE))
+        blocks = ([_values(columns[name][part], nulls[name][part]) for name in names] for part in parts)
+        copy_rows(connection, table, names, (row for block in blocks for row in zip(*block, strict=True)))
+
+
+def read_integers(connection: Connection, query: Select[Any]) -> list[NDArray[np.int64]]:
+    """The columns of a query whose values are all bigint and not null, without a Python object for each."""
+    literal = query.compile(connection, compile_kwargs={"literal_binds": True})
+    data = bytearray()
+    with _cursor(connection) as cursor, cursor.copy(f"COPY ({literal}) TO STDOUT (FORMAT BINARY)".encode()) as copy:
+        for block in copy:
+            data += block
+    field = np.dtype([("length", ">i4"), ("value", ">i8")])
+    row = np.dtype([("count", ">i2"), ("fields", field, (len(query.selected_columns),))])
+    rows = np.frombuffer(memoryview(data)[_COPY_HEADER_BYTES:-_COPY_TRAILER_BYTES], dtype=row)
+    return [column.astype(np.int64) for column in rows["fields"]["value"].T]

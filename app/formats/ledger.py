@@ -1,0 +1,79 @@
+"""The account of one input file: what became of each line."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Outcome = Literal["skipped", "duplicate"]
+_MAX_EXCERPTS = 10_000
+_EXCERPT_LENGTH = 200
+
+
+class Note(NamedTuple):
+    """Consecutive lines that were left out for one reason."""
+
+    first_line: int
+    last_line: int
+    outcome: Outcome
+    reason: str
+    excerpt: str | None  # of the first line
+
+
+@dataclass
+class Ledger:
+    """Counts are of lines, or of records in XML and JSON. In the end, total = layout + skipped + duplicate + stored."""
+
+    name: str
+    format: str = ""
+    total: int = 0
+    layout: int = 0  # blank lines, comments and headers
+    stored: int = 0
+    already_stored: int = 0  # duplicates of what the database holds; these are counted but not listed
+    reasons: Counter[tuple[Outcome, str]] = field(default_factory=Counter)
+    _lines: dict[tuple[Outcome, str], list[NDArray[np.int32]]] = field(default_factory=lambda: defaultdict(list))
+    _single_lines: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+    _excerpts: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def unit(self) -> str:
+        return "record" if self.format in ("xml", "json") else "line"
+
+    @property
+    def skipped(self) -> int:
+        return sum(count for (outcome, _), count in self.reasons.items() if outcome == "skipped")
+
+    @property
+    def duplicate(self) -> int:
+        return self.reasons.total() - self.skipped + self.already_stored
+
+    def skip(self, line: int, reason: str, text: str = "", n_lines: int = 1) -> None:
+        self.reasons["skipped", reason] += n_lines
+        self._single_lines[reason].extend(range(line, line + n_lines))
+        if text and len(self._excerpts) < _MAX_EXCERPTS:
+            self._excerpts[line] = printable(text[:_EXCERPT_LENGTH])
+
+    def leave_out(self, outcome: Outcome, reason: str, lines: ArrayLike) -> None:
+        numbers = np.asarray(lines, dtype=np.int32)
+        if len(numbers):
+            self.reasons[outcome, reason] += len(numbers)
+            self._lines[outcome, reason].append(numbers)
+
+    def lines(self, outcome: Outcome, reason: str) -> NDArray[np.int32]:
+        singles = np.array(self._single_lines.get(reason, []) if outcome == "skipped" else [], dtype=np.int32)
+        return np.unique(np.concatenate([singles, *self._lines.get((outcome, reason), [])]))
+
+    def notes(self) -> Iterator[Note]:
+        for outcome, reason in self.reasons:
+            lines = self.lines(outcome, reason)
+            ends = np.append(np.diff(lines) > 1, True)
+            for first, last in zip(lines[np.roll(ends, 1)].tolist(), lines[ends].tolist(), strict=True):
+                yield Note(first, last, outcome, reason, self._excerpts.get(first))
+
+
+def printable(text: str) -> str:
+    """Text that is safe on a terminal and in PostgreSQL."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)

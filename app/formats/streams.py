@@ -1,0 +1,132 @@
+"""Opening an input: gzip, text encodings, lines, and the limits on all three."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, NamedTuple
+
+from app.errors import ArclinkError
+
+_BLOCK = 1 << 22
+_GZIP_MAGIC = b"\x1f\x8b"
+_EXPANSION_GRACE = 1 << 24  # small files may expand by any ratio
+_OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([A-Za-z0-9_.-]+)")
+
+
+class InputError(ArclinkError):
+    """A whole input is refused: unreadable, truncated, undecodable or past a limit."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_bytes: int = 20_000_000_000  # after gzip
+    max_lines: int = 100_000_000
+    max_line_length: int = 100_000  # also of one value in XML or JSON
+    max_gzip_ratio: int = 200
+    max_depth: int = 32  # of XML or JSON
+
+
+class Lines(NamedTuple):
+    first: int  # the number of texts[0]
+    texts: list[str]
+    cut_short: bool  # the input ends here without a line end
+
+
+class _Counted(io.RawIOBase):
+    """A stream that counts its bytes, with its head available for sniffing."""
+
+    def __init__(self, stream: IO[bytes] | gzip.GzipFile) -> None:
+        self.stream = stream
+        self.head = stream.read(512)
+        self.count = 0
+
+    def read(self, size: int = -1) -> bytes:
+        data = self.head[self.count :] if self.count < len(self.head) else self.stream.read(size)
+        self.count += len(data := data[:size] if size >= 0 else data)
+        return data
+
+
+def read_bytes(stream: IO[bytes], name: str, limits: Limits) -> Iterator[bytes]:
+    """The content in blocks, unpacked if it is gzip."""
+    try:
+        raw = _Counted(stream)
+        content = _Counted(gzip.GzipFile(fileobj=raw)) if raw.head.startswith(_GZIP_MAGIC) else raw
+        _refuse_archive(content.head, name)
+        while block := content.read(_BLOCK):
+            if content.count > limits.max_bytes:
+                raise InputError(f"{name}: larger than the limit of {limits.max_bytes:,} bytes")
+            if content.count > _EXPANSION_GRACE + limits.max_gzip_ratio * raw.count:
+                raise InputError(f"{name}: gzip expands by more than the limit of {limits.max_gzip_ratio} times")
+            yield block
+    except EOFError as error:
+        raise InputError(f"{name}: the gzip file is truncated") from error
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{name}: the gzip file is damaged ({error})") from error
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read ({error.strerror or error})") from error
+
+
+def _refuse_archive(head: bytes, name: str) -> None:
+    kinds = [kind for magic, kind in _OTHER_ARCHIVES.items() if head.startswith(magic)]
+    kinds += ["tar"] * (head[257:262] == b"ustar") + ["twice-compressed"] * head.startswith(_GZIP_MAGIC)
+    if kinds:
+        raise InputError(f"{name}: is a {kinds[0]} file; give plain or gzipped text")
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 3 and min(even, odd) == 0:
+        return "utf-16-be" if even else "utf-16-le"
+    declared = _XML_ENCODING.match(head)
+    # A declaration that could be read as ASCII is wrong if it claims a wider encoding.
+    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else "utf-8"
+
+
+def read_text(stream: IO[bytes], name: str, limits: Limits) -> Iterator[str]:
+    """The content as blocks of text with "\\n" line ends. A stray byte in UTF-8 becomes U+FFFD and spoils one value."""
+    blocks = read_bytes(stream, name, limits)
+    head = next(blocks, b"")
+    encoding = _encoding(head)
+    try:
+        b"1234".decode(encoding, "ignore")  # refuses codecs that do not make text
+        decoder = codecs.getincrementaldecoder(encoding)("replace" if encoding == "utf-8" else "strict")
+        lines = io.IncrementalNewlineDecoder(decoder, translate=True)
+        yield lines.decode(head + next(blocks, b"")).replace("\ufeff", "")
+        for block in blocks:
+            yield lines.decode(block).replace("\ufeff", "")  # joined files have marks in the middle
+        yield lines.decode(b"", final=True)
+    except LookupError as error:
+        raise InputError(f"{name}: unknown text encoding {encoding!r}") from error
+    except UnicodeError as error:
+        raise InputError(f"{name}: cannot be decoded as {encoding}; it is damaged or truncated") from error
+
+
+def read_lines(blocks: Iterator[str], name: str, limits: Limits) -> Iterator[Lines]:
+    first, rest = 1, ""
+    for block in blocks:
+        texts = (rest + block).split("\n")
+        if max(map(len, texts)) > limits.max_line_length:
+            line = first + next(index for index, text in enumerate(texts) if len(text) > limits.max_line_length)
+            raise InputError(f"{name}, line {line}: longer than the limit of {limits.max_line_length:,} characters")
+        rest = texts.pop()
+        if first + len(texts) - 1 > limits.max_lines:
+            raise InputError(f"{name}: more than the limit of {limits.max_lines:,} lines")
+        for start in range(0, len(texts), _BLOCK // 64):  # short lines must not make a huge batch
+            yield Lines(first + start, texts[start : start + _BLOCK // 64], False)
+        first += len(texts)
+    if rest:
+        yield Lines(first, [rest], True)

@@ -1,0 +1,126 @@
+"""From files to cleaned tracklets, with no database."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from app.astro.compiled import Bools
+from app.astro.constants import DAY_S
+from app.astro.planets import LAST_MJD
+from app.formats.ledger import Ledger, Outcome, printable
+from app.formats.observations import Observations, select
+from app.formats.reader import read_observations
+from app.formats.streams import InputError, Limits
+from app.ingest.cleaning import Groups, clean
+from app.ingest.hashing import name_hashes
+from app.ingest.sites import site_faults
+from app.ingest.spool import Spool
+from app.settings.ingest import IngestSettings
+
+BATCH_ROWS = 200_000
+_NAME_BINS = 128
+_YEAR_1900_MJD = 15_020.0
+_UNIX_EPOCH_MJD = 40_587.0
+
+Progress = Callable[[str], None]
+
+
+class Input(NamedTuple):
+    path: Path  # "-" is standard input
+    name: str  # what messages and reports call it
+
+
+Inputs = Sequence[Input | Path | str]
+
+
+def as_input(item: Input | Path | str) -> Input:
+    if isinstance(item, Input):
+        return Input(item.path, printable(item.name))
+    return Input(Path(item), "standard input" if str(item) == "-" else printable(str(item)))
+
+
+def open_input(item: Input) -> contextlib.AbstractContextManager[IO[bytes]]:
+    if str(item.path) == "-":
+        return contextlib.nullcontext(sys.stdin.buffer)
+    try:
+        return item.path.open("rb")
+    except OSError as error:
+        raise InputError(f"{item.name}: cannot be read ({error.strerror})") from error
+
+
+def limits_of(settings: IngestSettings) -> Limits:
+    return Limits(
+        settings.max_bytes, settings.max_lines, settings.max_line_length, settings.max_gzip_ratio, settings.max_depth
+    )
+
+
+class Reading(contextlib.AbstractContextManager["Reading"]):
+    """The usable observations of some files, and the account of their lines."""
+
+    def __init__(self, settings: IngestSettings, progress: Progress | None = None) -> None:
+        self.settings = settings
+        self.progress: Progress = progress or (lambda _: None)
+        self.ledgers: list[Ledger] = []
+        self._spool = Spool()
+
+    def __exit__(self, *_: object) -> None:
+        self._spool.close()
+
+    def read(self, inputs: Inputs) -> None:
+        for item in map(as_input, inputs):
+            ledger = Ledger(item.name)
+            self.ledgers.append(ledger)
+            with open_input(item) as stream:
+                for rows in read_observations(stream, ledger, limits_of(self.settings)):
+                    rows["file"] = len(self.ledgers) - 1
+                    self._add(rows)
+                    self.progress(f"Reading {item.name}: {ledger.total:,} {ledger.unit}s")
+
+    def _add(self, rows: Observations) -> None:
+        dropped = np.zeros(len(rows), dtype=bool)
+        for reason, faulty in self._faults(rows).items():
+            self.leave_out(select(rows, faulty & ~dropped), "skipped", reason)
+            dropped |= faulty
+        rows = select(rows, ~dropped)
+        bins = (name_hashes(rows) % np.uint64(_NAME_BINS)).astype(np.int64)
+        self._spool.add(rows, bins, bins)
+
+    def _faults(self, rows: Observations) -> dict[str, Bools]:
+        wanted = [code.encode() for code in self.settings.stations]
+        latest = LAST_MJD - 5 if self.settings.allow_future else _UNIX_EPOCH_MJD + time.time() / DAY_S + 2
+        return {
+            "station left out by the filter": ~np.isin(rows["station"], wanted) & bool(wanted),
+            "date before 1900": rows["mjd_utc"] < _YEAR_1900_MJD,
+            "date in the future": rows["mjd_utc"] > latest,
+            **site_faults(rows),
+        }
+
+    def tracklets(self) -> Iterator[Groups]:
+        """Batches in no particular order, each with every tracklet of the names in it. Call it once."""
+        minimum = self.settings.min_detections
+        for rows, _ in self._spool.batches(BATCH_ROWS):
+            groups = clean(rows, self.settings, self.leave_out)
+            short = groups.sizes < minimum
+            self.leave_out(groups.only(short).rows, "skipped", f"tracklet of fewer than {minimum} detections")
+            if not short.all():
+                yield groups.only(~short)
+        self._spool.close()
+
+    def leave_out(self, rows: Observations, outcome: Outcome, reason: str) -> None:
+        for file in np.unique(rows["file"]).tolist():
+            own = rows["file"] == file
+            lines, counts = rows["line"][own], rows["n_lines"][own]
+            for more in range(counts.max()):
+                self.ledgers[file].leave_out(outcome, reason, lines[counts > more] + more)
+
+    def count(self, rows: Observations, stored: Bools) -> None:
+        """Enter these rows' lines as stored, or else as duplicates of what the database holds."""
+        for file in np.unique(rows["file"]).tolist():
+            own = rows["file"] == file
+            self.ledgers[file].stored += int(rows["n_lines"][own & stored].sum())
+            self.ledgers[file].already_stored += int(rows["n_lines"][own & ~stored].sum())
