@@ -1,0 +1,75 @@
+"""`arclink simulate`: write a survey with its truth."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import ValidationError
+
+from app.errors import ArclinkError, SettingsError
+from app.evaluation.simulation import Plan, simulate
+from app.evaluation.simulation.population import CLASSES
+from app.evaluation.simulation.survey import NEXT_NIGHT_FOLDER, OBSERVATIONS_FILE, TRUTH_FILE
+
+_DEFAULT = Plan()
+_CLASS_HELP = f"Simulate only this class; repeat for equal shares. One of {', '.join(CLASSES)}. Default: the usual mix."
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(help=f"Where {OBSERVATIONS_FILE} and {TRUTH_FILE} go.")],
+    objects: Annotated[int, typer.Option(help="Objects with several tracklets.")] = _DEFAULT.objects,
+    tracklets_per_object: Annotated[int, typer.Option(help="Each on its own night.")] = _DEFAULT.tracklets_per_object,
+    unrelated: Annotated[int, typer.Option(help="Tracklets of objects seen only once.")] = _DEFAULT.unrelated,
+    years: Annotated[float, typer.Option(help="The survey's length; it ends on 2022-07-29.")] = _DEFAULT.years,
+    one_per_apparition: Annotated[
+        bool, typer.Option("--one-per-apparition", help="Put each of an object's tracklets in another apparition.")
+    ] = False,
+    detections: Annotated[int, typer.Option(help="Detections per tracklet.")] = _DEFAULT.detections,
+    classes: Annotated[list[str] | None, typer.Option("--class", metavar="NAME", help=_CLASS_HELP)] = None,
+    noise: Annotated[float, typer.Option(help="A factor on all measurement errors.")] = _DEFAULT.noise,
+    next_night: Annotated[
+        int, typer.Option(help=f"Also write one more night of this many tracklets, in FOLDER/{NEXT_NIGHT_FOLDER}.")
+    ] = _DEFAULT.next_night,
+    seed: Annotated[int, typer.Option(help="The same seed and options give the same files.")] = _DEFAULT.seed,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that are already in the folder.")] = False,
+) -> None:
+    """Simulate a survey like Pan-STARRS 1, with the truth that `arclink score` needs."""
+    try:
+        plan = Plan(
+            objects=objects,
+            tracklets_per_object=tracklets_per_object,
+            unrelated=unrelated,
+            years=years,
+            one_per_apparition=one_per_apparition,
+            detections=detections,
+            classes=tuple(classes or ()),
+            noise=noise,
+            next_night=next_night,
+            seed=seed,
+        )
+    except ValidationError as error:
+        problem = error.errors()[0]
+        flag = str(problem["loc"][0]).replace("_", "-").replace("classes", "class")
+        raise SettingsError(f"--{flag}: {problem['msg'].removeprefix('Value error, ')}") from None
+    if not (objects or unrelated):
+        raise SettingsError("nothing to simulate: --objects and --unrelated are both 0")
+    earlier = _earlier_files(folder)
+    if earlier and not force:
+        raise ArclinkError(f"{earlier[0]} exists; choose another folder, or replace it with --force")
+    folder.mkdir(parents=True, exist_ok=True)  # an unusable folder fails before the work
+    survey = simulate(plan)
+    for path in earlier:
+        path.unlink()
+    observations, truth = survey.write(folder)
+    typer.echo(
+        f"{len(survey.trksub):,} tracklets ({objects:,} objects x {tracklets_per_object}, and {unrelated:,} unrelated) "
+        f"in {observations}; truth in {truth}"
+    )
+    if survey.next_night:
+        again = sum(body.orbit is not None for body in survey.next_night.truth.object_of.values())
+        typer.echo(f"{next_night:,} more ({again:,} of those objects) in {folder / NEXT_NIGHT_FOLDER}")
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    places = (folder, folder / NEXT_NIGHT_FOLDER)
+    return [path for place in places for name in (OBSERVATIONS_FILE, TRUTH_FILE) if (path := place / name).exists()]

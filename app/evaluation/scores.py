@@ -1,0 +1,163 @@
+"""Completeness, purity, orbit accuracy and calibration of linkages against a truth."""
+
+import bisect
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from pydantic import BaseModel
+
+from app.astro import nbody
+from app.errors import ArclinkError
+from app.evaluation.linkages import Linkage
+from app.evaluation.similarity import d_criterion
+from app.evaluation.truth import TrueObject, Truth
+
+MIN_TRACKLETS = 4  # of a findable object, and of a linkage that finds it
+ACCURATE_D = 0.2  # the paper's limit for an accurate orbit
+BAND_EDGES = (0.0, 1e-4, 1e-3, 1e-2, 0.1, 0.5, 1.0)  # of the false-link probability
+
+
+class Recovery(BaseModel):
+    """How many of a group of objects were found. A ratio is None where it would divide by zero."""
+
+    findable: int
+    found: int
+    whole: int
+    completeness: float | None
+    whole_fraction: float | None
+
+
+class Accuracy(BaseModel):
+    """The D-criterion between found objects' orbits and their true ones."""
+
+    orbits: int
+    median: float
+    mean: float
+    maximum: float
+    accurate: int  # with D below ACCURATE_D
+
+
+class Band(BaseModel):
+    """Linkages of either grade with low <= false-link probability < high; the last band includes 1."""
+
+    low: float
+    high: float
+    linkages: int
+    predicted_false: float
+    counted_false: int
+
+
+class Score(Recovery):
+    """Tentative linkages enter only the fields that name them, and the calibration."""
+
+    linkages: int
+    false_linkages: int
+    purity: float | None
+    false_linkage_names: list[str]
+    by_class: dict[str, Recovery]
+    tentative_linkages: int
+    tentative_false_linkages: int
+    completeness_with_tentative: float | None
+    d_criterion: Accuracy | None
+    calibration: list[Band]
+
+
+def score(linkages: Sequence[Linkage], truth: Truth) -> Score:
+    """Judge linkages, whose trkSubs must all be in the truth."""
+    counts = truth.tracklet_counts()
+    findable = {body for body in truth.object_of.values() if counts[body.name] >= MIN_TRACKLETS}
+    secure = [linkage for linkage in linkages if linkage.grade == "secure"]
+    false = {linkage.name for linkage in linkages if true_object(linkage, truth) is None}
+    false_secure = [linkage.name for linkage in secure if linkage.name in false]
+    found = found_objects(secure, truth)
+    return Score(
+        **_recovery(findable, found, counts).model_dump(),
+        linkages=len(secure),
+        false_linkages=len(false_secure),
+        purity=_ratio(len(secure) - len(false_secure), len(secure)),
+        false_linkage_names=false_secure,
+        by_class={
+            name: _recovery({body for body in findable if body.orbit_class == name}, found, counts)
+            for name in sorted({body.orbit_class for body in findable})
+        },
+        tentative_linkages=len(linkages) - len(secure),
+        tentative_false_linkages=len(false) - len(false_secure),
+        completeness_with_tentative=_ratio(len(found_objects(linkages, truth)), len(findable)),
+        d_criterion=_accuracy(orbit_errors(found)),
+        calibration=calibration(linkages, false),
+    )
+
+
+def true_object(linkage: Linkage, truth: Truth) -> TrueObject | None:
+    """The one object behind a pure linkage; None for a false one."""
+    if unknown := sorted(trksub for trksub in linkage.trksubs if trksub not in truth.object_of):
+        raise ArclinkError(f"trkSub {unknown[0]!r} of linkage {linkage.name} is not in the truth")
+    bodies = {truth.object_of[trksub] for trksub in linkage.trksubs}
+    return bodies.pop() if len(bodies) == 1 else None
+
+
+def found_objects(linkages: Iterable[Linkage], truth: Truth) -> dict[TrueObject, Linkage]:
+    """Each object that has a pure linkage of enough tracklets, with its longest one."""
+    return {
+        body: linkage
+        for linkage in sorted(linkages, key=lambda linkage: len(linkage.trksubs))
+        if len(linkage.trksubs) >= MIN_TRACKLETS and (body := true_object(linkage, truth))
+    }
+
+
+def orbit_errors(found: dict[TrueObject, Linkage]) -> list[float]:
+    """D at the truth's epoch, wherever both orbits are known."""
+    errors = []
+    for body, linkage in found.items():
+        if body.orbit and linkage.orbit:
+            try:
+                orbit = linkage.orbit.at(body.orbit.epoch_mjd_tdb)
+            except (nbody.PropagationError, ValueError):
+                orbit = linkage.orbit  # one that hits a planet on the way is compared as it stands
+            errors.append(d_criterion(orbit, body.orbit))
+    return errors
+
+
+def calibration(linkages: Iterable[Linkage], false_names: set[str]) -> list[Band]:
+    """False linkages predicted and counted in each band; empty where no linkage has a probability."""
+    bands = [
+        Band(low=low, high=high, linkages=0, predicted_false=0, counted_false=0)
+        for low, high in itertools.pairwise(BAND_EDGES)
+    ]
+    for linkage in linkages:
+        if linkage.false_probability is not None:
+            band = bands[bisect.bisect_right(BAND_EDGES[1:-1], linkage.false_probability)]
+            band.linkages += 1
+            band.predicted_false += linkage.false_probability
+            band.counted_false += linkage.name in false_names
+    return bands if any(band.linkages for band in bands) else []
+
+
+def _ratio(part: int, total: int) -> float | None:
+    return part / total if total else None
+
+
+def _recovery(findable: set[TrueObject], found: dict[TrueObject, Linkage], counts: Counter[str]) -> Recovery:
+    bodies = findable & found.keys()
+    whole = sum(len(found[body].trksubs) == counts[body.name] for body in bodies)
+    return Recovery(
+        findable=len(findable),
+        found=len(bodies),
+        whole=whole,
+        completeness=_ratio(len(bodies), len(findable)),
+        whole_fraction=_ratio(whole, len(bodies)),
+    )
+
+
+def _accuracy(errors: list[float]) -> Accuracy | None:
+    if not errors:
+        return None
+    return Accuracy(
+        orbits=len(errors),
+        median=float(np.median(errors)),
+        mean=float(np.mean(errors)),
+        maximum=max(errors),
+        accurate=sum(error < ACCURATE_D for error in errors),
+    )

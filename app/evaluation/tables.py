@@ -1,0 +1,68 @@
+"""Results as small tables of text, for the terminal and the report page."""
+
+from dataclasses import dataclass
+
+from app.evaluation.scores import ACCURATE_D, MIN_TRACKLETS, Band, Recovery, Score
+
+_NAMES_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Table:
+    """Without a header, each row is a label and its value."""
+
+    title: str
+    rows: list[tuple[str, ...]]
+    header: tuple[str, ...] = ()
+
+    def as_text(self) -> str:
+        rows = [self.header, *self.rows] if self.header else self.rows
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        align = str.rjust if self.header else str.ljust
+        lines = ("  ".join([row[0].ljust(widths[0]), *map(align, row[1:], widths[1:])]) for row in rows)
+        return "\n".join([self.title, *(f"  {line.rstrip()}" for line in lines)])
+
+
+def percent(ratio: float | None) -> str:
+    """Never rounds up to 100%, so that one miss among thousands still shows."""
+    if ratio is None:
+        return "n/a"
+    return f"{min(ratio, 0.9999):.2%}" if 0.99 < ratio < 1 else f"{ratio:.1%}"
+
+
+def score_tables(score: Score) -> list[Table]:
+    tables = [Table("Score (secure linkages)", _headlines(score))]
+    if score.by_class:
+        rows = [_class_row(name, recovery) for name, recovery in score.by_class.items()]
+        tables.append(Table("By class", rows, ("class", "findable", "found", "completeness", "whole")))
+    if score.calibration:
+        rows = [_band_row(band) for band in score.calibration]
+        header = ("probability", "linkages", "predicted false", "counted false")
+        tables.append(Table("False linkages by false-link probability (both grades)", rows, header))
+    return tables
+
+
+def _class_row(name: str, group: Recovery) -> tuple[str, ...]:
+    return name, f"{group.findable:,}", f"{group.found:,}", percent(group.completeness), percent(group.whole_fraction)
+
+
+def _band_row(band: Band) -> tuple[str, ...]:
+    limits = f"{band.low:g} to {band.high:g}"
+    return limits, f"{band.linkages:,}", f"{band.predicted_false:,.2f}", f"{band.counted_false:,}"
+
+
+def _headlines(score: Score) -> list[tuple[str, ...]]:
+    findable = f"{score.found:,} of {score.findable:,} objects with {MIN_TRACKLETS} or more tracklets"
+    tentative = f"{score.tentative_linkages:,}, of which {score.tentative_false_linkages:,} false"
+    rows: list[tuple[str, ...]] = [
+        ("Completeness", f"{percent(score.completeness)} ({findable})"),
+        ("Whole", f"{percent(score.whole_fraction)} ({score.whole:,} of {score.found:,} found)"),
+        ("Purity", f"{percent(score.purity)} ({score.false_linkages:,} false in {score.linkages:,} linkages)"),
+    ]
+    if names := score.false_linkage_names:
+        rows.append(("False linkages", ", ".join(names[:_NAMES_SHOWN]) + (", ..." if names[_NAMES_SHOWN:] else "")))
+    if d := score.d_criterion:
+        accurate = f"{d.accurate:,} of {d.orbits:,} under {ACCURATE_D}"
+        rows.append(("D-criterion", f"median {d.median:.2g}, mean {d.mean:.2g}, {accurate} (Southworth-Hawkins)"))
+    rows.append(("Tentative", f"{tentative}; completeness with them {percent(score.completeness_with_tentative)}"))
+    return rows

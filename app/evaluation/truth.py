@@ -1,0 +1,84 @@
+"""truth.csv: the object behind each trkSub. Only scoring reads it."""
+
+import csv
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from app.errors import ArclinkError
+from app.evaluation.csv_table import Row, read_rows
+from app.evaluation.similarity import Orbit
+
+EPOCH_MJD_TDB = 57_700.0  # of the elements, in a file without an epoch_mjd_tdb column
+UNCLASSIFIED = "unclassified"
+_ELEMENT_COLUMNS = ("a", "e", "i", "node", "peri", "mean")
+
+
+@dataclass(frozen=True, slots=True)
+class TrueObject:
+    name: str
+    orbit_class: str
+    orbit: Orbit | None = None
+    h_mag: float | None = None
+
+
+@dataclass
+class Truth:
+    object_of: dict[str, TrueObject] = field(default_factory=dict)  # by trkSub
+
+    def tracklet_counts(self) -> Counter[str]:
+        """How many trkSubs each object has, by its name."""
+        return Counter(body.name for body in self.object_of.values())
+
+
+def read_truth(*paths: Path) -> Truth:
+    """Join truth files, such as a survey's and its later nights'. An object's first row describes it."""
+    truth = Truth()
+    objects: dict[str, TrueObject] = {}
+    for path in paths:
+        row = None
+        for row in read_rows(path, ("trksub", "object")):
+            trksub, body = row.required("trksub"), _true_object(row)
+            body = objects.setdefault(body.name, body)
+            earlier = truth.object_of.setdefault(trksub, body)
+            if earlier is not body:
+                row.fail(f"trkSub {trksub!r} belongs to both {earlier.name!r} and {body.name!r}")
+        if row is None:
+            raise ArclinkError(f"{path}: no tracklets under the header")
+    return truth
+
+
+def read_orbit(row: Row, columns: Sequence[str], epoch_mjd_tdb: float) -> Orbit | None:
+    """The orbit in six columns: a, e and four angles in degrees. None where they are all empty."""
+    values = [value for column in columns if (value := row.number(column)) is not None]
+    if not values:
+        return None
+    if len(values) < len(columns):
+        row.fail(f"an orbit needs all of {', '.join(columns)}, or none of them")
+    a, e, *angles_deg = values
+    if e < 0 or a * (1 - e) <= 0:
+        row.fail(f"a = {a:g} and e = {e:g} are not an orbit")
+    return Orbit(epoch_mjd_tdb, a, e, *map(math.radians, angles_deg))
+
+
+def _true_object(row: Row) -> TrueObject:
+    orbit = read_orbit(row, _ELEMENT_COLUMNS, row.number("epoch_mjd_tdb") or EPOCH_MJD_TDB)
+    return TrueObject(row.required("object"), row.text("class") or UNCLASSIFIED, orbit, row.number("h"))
+
+
+def write_truth(truth: Truth, path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(("trksub", "object", "class", *_ELEMENT_COLUMNS, "H"))
+        for trksub, body in truth.object_of.items():
+            h_mag = "" if body.h_mag is None else f"{body.h_mag:.2f}"
+            writer.writerow((trksub, body.name, body.orbit_class, *_element_cells(body.orbit), h_mag))
+
+
+def _element_cells(orbit: Orbit | None) -> list[str]:
+    if orbit is None:
+        return [""] * len(_ELEMENT_COLUMNS)
+    _, a, e, *angles = orbit.at(EPOCH_MJD_TDB)
+    return [f"{a:.10f}", f"{e:.10f}", *(f"{math.degrees(angle):.8f}" for angle in angles)]
