@@ -78,7 +78,6 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["orbit_id"], ["orbits.id"], name=op.f("candidates_orbit_id_fkey")),
         sa.PrimaryKeyConstraint("orbit_id", name=op.f("candidates_pkey")),
     )
-    op.create_index(op.f("candidates_catalogue_id_idx"), "candidates", ["catalogue_id"], unique=False)
     op.create_index(
         "candidates_decided_idx", "candidates", ["state"], unique=False, postgresql_where=sa.text("state <> 'pending'")
     )

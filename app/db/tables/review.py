@@ -40,7 +40,6 @@ candidates = Table(
     Column("known_tracklets", Integer),  # how many match
     CheckConstraint("state IN ('pending', 'approved', 'rejected', 'exported', 'accepted', 'refused')", name="state"),
     Index("candidates_decided_idx", "state", postgresql_where=text("state <> 'pending'")),
-    Index(None, "catalogue_id"),
 )
 
 # Append-only.

@@ -1,0 +1,71 @@
+"""Everything an admin sees of one candidate, on its page or at the command line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Row
+
+from app.astro.elements import Elements, element_sigmas
+from app.review import concerns, decisions, eligibility, events, rule_sets
+from app.review.candidate import Rival, read_candidate, read_members, read_rivals
+from app.review.known.store import current_catalogue
+from app.review.linkage import split_apparitions
+from app.review.rules import Check
+from app.settings.review import ReviewSettings
+
+
+@dataclass(frozen=True)
+class Dossier:
+    candidate: Row[Any]
+    sigma: Elements
+    members: Sequence[Row[Any]]
+    apparitions: list[list[int]]
+    rule_set: str
+    checks: list[Check]
+    objections: list[str]
+    advice: list[str]
+    known: str  # in words
+    rivals: list[Rival]
+    history: Sequence[Row[Any]]
+    actions: set[str]
+
+
+def read_dossier(
+    connection: Connection, orbit_id: int, settings: ReviewSettings, rule_set: str | None = None
+) -> Dossier:
+    """The checklist is that of `rule_set`; what an approval overrides is always judged by the settings' own."""
+    rule_set = rule_set or settings.rule_set
+    gap_days = rule_sets.named(connection, rule_set).apparition_gap_days
+    candidate = read_candidate(connection, orbit_id)
+    members = read_members(connection, candidate)
+    nights = [member.night for member in members]
+    undecided = candidate.is_live and candidate.state == "pending"
+    return Dossier(
+        candidate=candidate,
+        sigma=element_sigmas(np.array(candidate.state_vector), np.array(candidate.covariance)),
+        members=members,
+        apparitions=split_apparitions(nights, gap_days),
+        rule_set=rule_set,
+        checks=eligibility.checklist(connection, orbit_id, rule_set),
+        objections=concerns.objections(connection, candidate, settings) if undecided else [],
+        advice=concerns.advice(connection, candidate, nights, gap_days) if candidate.is_live else [],
+        known=_describe_known(candidate, current_catalogue(connection)),
+        rivals=read_rivals(connection, candidate),
+        history=events.history(connection, orbit_id),
+        actions=decisions.possible_actions(candidate),
+    )
+
+
+def _describe_known(candidate: Row[Any], catalogue: Row[Any] | None) -> str:
+    if candidate.known_designation:
+        return (
+            f"{candidate.known_name}: its orbit passes {candidate.known_offset_arcsec:.1f}″ from "
+            f"{candidate.known_tracklets} of the {candidate.n_tracklets} tracklets"
+        )
+    if catalogue is None:
+        return "not checked: no MPCORB file is loaded"
+    if candidate.catalogue_id != catalogue.id:
+        return f"not yet compared with {catalogue.name}"
+    return f"none of the {catalogue.n_orbits:,} in {catalogue.name}"

@@ -1,0 +1,35 @@
+"""Each candidate's history: who did what, and when."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, Text, insert, literal, select, update
+
+from app.db.observations import among
+from app.db.tables.review import candidate_events, candidates
+
+
+def record(
+    connection: Connection, orbit_ids: Sequence[int], action: str, actor: str | None, comment: str, **changes: object
+) -> None:
+    """Log an event for each candidate and change its columns. Pages loaded before now go stale."""
+    if not orbit_ids:
+        return
+    chosen = among(candidates.c.orbit_id, orbit_ids)
+    connection.execute(update(candidates).where(chosen).values(revision=candidates.c.revision + 1, **changes))
+    entries = select(
+        candidates.c["orbit_id", "orbit_version"], *(literal(text, Text) for text in (action, actor, comment))
+    ).where(chosen)
+    connection.execute(
+        insert(candidate_events).from_select(["orbit_id", "orbit_version", "action", "actor", "comment"], entries)
+    )
+
+
+def send_back(connection: Connection, orbit_ids: Sequence[int], why: str) -> None:
+    record(connection, orbit_ids, "returned", None, why, state="pending")
+
+
+def history(connection: Connection, orbit_id: int) -> Sequence[Row[Any]]:
+    """Newest first."""
+    events = select(candidate_events).where(candidate_events.c.orbit_id == orbit_id)
+    return connection.execute(events.order_by(candidate_events.c.id.desc())).all()

@@ -1,0 +1,1 @@
+"""Flags linkages that are objects already in MPCORB."""

@@ -1,0 +1,129 @@
+"""Compares candidates with the loaded catalogue, and records what matched."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, Engine, Row, any_, func, select, update
+
+from app.astro.constants import ARCSEC
+from app.db.observations import among
+from app.db.orbits import lock_orbits
+from app.db.tables.observations import detections, tracklets
+from app.db.tables.orbits import orbits
+from app.db.tables.review import candidates, known_objects
+from app.review import events
+from app.review.known import store
+from app.review.known.matching import Match, Observed
+from app.review.sql import IS_LIVE, IS_UNCOMPARED
+
+_MATCH_LOCK = 0x6172636B  # "arck"; taken before the lock on orbits, never after
+_LINKAGES_AT_ONCE = 500
+
+
+def flagged(connection: Connection) -> Sequence[Row[Any]]:
+    known = select(candidates).join(orbits).where(IS_LIVE, candidates.c.known_designation.is_not(None))
+    return connection.execute(known.order_by(candidates.c.orbit_id)).all()
+
+
+def count_uncompared(connection: Connection) -> int:
+    return connection.execute(
+        select(func.count()).join_from(candidates, orbits).where(IS_LIVE, IS_UNCOMPARED)
+    ).scalar_one()
+
+
+def compare_all(engine: Engine) -> None:
+    """Compare every linkage that is due, committing as it goes."""
+    while True:
+        with engine.begin() as connection:
+            if not compare_some(connection):
+                return
+
+
+def compare_some(connection: Connection, *conditions: ColumnElement[bool]) -> bool:
+    """Compare a few hundred of the linkages that are due. False if none was."""
+    connection.execute(select(func.pg_advisory_xact_lock(_MATCH_LOCK)))
+    loaded = store.current_catalogue(connection)
+    due = connection.execute(
+        select(candidates.c["orbit_id", "tracklet_ids"], orbits.c["epoch_mjd_tdb", "state", "covariance"])
+        .join_from(candidates, orbits)
+        .where(IS_LIVE, IS_UNCOMPARED, *conditions)
+        .limit(_LINKAGES_AT_ONCE)
+    ).all()
+    if loaded is None or not due:
+        return False
+    catalogue = store.read_catalogue(connection, loaded)
+    if catalogue is not None:
+        radius = loaded.radius_arcsec * ARCSEC
+        matches = {n: catalogue.match(linkage, radius) for n, linkage in _read_observed(connection, due).items()}
+        _store(connection, loaded.id, due, matches)
+    return True
+
+
+def _read_observed(connection: Connection, due: Sequence[Row[Any]]) -> dict[int, Observed]:
+    is_middle = (detections.c.tracklet_id == tracklets.c.id) & (detections.c.position == tracklets.c.n_detections // 2)
+    rows = connection.execute(
+        select(
+            candidates.c.orbit_id,
+            tracklets.c.night,
+            detections.c["mjd_tdb", "ra", "dec", "observer_x", "observer_y", "observer_z"],
+        )
+        .join_from(candidates, tracklets, tracklets.c.id == any_(candidates.c.tracklet_ids))
+        .join(detections, is_middle)
+        .where(among(candidates.c.orbit_id, (orbit.orbit_id for orbit in due)))
+        .order_by(candidates.c.orbit_id)
+    )
+    fitted = {orbit.orbit_id: orbit for orbit in due}
+    observed = {}
+    for orbit_id, own in groupby(rows, lambda row: row.orbit_id):
+        _, night, mjd_tdb, ra, dec, *observer = map(np.array, zip(*own, strict=True))
+        orbit = fitted[orbit_id]
+        state, covariance = np.array(orbit.state), np.reshape(orbit.covariance, (6, 6))
+        observed[orbit_id] = Observed(
+            orbit.epoch_mjd_tdb, state, covariance, night, mjd_tdb, ra, dec, np.column_stack(observer)
+        )
+    return observed
+
+
+def _store(
+    connection: Connection, catalogue_id: int, due: Sequence[Row[Any]], matches: dict[int, Match | None]
+) -> None:
+    """Linkages that changed while they were being compared stay due, as all do if the catalogue was replaced."""
+    lock_orbits(connection)
+    loaded = store.current_catalogue(connection)
+    if loaded is None or loaded.id != catalogue_id:
+        return
+    compared = {orbit.orbit_id: orbit.tracklet_ids for orbit in due}
+    now = connection.execute(select(candidates).where(among(candidates.c.orbit_id, compared)))
+    unchanged = [candidate for candidate in now if candidate.tracklet_ids == compared[candidate.orbit_id]]
+    for candidate in unchanged:
+        if match := matches.get(candidate.orbit_id):
+            _flag(connection, candidate, catalogue_id, match)
+    cleared = [c.orbit_id for c in unchanged if c.known_designation and not matches.get(c.orbit_id)]
+    blank = dict.fromkeys(("known_designation", "known_name", "known_offset_arcsec", "known_tracklets"))
+    events.record(connection, cleared, "unflagged", None, f"no object of {loaded.name} matches", **blank)
+    done = among(candidates.c.orbit_id, (candidate.orbit_id for candidate in unchanged))
+    connection.execute(update(candidates).where(done).values(catalogue_id=catalogue_id))
+
+
+def _flag(connection: Connection, candidate: Row[Any], catalogue_id: int, match: Match) -> None:
+    known = connection.execute(
+        select(known_objects).where(
+            known_objects.c.catalogue_id == catalogue_id, known_objects.c.position == match.index
+        )
+    ).one()
+    connection.execute(
+        update(candidates)
+        .where(candidates.c.orbit_id == candidate.orbit_id)
+        .values(
+            known_designation=known.designation,
+            known_name=known.name,
+            known_offset_arcsec=match.offset / ARCSEC,
+            known_tracklets=match.n_tracklets,
+        )
+    )
+    if known.designation != candidate.known_designation:
+        events.record(connection, [candidate.orbit_id], "flagged", None, f"the known object {known.name}")
+        if candidate.state == "approved":
+            events.send_back(connection, [candidate.orbit_id], "it is a known object")

@@ -1,0 +1,100 @@
+"""The loaded MPCORB file in the database, and as arrays."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import psycopg
+from sqlalchemy import Connection, Row, delete, insert, select, text, update
+
+from app.astro.elements import to_states
+from app.db import queue
+from app.db.orbits import lock_orbits
+from app.db.tables.review import catalogues, known_objects
+from app.formats.mpcorb import MinorPlanet, SkippedLine, read_mpcorb
+from app.review.known.matching import Catalogue
+from app.review.sync import MATCH_PRIORITY, MATCH_TASK
+
+DEFAULT_RADIUS_ARCSEC = 30.0
+
+_ROWS_AT_ONCE = 20_000
+_SKIPS_KEPT = 20
+
+# Reading and indexing a full MPCORB takes seconds, so a process keeps the last.
+_cache: dict[tuple[object, ...], Catalogue] = {}
+
+
+@dataclass
+class LoadReport:
+    n_orbits: int = 0
+    n_skipped: int = 0
+    first_skipped: list[SkippedLine] = field(default_factory=list)
+
+
+def current_catalogue(connection: Connection) -> Row[Any] | None:
+    return connection.execute(select(catalogues).order_by(catalogues.c.id.desc()).limit(1)).first()
+
+
+def load(connection: Connection, path: Path, radius_arcsec: float = DEFAULT_RADIUS_ARCSEC) -> LoadReport:
+    """Replace the known objects by those of an MPCORB file. Every linkage is then due to be compared again."""
+    connection.execute(text("LOCK TABLE catalogues IN EXCLUSIVE MODE"))  # one load at a time; readers go on
+    name = path.name.encode(errors="replace").decode()
+    new = insert(catalogues).values(name=name, n_orbits=0, radius_arcsec=radius_arcsec)
+    catalogue_id = connection.execute(new.returning(catalogues.c.id)).scalar_one()
+    report = LoadReport()
+    with _cursor(connection) as cursor, cursor.copy("COPY known_objects FROM STDIN (FORMAT binary)") as copy:
+        copy.set_types(["int4"] * 2 + ["float8"] * 7 + ["text"] * 2)
+        for position, row in enumerate(_rows(_planets(path, report))):
+            copy.write_row((catalogue_id, position, *row))
+    connection.execute(delete(known_objects).where(known_objects.c.catalogue_id < catalogue_id))
+    connection.execute(update(catalogues).where(catalogues.c.id == catalogue_id).values(n_orbits=report.n_orbits))
+    lock_orbits(connection)  # a linkage settled from now on sees the catalogue, and queues its own comparison
+    queue.defer(connection, MATCH_TASK, priority=MATCH_PRIORITY)
+    return report
+
+
+def read_catalogue(connection: Connection, loaded: Row[Any]) -> Catalogue | None:
+    """None if a newer file has just replaced it."""
+    key = (connection.engine.url, loaded.id, loaded.loaded_at)
+    if key not in _cache:
+        _cache.clear()
+        table = np.empty((loaded.n_orbits, 7))
+        n_read = 0
+        query = "SELECT position, epoch_mjd_tdb, x, y, z, vx, vy, vz FROM known_objects WHERE catalogue_id = %s"
+        with _cursor(connection, name="known_objects") as cursor:
+            cursor.execute(query, [loaded.id], binary=True)
+            while rows := cursor.fetchmany(_ROWS_AT_ONCE):
+                block = np.array(rows)
+                table[block[:, 0].astype(np.int64)] = block[:, 1:]
+                n_read += len(rows)
+        if n_read < loaded.n_orbits:
+            return None
+        _cache[key] = Catalogue(table[:, 0], table[:, 1:])
+    return _cache[key]
+
+
+def _cursor(connection: Connection, name: str = "") -> psycopg.Cursor[Any]:
+    return cast(psycopg.Connection[Any], connection.connection.driver_connection).cursor(name)
+
+
+def _planets(path: Path, report: LoadReport) -> Iterator[MinorPlanet]:
+    for entry in read_mpcorb(path):
+        if isinstance(entry, MinorPlanet):
+            report.n_orbits += 1
+            yield entry
+        else:
+            report.n_skipped += 1
+            if report.n_skipped <= _SKIPS_KEPT:
+                report.first_skipped.append(entry)
+
+
+def _rows(planets: Iterator[MinorPlanet]) -> Iterator[tuple[float | str, ...]]:
+    """Epoch, state, designation and name. TT stands in for TDB, which is within 2 ms."""
+    while some := list(islice(planets, _ROWS_AT_ONCE)):
+        elements = np.array([(p.a, p.e, p.i, p.node, p.peri, p.mean_anomaly) for p in some])
+        for planet, state in zip(some, to_states(*elements.T).tolist(), strict=True):
+            name = planet.name if planet.name and planet.name.isprintable() else planet.designation
+            yield planet.epoch_mjd_tt, *state, planet.designation, name

@@ -1,0 +1,57 @@
+"""The queue as CSV."""
+
+import csv
+import io
+import math
+from typing import Any
+
+from sqlalchemy import Connection, Row, any_, func, select
+from sqlalchemy.dialects.postgresql import aggregate_order_by
+
+from app.db.observations import among
+from app.db.tables.observations import tracklets
+from app.db.tables.review import candidate_events, candidates
+from app.formats.spreadsheet import text_cell
+from app.review import queue
+
+_COPIED = ("state", "revision", "grade", "false_probability", "eligible", "known_name", "orbit_class", "a", "e")
+_COUNTED = ("h_mag", "n_tracklets", "n_nights", "arc_days", "rms_arcsec")
+COLUMNS = ("linkage", *_COPIED, "i_deg", *_COUNTED, "trksubs", "decided_by", "decided_at", "comment")
+
+
+def queue_csv(connection: Connection, selection: queue.Selection, limit: int | None = None) -> str:
+    rows = queue.page(connection, selection, limit)
+    ids = [row.orbit_id for row in rows]
+    trksubs, decisions = _trksubs(connection, ids), _last_decisions(connection, ids)
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(COLUMNS)
+    for row in rows:
+        last = decisions.get(row.orbit_id)
+        cells = (
+            row.orbit_id,
+            *(getattr(row, name) for name in _COPIED),
+            math.degrees(row.i),
+            *(getattr(row, name) for name in _COUNTED),
+            trksubs.get(row.orbit_id),
+            *((last.actor, last.at.isoformat(timespec="seconds"), last.comment) if last else (None,) * 3),
+        )
+        writer.writerow(text_cell(cell) if isinstance(cell, str) else cell for cell in cells)
+    return text.getvalue()
+
+
+def _trksubs(connection: Connection, orbit_ids: list[int]) -> dict[int, str]:
+    rows = connection.execute(
+        select(candidates.c.orbit_id, func.array_agg(aggregate_order_by(tracklets.c.trksub, tracklets.c.mjd_tdb)))
+        .join(tracklets, tracklets.c.id == any_(candidates.c.tracklet_ids))
+        .where(among(candidates.c.orbit_id, orbit_ids))
+        .group_by(candidates.c.orbit_id)
+    )
+    return {orbit_id: " ".join(names) for orbit_id, names in rows}
+
+
+def _last_decisions(connection: Connection, orbit_ids: list[int]) -> dict[int, Row[Any]]:
+    by_people = select(candidate_events).where(
+        among(candidate_events.c.orbit_id, orbit_ids), candidate_events.c.actor.is_not(None)
+    )
+    return {event.orbit_id: event for event in connection.execute(by_people.order_by(candidate_events.c.id))}

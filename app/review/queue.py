@@ -1,0 +1,136 @@
+"""The ranked queue of candidates."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import ColumnElement, Connection, Row, Select, UnaryExpression, false, func, select
+
+from app.astro.elements import ORBIT_CLASSES
+from app.db.tables.observations import tracklets
+from app.db.tables.orbits import orbits
+from app.db.tables.review import candidates
+from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE
+from app.settings.review import ReviewSettings
+
+State = Literal["pending", "approved", "rejected", "exported", "accepted", "refused"]
+Order = Literal["rank", "nights", "arc", "rms", "brightest", "newest"]
+STATES: tuple[State, ...] = get_args(State)
+
+UNFILTERED: dict[str, object] = {"grade": "any", "eligible": "any", "known": "any", "min_nights": 1}
+
+# Below this, false-link probabilities differ by less than the model knows; more nights then rank first.
+NEGLIGIBLE = 1e-6
+RANK = (
+    func.greatest(orbits.c.false_probability, NEGLIGIBLE).asc(),
+    orbits.c.n_nights.desc(),
+    orbits.c.normalised_rms.asc(),
+)
+_ORDERS: dict[Order, tuple[UnaryExpression[Any], ...]] = {
+    "rank": RANK,
+    "nights": (orbits.c.n_nights.desc(),),
+    "arc": (orbits.c.arc_days.desc(),),
+    "rms": (orbits.c.rms_arcsec.asc(),),
+    "brightest": (orbits.c.h_mag.asc(),),
+    "newest": (orbits.c.updated_at.desc(),),
+}
+
+
+class Selection(BaseModel):
+    """Which candidates to list. The defaults take every pending one."""
+
+    model_config = ConfigDict(frozen=True)
+
+    rule_set: str = Field(pattern=r"^[a-z0-9_-]+$")
+    state: State | Literal["any"] = "pending"
+    grade: Literal["secure", "tentative", "any"] = "any"
+    eligible: Literal["yes", "no", "any"] = "any"
+    known: Literal["yes", "no", "any"] = "any"
+    min_nights: int = Field(1, ge=1, le=10_000)
+    orbit_class: str = Field("any", pattern=f"^(any|{'|'.join(ORBIT_CLASSES)})$")
+    search: str = Field("", pattern=r"^[^\x00]*$", max_length=100)  # a trkSub, linkage number or known object
+    order: Order = "rank"
+
+    @classmethod
+    def usual(cls, settings: ReviewSettings, **chosen: Any) -> Self:
+        """What was chosen; for the rest, what is offered for review. A search or another state is not narrowed."""
+        offered: dict[str, Any] = {"rule_set": settings.rule_set}
+        if chosen.get("search"):
+            offered["state"] = "any"
+        elif chosen.get("state", "pending") == "pending":
+            grade = "any" if settings.offer_tentative else "secure"
+            offered |= {"grade": grade, "eligible": "yes", "known": "no", "min_nights": settings.min_nights}
+        return cls(**offered | chosen)
+
+
+def eligible(rule_set_name: str) -> ColumnElement[bool]:
+    """True for the candidates that meet the rule set."""
+    return candidates.c.eligible_under.any_() == rule_set_name
+
+
+def count(connection: Connection, selection: Selection) -> int:
+    return connection.execute(_selected(selection, func.count())).scalar_one()
+
+
+def count_by_state(connection: Connection) -> dict[str, int]:
+    everything = Selection(rule_set="any", state="any")
+    counts = connection.execute(_selected(everything, candidates.c.state, func.count()).group_by(candidates.c.state))
+    return dict.fromkeys(STATES, 0) | {state: n for state, n in counts}  # noqa: C416
+
+
+def page(connection: Connection, selection: Selection, limit: int | None, offset: int = 0) -> Sequence[Row[Any]]:
+    ids = _ranked_ids(selection).limit(limit).offset(offset)
+    rows = select(
+        candidates.c["orbit_id", "state", "revision", "known_designation", "known_name", "dropping_id"],
+        orbits.c["orbit_class", "a", "e", "i", "h_mag", "n_tracklets", "n_nights", "arc_days", "rms_arcsec"],
+        orbits.c["false_probability", "grade", "status"],
+        eligible(selection.rule_set).label("eligible"),
+        HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
+    ).join_from(candidates, orbits)
+    ranked = rows.where(orbits.c.id.in_(ids.correlate(None))).order_by(*_ORDERS[selection.order], orbits.c.id)
+    return connection.execute(ranked).all()
+
+
+def neighbours(connection: Connection, selection: Selection, orbit_id: int) -> tuple[int | None, int | None]:
+    """The candidates before and after this one. From outside the selection, the next is its first."""
+    order = (*_ORDERS[selection.order], orbits.c.id)
+    before, after = (step(orbits.c.id).over(order_by=order) for step in (func.lag, func.lead))
+    ranked = _selected(selection, orbits.c.id, before.label("before"), after.label("after")).subquery()
+    row = connection.execute(select(ranked).where(ranked.c.id == orbit_id)).first()
+    return (row.before, row.after) if row else (None, connection.scalar(_ranked_ids(selection).limit(1)))
+
+
+def _ranked_ids(selection: Selection) -> Select[int]:
+    return _selected(selection, orbits.c.id).order_by(*_ORDERS[selection.order], orbits.c.id)
+
+
+def _selected(selection: Selection, *columns: Any) -> Select[Any]:
+    # What a person decided stays listed after its orbit has ended.
+    conditions = [IS_LIVE | (candidates.c.state != "pending"), orbits.c.n_nights >= selection.min_nights]
+    for column, value in (
+        (candidates.c.state, selection.state),
+        (orbits.c.grade, selection.grade),
+        (orbits.c.orbit_class, selection.orbit_class),
+    ):
+        if value != "any":
+            conditions.append(column == value)
+    for condition, answer in (
+        (eligible(selection.rule_set), selection.eligible),
+        (candidates.c.known_designation.is_not(None), selection.known),
+    ):
+        if answer != "any":
+            conditions.append(condition if answer == "yes" else ~condition)
+    if selection.search.strip():
+        conditions.append(_matches(selection.search.strip()))
+    return select(*columns).select_from(candidates.join(orbits)).where(*conditions)
+
+
+def _matches(search: str) -> ColumnElement[bool]:
+    named = select(func.array_agg(tracklets.c.id)).where(tracklets.c.trksub == search).scalar_subquery()
+    is_number = search.isascii() and search.isdigit() and len(search) < 10
+    return (
+        candidates.c.tracklet_ids.bool_op("&&")(named)
+        | (candidates.c.known_designation == search)
+        | candidates.c.known_name.icontains(search, autoescape=True)
+        | (candidates.c.orbit_id == int(search) if is_number else false())
+    )

@@ -1,0 +1,27 @@
+"""Clauses that several review queries share."""
+
+from sqlalchemy import any_, exists, func, select
+
+from app.db.tables.observations import tracklets
+from app.db.tables.orbits import orbits
+from app.db.tables.review import batch_links, candidates, catalogues
+
+LARGEST_ID = 2**31 - 1
+
+IS_LIVE = (orbits.c.status == "current") & orbits.c.is_linkage
+
+HAS_WITHDRAWN_MEMBER = exists(
+    select(tracklets.c.id)
+    .where(tracklets.c.id == any_(candidates.c.tracklet_ids), tracklets.c.withdrawn_at.is_not(None))
+    .correlate(candidates)
+)
+
+# A catalogue of known objects is loaded, and the candidate's present members have not been compared with it.
+IS_UNCOMPARED = func.coalesce(candidates.c.catalogue_id, 0) < (
+    select(func.coalesce(func.max(catalogues.c.id), 0)).scalar_subquery()
+)
+
+# Links that the MPC has, and has not refused, with a tracklet of the candidate.
+SHARES_SENT_TRACKLET = batch_links.c.tracklet_ids.bool_op("&&")(candidates.c.tracklet_ids) & (
+    batch_links.c.outcome.is_distinct_from("refused")
+)

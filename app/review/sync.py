@@ -1,0 +1,128 @@
+"""Keeps candidates in step with their orbits and with the rule sets."""
+
+import json
+from collections.abc import Iterable, Sequence
+
+from sqlalchemy import ColumnElement, Connection, case, exists, func, literal, null, select, text, tuple_, update
+from sqlalchemy.dialects.postgresql import aggregate_order_by, insert
+
+from app.db import queue
+from app.db.observations import among
+from app.db.orbits import lock_orbits
+from app.db.tables.orbits import members, orbits
+from app.db.tables.review import candidates, catalogues, rule_sets
+from app.review import eligibility, events
+from app.review.rule_sets import available
+from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE
+from app.settings.review import ReviewSettings
+
+MATCH_TASK = "review.match_known"
+MATCH_PRIORITY = -1  # linking goes first
+
+_ORBITS_AT_ONCE = 10_000
+_MEMBER_IDS = (
+    select(func.array_agg(aggregate_order_by(members.c.tracklet_id, members.c.tracklet_id)))
+    .where(members.c.orbit_id == orbits.c.id)
+    .correlate(orbits)
+    .scalar_subquery()
+)
+
+
+def refresh(connection: Connection, orbit_ids: Iterable[int]) -> None:
+    """Call in the transaction that created, changed or ended these orbits, holding `lock_orbits`.
+
+    New linkages become pending candidates, eligibility is assessed again, and decisions that no longer describe
+    their linkage go back to review. An orbit that did not change is left as it was.
+    """
+    ids = sorted(set(map(int, orbit_ids)))
+    for start in range(0, len(ids), _ORBITS_AT_ONCE):
+        some = ids[start : start + _ORBITS_AT_ONCE]
+        _return_outdated(connection, some)
+        _copy_live(connection, some)
+        _note_ended(connection, some)
+        _assess(connection, some)
+    if ids and connection.scalar(select(exists(catalogues.select()))):
+        queue.defer(connection, MATCH_TASK, priority=MATCH_PRIORITY)
+
+
+def return_withdrawn(connection: Connection) -> list[int]:
+    """Send back approved candidates that have lost a tracklet since the last linking run."""
+    ids = _select_ids(connection, candidates.c.state == "approved", HAS_WITHDRAWN_MEMBER)
+    events.send_back(connection, ids, "a tracklet was withdrawn")
+    return ids
+
+
+def adopt_rule_sets(connection: Connection, settings: ReviewSettings) -> None:
+    """Store the settings' own rule sets, and assess every linkage again if one is new or has changed."""
+    stored = available(connection)
+    changed = {name: rules for name, rules in settings.rule_sets.items() if stored.get(name) != rules}
+    if not changed:
+        return
+    lock_orbits(connection)
+    rows = insert(rule_sets).values([{"name": name, "rules": rules.model_dump()} for name, rules in changed.items()])
+    connection.execute(rows.on_conflict_do_update(index_elements=["name"], set_={"rules": rows.excluded.rules}))
+    ids = _select_ids(connection, IS_LIVE)
+    for start in range(0, len(ids), _ORBITS_AT_ONCE):
+        _assess(connection, ids[start : start + _ORBITS_AT_ONCE])
+
+
+def _select_ids(connection: Connection, *conditions: ColumnElement[bool]) -> list[int]:
+    return list(connection.scalars(select(candidates.c.orbit_id).join(orbits).where(*conditions)))
+
+
+def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
+    approved, refused = candidates.c.state == "approved", candidates.c.state == "refused"
+    other_members = candidates.c.tracklet_ids != _MEMBER_IDS
+    causes = {
+        "the linkage ended": approved & ~IS_LIVE,
+        "its tracklets changed": (approved | refused) & IS_LIVE & other_members,
+        "a tracklet was withdrawn": approved & HAS_WITHDRAWN_MEMBER,
+        "it became tentative": approved & (candidates.c.grade == "secure") & (orbits.c.grade == "tentative"),
+        "its orbit changed": approved & (candidates.c.orbit_version != orbits.c.version),
+    }
+    decided = _select_ids(connection, among(candidates.c.orbit_id, ids), approved | refused)
+    for why, condition in causes.items() if decided else ():
+        events.send_back(connection, _select_ids(connection, among(candidates.c.orbit_id, decided), condition), why)
+
+
+def _copy_live(connection: Connection, ids: Sequence[int]) -> None:
+    live = select(orbits.c["id", "version", "grade"], _MEMBER_IDS, literal([], candidates.c.eligible_under.type))
+    rows = insert(candidates).from_select(
+        ["orbit_id", "orbit_version", "grade", "tracklet_ids", "eligible_under"],
+        live.where(among(orbits.c.id, ids), IS_LIVE),
+    )
+    copied = ("orbit_version", "grade", "tracklet_ids")
+    same_members = candidates.c.tracklet_ids == rows.excluded.tracklet_ids
+    connection.execute(
+        rows.on_conflict_do_update(
+            index_elements=["orbit_id"],
+            set_={
+                **{name: rows.excluded[name] for name in copied},
+                "revision": candidates.c.revision + 1,
+                "catalogue_id": case((same_members, candidates.c.catalogue_id), else_=null()),
+            },
+            where=tuple_(*(candidates.c[name] for name in copied)) != tuple_(*(rows.excluded[name] for name in copied)),
+        )
+    )
+
+
+def _note_ended(connection: Connection, ids: Sequence[int]) -> None:
+    connection.execute(
+        update(candidates)
+        .where(candidates.c.orbit_id == orbits.c.id, among(orbits.c.id, ids), ~IS_LIVE)
+        .where(candidates.c.orbit_version != orbits.c.version)
+        .values(orbit_version=orbits.c.version, revision=candidates.c.revision + 1, eligible_under=[])
+    )
+
+
+def _assess(connection: Connection, ids: Sequence[int]) -> None:
+    live = _select_ids(connection, among(candidates.c.orbit_id, ids), IS_LIVE)
+    verdicts = [{"id": n, "names": names} for n, names in eligibility.sets_met(connection, live).items()]
+    connection.execute(
+        text("""
+            UPDATE candidates SET eligible_under = verdict.names
+            FROM json_to_recordset(CAST(:verdicts AS json)) AS verdict(id integer, names text[])
+            WHERE orbit_id = verdict.id AND eligible_under <> verdict.names
+        """),
+        {"verdicts": json.dumps(verdicts)},
+    )

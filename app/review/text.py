@@ -1,0 +1,113 @@
+"""The queue, candidates and batches as text for a terminal."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import Row
+
+from app.review.astrometry import label
+from app.review.dossier import Dossier
+from app.review.linkage import night_date
+from app.review.rules import Check, remedies
+from app.review.wording import count_of, fixed, member_rms, moment, probability, span, with_sigma
+
+
+def printable(text: str) -> str:
+    """Users' text must not move the cursor or colour the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    cells = [headings, *([printable(str(cell)) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def queue_table(rows: Sequence[Row[Any]], checklists: Mapping[int, list[Check]]) -> str:
+    headings = ("linkage", "state", "grade", "false link", "class", "nights", "arc", "rms", "H", "notes")
+    lines = [
+        (
+            *(row.orbit_id, row.state, row.grade, probability(row.false_probability), row.orbit_class, row.n_nights),
+            *(span(row.arc_days), f"{row.rms_arcsec:.2f}″", fixed(row.h_mag, 1)),
+            "; ".join(_notes(row, checklists.get(row.orbit_id, []))),
+        )
+        for row in rows
+    ]
+    return table(headings, lines)
+
+
+def _notes(row: Row[Any], checks: list[Check]) -> Iterator[str]:
+    if row.known_name:
+        yield f"known: {row.known_name}"
+    if row.status in ("merged", "dissolved"):
+        yield row.status
+    elif row.has_withdrawn:
+        yield "lost a tracklet"
+    if needs := remedies(checks):
+        yield f"needs {needs}"
+
+
+def batch_table(batches: Sequence[Row[Any]]) -> str:
+    headings = ("batch", "made", "by", "links", "accepted", "refused", "waiting")
+    rows = [
+        (b.id, moment(b.created_at), b.created_by, b.n_links, b.n_accepted, b.n_refused, b.n_waiting) for b in batches
+    ]
+    return table(headings, rows)
+
+
+def link_table(links: Sequence[Row[Any]]) -> str:
+    rows = [(f"link_{link.position}", link.orbit_id, label(link.orbit_id), link.outcome or "waiting") for link in links]
+    return table(("key", "linkage", "observations as", "answer"), rows)
+
+
+def describe(dossier: Dossier) -> str:
+    sections = {
+        f"Rules of {dossier.rule_set}": [
+            f"{'pass' if check.passed else 'FAIL'}  {check.rule}: {check.found}"
+            + (f"; needs {check.remedy}" if check.remedy else "")
+            for check in dossier.checks
+        ],
+        "Approval needs --force": dossier.objections,
+        "Notes": dossier.advice,
+        "Rivals": [
+            f"{probability(rival.false_probability)} false, RMS {rival.rms_arcsec:.2f}″: tracklets "
+            f"{', '.join(map(str, rival.shared_ids))} with {', '.join(other.trksub for other in rival.others)}"
+            for rival in dossier.rivals
+        ],
+        "History": [
+            f"{moment(event.at)}  {event.action} by {event.actor or 'arclink'}: {event.comment}".removesuffix(": ")
+            for event in reversed(dossier.history)
+        ],
+    }
+    listed = ("\n  ".join([title, *map(printable, lines)]) for title, lines in sections.items() if lines)
+    return "\n\n".join(["\n".join(_summary(dossier)), _member_table(dossier.members), *listed])
+
+
+def _summary(dossier: Dossier) -> Iterator[str]:
+    candidate, sigma = dossier.candidate, dossier.sigma
+    ended = "" if candidate.is_live else ", no longer a linkage"
+    merged = f" (now part of {candidate.merged_into})" if candidate.merged_into else ""
+    yield f"Linkage {candidate.orbit_id}: {candidate.state}, revision {candidate.revision}{ended}{merged}"
+    yield f"{candidate.orbit_class}, {candidate.grade}, false link {probability(candidate.false_probability)}"
+    pattern = "+".join(str(len(nights)) for nights in dossier.apparitions)
+    yield (
+        f"{count_of(candidate.n_nights, 'night')} ({pattern}) over {span(candidate.arc_days)}, "
+        f"RMS {candidate.rms_arcsec:.2f}″, H {fixed(candidate.h_mag, 1)}"
+    )
+    yield (
+        f"a {with_sigma(candidate.a, float(sigma.a))} au, e {with_sigma(candidate.e, float(sigma.e))}, "
+        f"i {with_sigma(math.degrees(candidate.i), math.degrees(sigma.i))}°"
+    )
+    yield f"Known object: {printable(dossier.known)}"
+
+
+def _member_table(members: Sequence[Row[Any]]) -> str:
+    rows = [
+        (
+            *(member.id, member.trksub, member.station, night_date(member.night), member.n_detections),
+            *(fixed(member.h_mag, 1), member_rms(member), "withdrawn" if member.withdrawn_at else ""),
+        )
+        for member in members
+    ]
+    return table(("tracklet", "trkSub", "station", "night", "detections", "H", "rms", ""), rows)
