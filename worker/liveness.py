@@ -17,18 +17,11 @@ from worker.jobs.queue import give_up, record_error
 MAX_DEATHS = 5  # more than for errors: the job is seldom why its worker was killed
 DEATH = "the worker died while running this job (killed, or out of memory?)"
 KEEP_SUCCEEDED_DAYS = 7
-SESSION_SETTINGS = {
-    "tcp_keepalives_idle": "20",
-    "tcp_keepalives_interval": "10",
-    "tcp_keepalives_count": "3",
-    "tcp_user_timeout": "60000",
-}
 
 
 def register(connection: Connection) -> int:
     """Enrol this process, which counts as alive for as long as the connection lasts."""
-    for name, value in SESSION_SETTINGS.items():
-        connection.execute(text("SELECT set_config(:name, :value, false)"), {"name": name, "value": value})
+    connection.execute(text("SET tcp_user_timeout = '60s'"))  # keepalives do not cover an unacknowledged reply
     worker_id: int = connection.execute(text("SELECT * FROM procrastinate_register_worker_v1()")).scalar_one()
     lock = text("SELECT pg_advisory_lock(CAST(:kind AS integer), CAST(:id AS integer))")
     connection.execute(lock, {"kind": WORKER_LOCK, "id": worker_id})

@@ -7,10 +7,11 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from typing import NoReturn
+from collections.abc import Iterable, Iterator
+from typing import Any, NoReturn
 
 import procrastinate
+from procrastinate.jobs import Job
 from procrastinate.manager import JobManager
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
@@ -29,9 +30,25 @@ logger = logging.getLogger(__name__)
 
 
 class _Manager(JobManager):
-    """Leaves the question of who is alive to `liveness`."""
+    """Leaves the question of who is alive to `liveness`, and stops the worker if a job's outcome was not stored."""
 
     worker_id: int
+    _holds_job = False
+
+    async def fetch_job(self, queues: Iterable[str] | None, worker_id: int) -> Job | None:
+        if self._holds_job:  # the job would count as running for as long as this worker lives
+            raise procrastinate.exceptions.ConnectorException
+        job = await super().fetch_job(queues, worker_id)
+        self._holds_job = job is not None
+        return job
+
+    async def finish_job(self, *arguments: Any, **options: Any) -> None:
+        await super().finish_job(*arguments, **options)
+        self._holds_job = False
+
+    async def retry_job(self, *arguments: Any, **options: Any) -> None:
+        await super().retry_job(*arguments, **options)
+        self._holds_job = False
 
     async def register_worker(self) -> int:
         return self.worker_id

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -45,12 +46,22 @@ class _Slot:
     started: float = field(default_factory=time.monotonic)
     early_exits: int = 0  # in a row
 
+    @property
+    def was_stopped(self) -> bool:
+        return self.process.returncode in (0, -signal.SIGKILL, -signal.SIGTERM)
+
+    @property
+    def crashed(self) -> bool:
+        """It ended through a fault of its own, and not for want of the database."""
+        return self.process.returncode not in (None, os.EX_TEMPFAIL) and not self.was_stopped
+
 
 class Workers:
     """A fixed number of worker processes; one that ends is replaced."""
 
-    def __init__(self, settings: Settings, count: int) -> None:
+    def __init__(self, settings: Settings, count: int, niceness: int) -> None:
         self.count = count
+        self._niceness = niceness
         self._settings_line = settings.model_dump_json(exclude_unset=True).encode() + b"\n"
         self._slots: list[_Slot] = []
         self._stopping = threading.Event()
@@ -62,9 +73,9 @@ class Workers:
 
     def check(self) -> None:
         """Raise if the workers crash as they start, when waiting for them would never end."""
-        if self._slots and all(
-            slot.early_exits >= MAX_CRASHES and slot.process.returncode == 1 for slot in self._slots
-        ):
+        if not self._supervisor.is_alive():
+            raise ArclinkError("cannot start worker processes; the error is above")
+        if self._slots and all(slot.early_exits >= MAX_CRASHES and slot.crashed for slot in self._slots):
             raise ArclinkError("the worker processes keep crashing; their error is above")
 
     def start(self) -> None:
@@ -83,12 +94,13 @@ class Workers:
             slot.process.wait()
 
     def _spawn(self) -> subprocess.Popen[bytes]:
-        # In a session of its own, a worker does not see Ctrl-C; it stops when this end of the pipe closes.
+        # In a group of its own, a worker does not see Ctrl-C; it stops when this end of the pipe closes.
         process = subprocess.Popen(
-            WORKER_COMMAND, bufsize=0, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD, start_new_session=True
+            WORKER_COMMAND, bufsize=0, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD, process_group=0
         )
         assert process.stdin is not None
-        with contextlib.suppress(BrokenPipeError):
+        with contextlib.suppress(BrokenPipeError, ProcessLookupError):
+            os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, 0) + self._niceness)
             process.stdin.write(self._settings_line)
         return process
 
@@ -100,7 +112,7 @@ class Workers:
                 if slot.process.poll() is None or age < min(2**slot.early_exits - 1, 20):
                     continue
                 _hang_up(slot.process)
-                was_early = slot.process.returncode > 0 and age < 60
+                was_early = not slot.was_stopped and age < 60
                 self._slots[index] = _Slot(self._spawn(), early_exits=slot.early_exits + 1 if was_early else 0)
 
 
@@ -111,14 +123,14 @@ def _hang_up(process: subprocess.Popen[bytes]) -> None:
 
 @contextlib.contextmanager
 def running_workers(
-    engine: Engine, settings: Settings, count: int | None = None, *, compile_first: bool = True
+    engine: Engine, settings: Settings, count: int | None = None, *, compile_first: bool = True, niceness: int = 0
 ) -> Iterator[Workers]:
     """Run `count` workers: by default `settings.workers`, else one per core. They never outlive this process."""
     if count is None:
         count = core_count() if settings.workers is None else settings.workers
     if count and compile_first:
         compile_kernels()
-    workers = Workers(settings.model_copy(update={"database": full_url(engine)}), count)
+    workers = Workers(settings.model_copy(update={"database": full_url(engine)}), count, niceness)
     workers.start()
     try:
         yield workers

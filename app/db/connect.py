@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote, urlencode
 
 import psycopg
@@ -19,6 +20,14 @@ from app.errors import DatabaseError
 URL_FORM = "postgresql://user:password@host:port/name"
 # A silent host must become an error, not a hang. A URL's own parameters win.
 TIMEOUTS = {"connect_timeout": "10", "keepalives_idle": "30", "keepalives_interval": "10", "keepalives_count": "3"}
+# The server, for its part, must notice a client that was killed or cut off, and free its locks.
+SESSION = {
+    "client_connection_check_interval": "1s",
+    "tcp_keepalives_idle": "30",
+    "tcp_keepalives_interval": "10",
+    "tcp_keepalives_count": "3",
+    "timezone": "UTC",
+}
 
 
 @contextlib.contextmanager
@@ -47,7 +56,16 @@ def require_existing(target: str) -> None:
 def create_engine(url: URL | str) -> Engine:
     url = sqlalchemy.make_url(url).set(drivername="postgresql+psycopg")
     url = url.update_query_dict({name: value for name, value in TIMEOUTS.items() if name not in url.query})
-    return sqlalchemy.create_engine(url, client_encoding="utf8", pool_size=10, max_overflow=20, pool_pre_ping=True)
+    engine = sqlalchemy.create_engine(url, client_encoding="utf8", pool_size=10, max_overflow=20, pool_pre_ping=True)
+    sqlalchemy.event.listen(engine, "connect", _configure_session)
+    return engine
+
+
+def _configure_session(driver: psycopg.Connection[Any], _record: object) -> None:
+    """Apply those of the settings that the server's version and platform have."""
+    for name, value in SESSION.items():
+        with contextlib.suppress(psycopg.ProgrammingError, psycopg.DataError), driver.transaction():
+            driver.execute("SELECT set_config(%s, %s, false)", (name, value))
 
 
 def full_url(engine: Engine) -> str:

@@ -55,9 +55,9 @@ def _prepare(folder: Path) -> None:
 
 def _open_shared(path: Path) -> IO[str]:
     """Open a file of the folder. One that root creates goes to the folder's owner, who would be locked out."""
-    file = path.open("a")
+    file = os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND | os.O_NOFOLLOW, 0o600), "a")
     if os.geteuid() == 0:
-        os.lchown(path, path.parent.stat().st_uid, path.parent.stat().st_gid)
+        os.fchown(file.fileno(), path.parent.stat().st_uid, path.parent.stat().st_gid)
     return file
 
 
@@ -105,9 +105,8 @@ def _start_keeper(folder: Path, lock: IO[str]) -> None:
     log = folder / LOG
     if log.exists() and log.stat().st_size > MAX_LOG_BYTES:
         log.replace(log.with_suffix(".log.old"))
-    for name in ("server.lock", LOG):
-        _open_shared(folder / name).close()
-    with log.open("a") as output:
+    _open_shared(folder / "server.lock").close()
+    with _open_shared(log) as output:
         keeper = subprocess.Popen(
             [sys.executable, "-P", "-m", "app.db.keeper", folder],
             stdin=subprocess.DEVNULL,

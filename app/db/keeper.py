@@ -57,13 +57,16 @@ def tuning() -> dict[str, str]:
 
 
 def _account(cluster: Path) -> dict[str, Any]:
-    """Popen's arguments for the server's user. PostgreSQL refuses root, who gets the cluster's owner or `nobody`."""
+    """Popen's arguments for the server's user. PostgreSQL refuses root, who gets the folder's owner or `nobody`."""
     if os.geteuid() != 0:
         return {}
     if cluster.exists() and cluster.stat().st_uid != 0:
         return {"user": cluster.stat().st_uid, "group": cluster.stat().st_gid, "extra_groups": []}
-    nobody = pwd.getpwnam("nobody")
-    return {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+    try:
+        entry = pwd.getpwuid(cluster.parent.stat().st_uid or pwd.getpwnam("nobody").pw_uid)
+    except KeyError:  # a container's volume may belong to a user it does not know
+        entry = pwd.getpwnam("nobody")
+    return {"user": entry.pw_uid, "group": entry.pw_gid, "extra_groups": []}
 
 
 @contextlib.contextmanager
@@ -73,7 +76,7 @@ def _programs(account: dict[str, Any]) -> Iterator[Path]:
     if not account or subprocess.run(["test", "-x", programs / "postgres"], **account).returncode == 0:
         yield programs
         return
-    with tempfile.TemporaryDirectory(prefix="arclink-postgres-") as copy:
+    with tempfile.TemporaryDirectory(prefix="arclink-postgres-", dir="/tmp") as copy:
         package = programs.parents[1]
         for source in (programs.parent, *package.parent.glob(package.name + ".libs")):
             target = Path(copy) / source.relative_to(package.parent)
@@ -83,7 +86,9 @@ def _programs(account: dict[str, Any]) -> Iterator[Path]:
         yield Path(copy) / programs.relative_to(package.parent)
 
 
-def _launch(program: Path, cluster: Path, account: dict[str, Any], *arguments: str, **options: Any) -> Any:
+def _launch(
+    program: Path, cluster: Path, account: dict[str, Any], *arguments: str, **options: Any
+) -> subprocess.Popen[bytes]:
     """Start a program on a cluster. Named as its working folder, the cluster needs no access to the folders above."""
     if account and cluster.stat().st_uid != account["user"]:
         for path in (*cluster.rglob("*"), cluster):
@@ -107,12 +112,19 @@ def _create(cluster: Path, programs: Path, account: dict[str, Any]) -> None:
     draft.rename(cluster)
 
 
+def _write_tuning(path: Path) -> None:
+    path.unlink(missing_ok=True)  # root may have written the last one
+    with path.open("x") as conf:
+        os.fchmod(conf.fileno(), 0o644)
+        conf.writelines(f"{name} = '{value}'\n" for name, value in tuning().items())
+
+
 def _stop_with_keeper() -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGINT)
 
 
-def _start(cluster: Path, programs: Path, account: dict[str, Any]) -> Any:
+def _start(cluster: Path, programs: Path, account: dict[str, Any]) -> subprocess.Popen[bytes]:
     with (cluster.parent / "server.lock").open("a+") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # waits for what is left of a killed server
         lock.seek(0)
@@ -121,9 +133,7 @@ def _start(cluster: Path, programs: Path, account: dict[str, Any]) -> Any:
         if pid_file.exists() and pid_file.read_text().partition("\n")[0] == last_pid:
             for stale in (pid_file, *cluster.glob(".s.PGSQL.*")):  # ours and dead, whoever has that pid now
                 stale.unlink()
-        conf = cluster / "arclink.conf"
-        conf.write_text("".join(f"{name} = '{value}'\n" for name, value in tuning().items()))
-        conf.chmod(0o644)
+        _write_tuning(cluster / "arclink.conf")
         # No TCP: the only way in is a socket inside the cluster, which only its owner can enter.
         server = _launch(
             programs / "postgres",

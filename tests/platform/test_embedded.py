@@ -12,6 +12,7 @@ from sqlalchemy import text
 from sqlalchemy.exc import OperationalError
 
 from app.db import keeper
+from app.db.binaries import bundled_folder
 from app.db.connect import full_url, open_database
 from app.errors import DatabaseError
 from tests.platform.processes import ARCLINK, finish, postmaster_pid, server_processes, wait_until
@@ -46,8 +47,8 @@ def answer(engine):
         return None
 
 
-def hold(family, folder):
-    holder = family.start(sys.executable, "-c", HOLD, folder)
+def hold(family, folder, **options):
+    holder = family.start(sys.executable, "-c", HOLD, folder, **options)
     assert holder.stdout.readline() == "open\n"
     return holder
 
@@ -121,6 +122,23 @@ def test_a_long_odd_path_in_a_private_home_works_and_stays_private(folder, tmp_p
         assert answer(second) == 42
     assert [path.stat().st_mode for path in deep.parents] == before
     assert stat.S_IMODE(home.stat().st_mode) == 0o700
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root runs the server as another user")
+def test_root_can_use_programs_installed_in_its_private_home(tmp_path, family):
+    home = tmp_path / "home"
+    home.mkdir(mode=0o700)
+    package = bundled_folder().parents[1]
+    for source in package.parent.glob(package.name + "*"):
+        shutil.copytree(source, home / source.name, ignore=shutil.ignore_patterns("include", "pginstall"))
+    holder = hold(family, home / "db", environment={"PYTHONPATH": str(home)})
+    server = psutil.Process(postmaster_pid(home / "db"))
+    assert server.username() == "nobody"
+    copy = server.cmdline()[0]
+    assert not copy.startswith((str(home), str(package)))
+    finish(holder)
+    assert stat.S_IMODE(home.stat().st_mode) == 0o700
+    assert not os.access(copy, os.F_OK)
 
 
 def test_an_interrupted_creation_is_redone(tmp_path):

@@ -37,10 +37,11 @@ def busy_worker(connection, other_than=None):
 
 
 def test_a_killed_or_disconnected_worker_is_replaced_and_its_job_rerun(engine, live, gated_job):
-    with supervision.running_workers(engine, Settings(), 1, compile_first=False) as workers:
+    with supervision.running_workers(engine, Settings(), 1, compile_first=False, niceness=1) as workers:
         first = busy_worker(live)
         assert workers.pids == [first.pid]
         assert psutil.Process(first.pid).environ()["OPENBLAS_NUM_THREADS"] == "1"
+        assert psutil.Process(first.pid).nice() == min(psutil.Process().nice() + 1, 19)
         os.kill(first.pid, signal.SIGKILL)
         second = busy_worker(live, other_than=first.id)
         live.execute(
@@ -50,6 +51,21 @@ def test_a_killed_or_disconnected_worker_is_replaced_and_its_job_rerun(engine, l
         wait_until(lambda: not psutil.pid_exists(second.pid), "the disconnected worker to end")
         live.execute(text("SELECT pg_advisory_unlock(1)"))
         wait_until(lambda: queue.find_job(live, gated_job).status == "succeeded", "the job")
+
+
+def test_a_job_whose_outcome_could_not_be_stored_is_run_again(engine, live, gated_job):
+    live.execute(
+        text("""
+            CREATE SEQUENCE tries;
+            CREATE FUNCTION fail_once() RETURNS trigger LANGUAGE plpgsql AS
+                'BEGIN RETURN CASE WHEN 1 / (nextval(''tries'') - 1) >= 0 THEN NEW END; END';
+            CREATE TRIGGER fail_once BEFORE UPDATE ON procrastinate_jobs
+                FOR EACH ROW WHEN (OLD.status = 'doing' AND NEW.status = 'succeeded') EXECUTE FUNCTION fail_once();
+            SELECT pg_advisory_unlock(1)""")
+    )
+    with supervision.running_workers(engine, Settings(), 1, compile_first=False):
+        wait_until(lambda: queue.find_job(live, gated_job).status == "succeeded", "the job")
+    assert live.scalar(text("SELECT last_value FROM tries")) == 2
 
 
 def test_stopping_hands_the_job_back_without_counting_it(engine, live, gated_job):

@@ -1,0 +1,91 @@
+"""Databases given by URL, and what is said when one cannot be used."""
+
+import sys
+
+import pytest
+from sqlalchemy import text
+
+from app.cli.workers import running_workers
+from app.db import queue
+from app.db.connect import open_database
+from app.settings import Settings
+from tests.platform.debian import free_port
+from tests.platform.processes import wait_until
+
+
+@pytest.fixture
+def refusal(arclink, tmp_path):
+    def refused(target):
+        result = arclink("migrate", "--database", target)
+        assert result.code == 1
+        assert len(result.stderr.splitlines()) == 1
+        assert "hunter2" not in result.stderr
+        assert list(tmp_path.iterdir()) == []
+        return result.stderr
+
+    return refused
+
+
+@pytest.mark.parametrize(
+    ("target", "complaint"),
+    [
+        ("postgresql://me:hunter2@127.0.0.1:{port}/itf", "Connection refused"),
+        ("postgres://127.0.0.1:{port}/itf?password=hunter2", "Connection refused"),
+        ("postgresql://me:hunter2@127.0.0.1:port/itf", "cannot read the database URL"),
+        ("postgresql://me:pass@hunter2@127.0.0.1:{port}/itf", "%40"),
+        ("postgresql://me:hunter2@127.0.0.1:{port}/itf?colour=red", "colour"),
+        ("postgresql:/me:hunter2@127.0.0.1/itf", "mistyped URL"),
+        ("me:hunter2@127.0.0.1/itf", "mistyped URL"),
+        ("host=127.0.0.1 password=hunter2", "mistyped URL"),
+        ("sqlite:///itf.db", "sqlite databases are not supported"),
+    ],
+)
+def test_a_bad_address_is_one_line_without_the_password(refusal, target, complaint):
+    assert complaint in refusal(target.format(port=free_port()))
+
+
+def test_a_server_that_refuses_says_why(debian, refusal):
+    assert "password authentication failed" in refusal(f"postgresql://owner:hunter2@127.0.0.1:{debian.port}/postgres")
+    assert "does not exist" in refusal(debian.new_url() + "_absent")
+    assert "permission denied" in refusal(debian.new_url("OWNER postgres"))
+    assert "encoding is SQL_ASCII" in refusal(debian.new_url("OWNER owner TEMPLATE template0 ENCODING 'SQL_ASCII'"))
+
+
+def test_another_programs_tables_are_left_alone(debian, refusal):
+    url = debian.new_url()
+    with open_database(url, migrated=False) as engine, engine.begin() as connection:
+        connection.execute(text("CREATE TABLE orbits (name text)"))
+    assert "a database of its own" in refusal(url)
+
+
+def test_a_newer_schema_is_refused(connection, database_url, refusal):
+    connection.execute(text("UPDATE alembic_version SET version_num = '9999_future'"))
+    connection.commit()
+    assert "newer arclink" in refusal(database_url)
+
+
+def test_a_killed_client_frees_its_locks_in_mid_query(database_url, connection, family):
+    script = """
+import sys
+from app.db.connect import create_engine
+create_engine(sys.argv[1]).connect().exec_driver_sql("SELECT pg_advisory_lock(7), pg_sleep(3600)")
+"""
+    locks = text("""SELECT count(*) FROM pg_locks JOIN pg_database ON database = oid
+                    WHERE locktype = 'advisory' AND datname = current_database()""")
+    client = family.start(sys.executable, "-c", script, database_url)
+    assert wait_until(lambda: connection.scalar(locks), "the lock") == 1
+    client.kill()
+    wait_until(lambda: connection.scalar(locks) == 0, "the lock to go")
+
+
+def test_workers_outlast_a_restart_of_the_server(debian):
+    def workers():
+        with engine.connect() as connection:
+            return queue.live_workers(connection)
+
+    with open_database(debian.new_url()) as engine, running_workers(engine, Settings(), 1, compile_first=False):
+        [before] = wait_until(workers, "a worker")
+        debian.stop()
+        debian.start()
+        [after] = wait_until(workers, "another worker")
+    assert after.pid != before.pid
