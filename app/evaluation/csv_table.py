@@ -55,7 +55,7 @@ def read_rows(path: Path, required: Sequence[str]) -> Iterator[Row]:
     try:
         for record in reader:
             cells = [cell.strip() for cell in record]
-            if not any(cells) or _column_names(cells) == names:  # joined files repeat their header
+            if not any(cells) or _is_header(cells, names):  # joined files repeat their header
                 continue
             row = Row(path, header_line + reader.line_num, dict(zip(names, cells, strict=False)), delimiter != ",")
             if any(cells[len(names) :]):
@@ -66,7 +66,11 @@ def read_rows(path: Path, required: Sequence[str]) -> Iterator[Row]:
 
 
 def _column_names(cells: list[str]) -> list[str]:
-    return [cell.strip().lower() for cell in cells]
+    return [cell.strip().lower().replace(" ", "_") for cell in cells]
+
+
+def _is_header(cells: list[str], names: list[str]) -> bool:
+    return _column_names(cells[:1]) == names[:1] and _column_names(cells) == names
 
 
 def _decode(path: Path) -> str:

@@ -40,8 +40,10 @@ def read_truth(*paths: Path) -> Truth:
     for path in paths:
         row = None
         for row in read_rows(path, ("trksub", "object")):
-            trksub, body = row.required("trksub"), _true_object(row)
-            body = objects.setdefault(body.name, body)
+            trksub, stated = row.required("trksub"), _true_object(row)
+            body = objects.setdefault(stated.name, stated)
+            if stated.orbit_class not in (UNCLASSIFIED, body.orbit_class) or stated.orbit not in (None, body.orbit):
+                row.fail(f"object {body.name!r} has another class or orbit here than on its first row")
             earlier = truth.object_of.setdefault(trksub, body)
             if earlier is not body:
                 row.fail(f"trkSub {trksub!r} belongs to both {earlier.name!r} and {body.name!r}")

@@ -88,6 +88,7 @@ def test_a_trksub_split_in_two_tracklets_counts_once(scored):
         lambda text: text.replace(",", ";").replace(".", ",").replace("\n", "\r\n"),
         lambda text: "Run of Tuesday\n\n" + text.replace("trksub", "trkSub").replace(",", " , ") + ",,\n",
         lambda text: text + text,
+        lambda text: text.replace("false_probability", "False Probability"),
         lambda text: gzip.compress(text.encode()),
     ],
 )
@@ -115,6 +116,7 @@ def test_trksubs_guarded_against_spreadsheets_are_restored(tmp_path):
         (MEMBERS_CSV + "7,d2,F51,secure,0,5\n", TRUTH_CSV, "line 25: 6 values under 5 column names"),
         (MEMBERS_CSV + '7,"d2,F51', TRUTH_CSV, "line 25: broken CSV"),
         (MEMBERS_CSV, TRUTH_CSV + "a0,B,MBA\n", "truth.csv, line 27: trkSub 'a0' belongs to both 'A' and 'B'"),
+        (MEMBERS_CSV, TRUTH_CSV + "a9,A,NEO\n", "line 27: object 'A' has another class or orbit"),
         (MEMBERS_CSV, TRUTH_CSV + "z0\n", "truth.csv, line 27: object is empty"),
         (MEMBERS_CSV, (TRUTH_CSV + "z0,Å,MBA\n").encode("latin-1"), "line 27: object is not UTF-8"),
         (MEMBERS_CSV, "trksub,object,a,e\na0,A,2.5,0.1\n", "line 2: an orbit needs all of"),
