@@ -4,10 +4,9 @@ from collections.abc import Awaitable, Callable
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
-from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from sqlalchemy import Engine
 
+from app.api.dependencies import look_up
 from app.api.limits import throttle
 from app.api.tokens import Identity, Role, authenticate
 from app.settings.api import ApiSettings
@@ -37,23 +36,16 @@ def _holder_of(role: Role) -> Callable[..., Awaitable[Identity]]:
 
 
 async def _identify(request: Request, credentials: HTTPAuthorizationCredentials | None) -> Identity:
-    state = request.app.state
     identity = None
     if credentials is not None:
         # On a connection of its own, so that none is held while a slow client sends its body.
-        async with state.connection_slots:
-            identity = await run_in_threadpool(_look_up, state.engine, credentials.credentials)
+        identity = await look_up(request, lambda connection: authenticate(connection, credentials.credentials))
     if identity is None:
         _throttle_address(request)
         detail = "the token is unknown or revoked" if credentials else "send a token: 'Authorization: Bearer TOKEN'"
         raise HTTPException(401, detail, headers={"WWW-Authenticate": "Bearer"})
-    throttle(request, f"token {identity.token_id}", state.settings.api.requests_per_minute)
+    throttle(request, f"token {identity.token_id}", request.app.state.settings.api.requests_per_minute)
     return identity
-
-
-def _look_up(engine: Engine, secret: str) -> Identity | None:
-    with engine.connect() as connection:
-        return authenticate(connection.execution_options(isolation_level="AUTOCOMMIT"), secret)
 
 
 def _throttle_address(request: Request) -> None:

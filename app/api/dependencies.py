@@ -1,20 +1,33 @@
 """What routes ask for: the settings and a database transaction."""
 
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from fastapi import Depends, Request
-from fastapi.concurrency import contextmanager_in_threadpool
+from fastapi.concurrency import contextmanager_in_threadpool, run_in_threadpool
 from sqlalchemy import Connection, Engine, text
 
 from app.settings import Settings
 
 # Requests beyond this many wait their turn before they take a thread. Otherwise those that wait for a pooled
 # connection could hold every thread, leaving none for the requests that would give one back.
-CONNECTIONS = 5
+CONNECTIONS = 10
 
 _LIMIT_STATEMENTS = text("SELECT set_config('statement_timeout', :timeout, true), set_config('jit', 'off', true)")
+
+Answer = TypeVar("Answer")
+
+
+async def look_up(request: Request, read: Callable[[Connection], Answer]) -> Answer:
+    """Read one thing on a connection that is given back at once. Call it before the request takes its own."""
+
+    def run() -> Answer:
+        with request.app.state.engine.connect() as connection:
+            return read(connection.execution_options(isolation_level="AUTOCOMMIT"))
+
+    async with request.app.state.connection_slots:
+        return await run_in_threadpool(run)
 
 
 async def _settings(request: Request) -> Settings:

@@ -6,30 +6,61 @@ import anyio
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from sqlalchemy import Engine
+from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from app import web
 from app.api import problems
 from app.api.dependencies import CONNECTIONS
 from app.api.limits import ExplainBodyLimit, new_rate_limiter
+from app.api.metrics import MeasureRequests, RequestMetrics
+from app.api.routes import ephemerides, graph, operations, orbits, proposed, tracklets, uploads
 from app.settings import Settings
 
 PREFIX = "/api/v1"
+
+_DESCRIPTION = """
+Orbits linked from the Minor Planet Center's isolated tracklets.
+
+Press **Authorize** and paste a token from `arclink token create`. Readers query; contributors also upload
+observations and propose linkages; admins also see and retry jobs.
+
+Distances are in au and durations in days unless a name says otherwise. A list comes in pages: request its `next`
+until that is null. A refusal gives its cause in `detail`.
+"""
 
 
 def create_app(engine: Engine, settings: Settings) -> FastAPI:
     app = FastAPIOffline(
         title="arclink",
         version=version("arclink"),
+        description=_DESCRIPTION,
         docs_url=f"{PREFIX}/docs",
         redoc_url=None,
         openapi_url=f"{PREFIX}/openapi.json",
         static_url=f"{PREFIX}/docs/assets",
-        max_body_size=settings.api.max_body_bytes,
+        swagger_ui_oauth2_redirect_url=f"{PREFIX}/docs/oauth2-redirect",
+        swagger_ui_parameters={"validatorUrl": None},  # the default is an outside service
+        generate_unique_id_function=lambda route: route.name,
     )
     app.state.engine = engine
     app.state.settings = settings
     app.state.connection_slots = anyio.Semaphore(CONNECTIONS)
     app.state.rate_limiter = new_rate_limiter()
+    app.state.metrics = RequestMetrics()
     problems.install(app)
+    _add_routes(app, settings)
     web.install(app)
+    # Each wraps those before it.
+    app.add_middleware(RequestBodyLimitMiddleware, max_body_size=settings.api.max_body_bytes)
+    app.add_middleware(ExplainBodyLimit, settings=settings.api)
+    app.add_middleware(MeasureRequests, metrics=app.state.metrics)
     return app
+
+
+def _add_routes(app: FastAPI, settings: Settings) -> None:
+    refusals = problems.refusals(401, 422, 429, 503)
+    for module in (orbits, ephemerides, tracklets, graph, proposed):
+        app.include_router(module.router, prefix=PREFIX, responses=refusals)
+    app.include_router(uploads.router, prefix=PREFIX, responses=refusals, max_body_size=settings.api.max_upload_bytes)
+    app.include_router(operations.router, prefix=PREFIX, responses=refusals)
+    app.include_router(operations.health_router, prefix=PREFIX)

@@ -20,6 +20,7 @@ _MEANINGS = {
     403: "The token's role is too low",
     404: "No such thing",
     413: "The body is too large",
+    415: "The body is a form, not the file itself",
     422: "A value is wrong, or past a limit",
     429: "Too many requests; see Retry-After",
     503: "The database does not answer",

@@ -58,7 +58,7 @@ def revoke_token(connection: Connection, name: str) -> None:
         raise ArclinkError(f"no token named {name!r} is in use; `arclink token list` shows those that are")
 
 
-def list_tokens(connection: Connection) -> Sequence[Row[Any]]:
+def list_tokens(connection: Connection) -> Sequence[Row[*tuple[Any, ...]]]:
     """Every token's name, role, created_at and revoked_at, oldest first."""
     columns = tokens.c["name", "role", "created_at", "revoked_at"]
     return connection.execute(select(*columns).order_by(tokens.c.id)).all()
@@ -74,7 +74,7 @@ def identify(connection: Connection, token_id: int) -> Identity | None:
     return _identity(connection.execute(_IDENTITIES.where(tokens.c.id == token_id)).first())
 
 
-def _identity(row: Row[Any] | None) -> Identity | None:
+def _identity(row: Row[*tuple[Any, ...]] | None) -> Identity | None:
     return None if row is None else Identity(row.name, Role(row.role), row.id)
 
 

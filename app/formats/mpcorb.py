@@ -1,21 +1,15 @@
 """The MPC's one-line orbit format (MPCORB): heliocentric elements, ecliptic J2000."""
 
-import codecs
-import gzip
-import io
 import math
 import re
-import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
 from app.astro.constants import GM_SUN
-from app.errors import ArclinkError
+from app.formats.streams import InputError, Limits, read_lines, read_text
 
-LINE_LENGTH = 202
-MAX_LINE_LENGTH = 10_000
 MAX_HEADER_LINES = 200
 
 _COLUMNS = {  # first and last, counted from 1 as the MPC does
@@ -45,7 +39,9 @@ _LAST_ELEMENT_COLUMN = _COLUMNS["semi-major axis"][1]
 _DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
 _PACKED_DATE = re.compile(r"[A-V][0-9][0-9][1-9A-C][1-9A-V]")
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.[0-9]*|\.[0-9]+)")
-_ORBIT_LIKE = re.compile(rf"\s{_PACKED_DATE.pattern}\s+[0-9]+[.,][0-9]")
+_ORBIT_LIKE = re.compile(r"[0-9][.,][0-9]{5}")  # tells a damaged line from the header's prose
+_TYPE_CODES = {"Mars-crosser": 5, "Hungaria": 6, "Hilda": 8, "Trojan": 9, "Centaur": 10, "TNO": 10}
+_NEAR_EARTH = 2048
 _MJD_ZERO = date(1858, 11, 17)
 
 
@@ -83,51 +79,42 @@ class SkippedLine:
 def read_mpcorb(path: Path) -> Iterator[MinorPlanet | SkippedLine]:
     """Stream a plain or gzipped file, passing over its header and blank lines.
 
-    Raises ArclinkError, possibly part-way, if the file is unreadable, cut short or not MPCORB.
+    Raises InputError, possibly part-way, if the file is unreadable, cut short or not MPCORB.
     """
     try:
-        with path.open("rb") as stream:
-            yield from _read_lines(
-                _lines(gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream)
-            )
-    except (OSError, EOFError, zlib.error, ValueError) as error:
-        raise ArclinkError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from error
+    with stream:
+        batches = read_lines(read_text(stream, str(path), Limits()), str(path), Limits())
+        yield from _parse_lines((text for batch in batches for text in batch.texts), str(path))
 
 
-def _lines(stream: io.BufferedReader | gzip.GzipFile) -> Iterator[str]:
-    start = stream.peek(4)[:4]
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    else:
-        encoding = "utf-8-sig"
-    text = io.TextIOWrapper(stream, encoding, errors="replace")
-    while line := text.readline(MAX_LINE_LENGTH):
-        if len(line) == MAX_LINE_LENGTH:
-            raise ValueError(f"a line is longer than {MAX_LINE_LENGTH} characters")
-        yield line.rstrip("\n")
-
-
-def _read_lines(lines: Iterable[str]) -> Iterator[MinorPlanet | SkippedLine]:
-    in_header, n_orbits = True, 0
-    first_problem = "it is empty"
+def _parse_lines(lines: Iterable[str], name: str) -> Iterator[MinorPlanet | SkippedLine]:
+    found = False
+    skipped: list[SkippedLine] = []  # held back until the file proves to be MPCORB
+    first_problem = ""
     for number, line in enumerate(lines, 1):
-        if not line.strip(" \t\x1a-"):
+        if not line.strip().strip("-\x1a"):
             continue
         try:
             planet = parse_line(line)
         except ValueError as error:
-            if first_problem == "it is empty" or (in_header and _ORBIT_LIKE.search(line)):
-                first_problem = f"line {number}: {error}"
-            in_header = in_header and not _ORBIT_LIKE.search(line)
-            if not n_orbits and number > MAX_HEADER_LINES:
-                break
-            if not in_header:
+            first_problem = first_problem or f"line {number}: {error}"
+            if found:
                 yield SkippedLine(number, str(error))
+            elif number > MAX_HEADER_LINES:
+                break
+            elif _ORBIT_LIKE.search(line):
+                skipped.append(SkippedLine(number, str(error)))
         else:
-            in_header, n_orbits = False, n_orbits + 1
+            if not found:
+                yield from skipped
+            found = True
             yield planet
-    if not n_orbits:
-        raise ValueError(f"no MPCORB line found ({first_problem})")
+    if not found:
+        problem = f"line {skipped[0].number}: {skipped[0].reason}" if skipped else first_problem
+        raise InputError(f"{name}: no MPCORB line found ({problem or 'the file is empty'})")
 
 
 def parse_line(line: str) -> MinorPlanet:
@@ -139,7 +126,7 @@ def parse_line(line: str) -> MinorPlanet:
         raise _fault(field, "designation", "is not a packed designation")
     planet = MinorPlanet(
         designation=field["designation"],
-        name=field["name"],
+        name=" ".join(field["name"].split()),
         epoch_mjd_tt=_epoch(field),
         h_mag=_decimal(field, "H", -10, 100) if field["H"] else None,
         slope=_decimal(field, "G", -10, 10) if field["G"] else None,
@@ -199,22 +186,14 @@ def format_line(planet: MinorPlanet) -> str:
     return line
 
 
-def orbit_flags(a: float, e: float, i: float) -> int:
-    """The MPC's code for the orbit's type, with its bit for a near-Earth object."""
-    near_earth = 2048
-    perihelion, aphelion, i_deg = a * (1 - e), a * (1 + e), math.degrees(i)
-    types = (
-        (aphelion < 0.983, near_earth | 1),  # Atira
-        (a < 1, near_earth | 2),  # Aten
-        (perihelion < 1.017, near_earth | 3),  # Apollo
-        (perihelion < 1.3, near_earth | 4),  # Amor
-        (perihelion < 1.665, 5),
-        (1.78 < a < 2 and e < 0.18 and 16 < i_deg < 34, 6),  # Hungaria
-        (3.7 < a < 4.2 and e < 0.3 and i_deg < 20, 8),  # Hilda
-        (5.05 < a < 5.35 and e < 0.3, 9),  # Jupiter Trojan
-        (a >= 5.35 and perihelion > 5.2, 10),  # distant object
-    )
-    return next((code for holds, code in types if holds), 0)
+def orbit_flags(orbit_class: str, a: float, e: float) -> int:
+    """The MPC's code for one of `elements.ORBIT_CLASSES`, with its bit for a near-Earth object."""
+    if orbit_class != "NEO":
+        return _TYPE_CODES.get(orbit_class, 0)
+    atira, aten, apollo, amor = 1, 2, 3, 4
+    if a < 1:
+        return _NEAR_EARTH | (atira if a * (1 + e) < 0.983 else aten)
+    return _NEAR_EARTH | (apollo if a * (1 - e) < 1.017 else amor)
 
 
 def calendar_date(mjd: float) -> date:

@@ -36,11 +36,12 @@ uploads = Table(
     metadata,
     Column("id", Integer, primary_key=True),
     Column("content_sha256", LargeBinary, nullable=False, unique=True),
-    Column("content", LargeBinary),  # kept until it is ingested
+    Column("content", LargeBinary),  # kept until a worker has read it
     Column("n_bytes", Integer, nullable=False),
     Column("status", Text, nullable=False),
     Column("reason", Text),  # why it was refused or failed
-    Column("report", JSONB),
+    Column("ingest_id", ForeignKey("ingests.id")),
+    Column("run_id", ForeignKey("runs.id")),  # the linking run that it started or found under way
     Column("submitted_by", Text, nullable=False),
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("finished_at", DateTime(timezone=True)),

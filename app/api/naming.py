@@ -1,0 +1,63 @@
+"""From the names that a client gives tracklets to their ids."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, func, select
+
+from app.api.values import from_mjd
+from app.db.tables.observations import detections, tracklets
+from app.errors import ArclinkError
+from app.formats.identifications import TrackletName
+
+MIN_TRACKLETS = 3
+# A time may be rounded, or be the tracklet's mean. The nearest detection within this many days decides.
+TIME_TOLERANCE = 0.1
+_LAST_CALENDAR_MJD = 2_973_483.0  # 9999-12-31
+
+
+class NamingError(ArclinkError):
+    """The names do not give a set of tracklets that could be fitted."""
+
+
+def resolve(connection: Connection, names: Sequence[int | TrackletName], most: int) -> list[int]:
+    """The ids of these tracklets, ascending."""
+    if not MIN_TRACKLETS <= len(names) <= most:
+        raise NamingError(f"a linkage takes {MIN_TRACKLETS} to {most} tracklets, not {len(names)}")
+    ids = [name if isinstance(name, int) else _find(connection, name) for name in names]
+    withdrawals = select(*tracklets.c["id", "withdrawn_at"]).where(tracklets.c.id.in_(ids))
+    withdrawn_at = {row.id: row.withdrawn_at for row in connection.execute(withdrawals)}
+    for tracklet_id, count in Counter(ids).items():
+        if tracklet_id not in withdrawn_at:
+            raise NamingError(f"there is no tracklet {tracklet_id}")
+        if withdrawn_at[tracklet_id]:
+            raise NamingError(f"tracklet {tracklet_id} was withdrawn on {withdrawn_at[tracklet_id]:%Y-%m-%d}")
+        if count > 1:
+            raise NamingError(f"tracklet {tracklet_id} is named {count} times")
+    return sorted(ids)
+
+
+def _find(connection: Connection, name: TrackletName) -> int:
+    time = detections.c.mjd_utc
+    offset = func.abs(time - name.mjd_utc)
+    matches = connection.execute(
+        select(*tracklets.c["id", "withdrawn_at"], func.min(offset).label("offset"))
+        .join_from(tracklets, detections, detections.c.tracklet_id == tracklets.c.id)
+        .where(tracklets.c.trksub == name.trksub, tracklets.c.station == name.station)
+        .where(func.floor(time) == name.mjd_utc if name.date_only else offset <= TIME_TOLERANCE)
+        .group_by(tracklets.c.id)
+        .order_by("offset", tracklets.c.id)
+    ).all()
+    # A tracklet that changed is stored again; its earlier forms stay, withdrawn.
+    matches = [match for match in matches if not match.withdrawn_at] or matches[:1]
+    moment = from_mjd(min(name.mjd_utc, _LAST_CALENDAR_MJD))
+    when = f"on {moment.date()}" if name.date_only else f"near {moment:%Y-%m-%dT%H:%M:%SZ}"
+    if not matches:
+        raise NamingError(f"no tracklet {name.trksub!r} from {name.station} has a detection {when}")
+    equals = [match.id for match in matches if name.date_only or match.offset == matches[0].offset]
+    if len(equals) > 1:
+        raise NamingError(
+            f"{name.trksub!r} from {name.station} {when} could be any of the tracklets {equals}; "
+            "give the time of one detection, or an id"
+        )
+    return int(equals[0])

@@ -1,0 +1,106 @@
+"""Orbits as the API shows them."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from app.api.paging import Page
+from app.review.queue import State
+
+Grade = Literal["secure", "tentative"]
+Status = Literal["current", "merged", "dissolved", "rejected"]
+
+
+class Elements(BaseModel):
+    """Osculating heliocentric elements in the ecliptic J2000 frame; a and q in au."""
+
+    a: float | None = Field(description="Negative for a hyperbola, null for a parabola")
+    e: float
+    i_deg: float
+    node_deg: float
+    peri_deg: float
+    mean_anomaly_deg: float
+    q: float
+
+
+class Fit(Elements):
+    epoch_mjd_tdb: float
+    h_mag: float | None
+    orbit_class: str
+    grade: Grade
+    false_probability: float
+    rms_arcsec: float
+    normalised_rms: float
+    n_tracklets: int
+    n_nights: int
+    n_detections: int
+    arc_days: float
+
+
+class _Identified(BaseModel):
+    id: int
+
+
+class Orbit(Fit, _Identified):
+    status: Status
+    merged_into: int | None
+    version: int = Field(description="Rises with every change of members or status")
+    is_linkage: bool = Field(description="False for the three-tracklet orbits of the paper's method")
+    eligible_under: list[str] = Field(description="The rule sets whose MPC criteria it meets")
+    review_state: State | None
+    known_as: str | None = Field(description="The packed designation of the known object that it is")
+    updated_at: datetime
+
+
+class OrbitPage(Page[Orbit]):
+    synced_to: datetime | None = Field(
+        description="With `changed_since`: keep the first page's, and send it as the next poll's `changed_since`"
+    )
+
+
+class Residuals(BaseModel):
+    """Observed minus computed, for each detection in time order."""
+
+    tracklet_id: int
+    h_mag: float | None
+    residual_east_arcsec: list[float]
+    residual_north_arcsec: list[float]
+    used: list[bool] = Field(description="False for a detection left out as an outlier")
+
+
+class Member(Residuals):
+    trksub: str
+    station: str
+    night: int
+    withdrawn_at: datetime | None
+    mjd_utc: list[float]
+
+
+class Version(BaseModel):
+    version: int
+    event: str
+    tracklet_ids: list[int]
+    grade: Grade
+    run_id: int | None
+    at: datetime
+
+
+class RuleCheck(BaseModel):
+    code: str
+    rule: str
+    passed: bool
+    found: str
+    remedy: str | None
+
+
+class OrbitDetail(Orbit):
+    sigmas: Elements = Field(description="One standard deviation of each element")
+    state: list[float] = Field(description="Heliocentric ICRF position (au) and velocity (au/day) at the epoch")
+    covariance: list[list[float]] = Field(description="Of the state")
+    members: list[Member] = Field(description="In time order; empty once the orbit has ended")
+    history: list[Version]
+    rule_set: str
+    checklist: list[RuleCheck]
+    run_id: int | None
+    created_at: datetime

@@ -1,0 +1,193 @@
+"""Selecting orbits: the list's filters and orders, and all about one orbit."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any, Literal
+
+import numpy as np
+from fastapi import HTTPException
+from pydantic import Field
+from sqlalchemy import ColumnElement, Connection, Double, Select, bindparam, func, literal_column, select, text
+from sqlalchemy.dialects.postgresql import aggregate_order_by
+
+from app.api.orbit_models import Grade, OrbitDetail, Status
+from app.api.paging import Order, Paging
+from app.api.values import Count, Id, Moment, Name, Number
+from app.astro.elements import ORBIT_CLASSES, element_sigmas
+from app.astro.planets import FIRST_MJD, LAST_MJD
+from app.db.tables.observations import detections, tracklets
+from app.db.tables.orbits import members, orbit_history, orbits
+from app.db.tables.review import candidates
+from app.errors import ArclinkError
+from app.review import eligibility, rule_sets
+from app.review.queue import State, eligible
+
+ANGLES = ("i", "node", "peri", "mean_anomaly")
+
+# Each has an index that ends in the id.
+_SORT_KEYS: dict[str, ColumnElement[Any]] = {
+    **{name: orbits.c[name] for name in ("a", "e", "q", "arc_days", "n_nights", "false_probability", "updated_at")},
+    "i_deg": orbits.c.i,
+    "h_mag": func.coalesce(orbits.c.h_mag, literal_column("99"), type_=Double),  # none counts as faintest
+}
+_SORTS = tuple(sign + name for name in ("id", *_SORT_KEYS) for sign in ("", "-"))
+
+ORBITS = select(
+    *orbits.c["id", "a", "e", "q", "epoch_mjd_tdb", "h_mag", "orbit_class", "grade", "false_probability"],
+    *(func.degrees(orbits.c[name]).label(f"{name}_deg") for name in ANGLES),
+    *orbits.c["rms_arcsec", "normalised_rms", "n_tracklets", "n_nights", "n_detections", "arc_days"],
+    *orbits.c["status", "merged_into", "version", "is_linkage", "updated_at"],
+    func.coalesce(candidates.c.eligible_under, literal_column("'{}'")).label("eligible_under"),
+    candidates.c.state.label("review_state"),
+    candidates.c.known_designation.label("known_as"),
+).join_from(orbits, candidates, isouter=True)
+MEMBER_TIMES = (
+    select(func.array_agg(tracklets.c.mjd_tdb))
+    .join_from(members, tracklets)
+    .where(members.c.orbit_id == orbits.c.id)
+    .label("member_times")
+)
+
+_ORBIT = ORBITS.add_columns(*orbits.c["state", "covariance", "run_id", "created_at"]).where(
+    orbits.c.id == bindparam("id")
+)
+_MEMBERS = (
+    select(
+        *members.c,
+        *tracklets.c["trksub", "station", "night", "withdrawn_at"],
+        select(func.array_agg(aggregate_order_by(detections.c.mjd_utc, detections.c.position)))
+        .where(detections.c.tracklet_id == tracklets.c.id)
+        .label("mjd_utc"),
+    )
+    .join_from(members, tracklets)
+    .where(members.c.orbit_id == bindparam("id"))
+    .order_by(tracklets.c.mjd_tdb, tracklets.c.id)
+)
+_HISTORY = select(orbit_history).where(orbit_history.c.orbit_id == bindparam("id")).order_by(orbit_history.c.version)
+
+
+class OrbitQuery(Paging):
+    a_min: Number | None = Field(None, description="Semi-major axis, au")
+    a_max: Number | None = None
+    e_min: Number | None = Field(None, description="Eccentricity")
+    e_max: Number | None = None
+    i_min: Number | None = Field(None, description="Inclination, degrees")
+    i_max: Number | None = None
+    q_min: Number | None = Field(None, description="Perihelion distance, au")
+    q_max: Number | None = None
+    h_min: Number | None = Field(None, description="Absolute magnitude; a bound leaves out orbits that have none")
+    h_max: Number | None = None
+    arc_min: Number | None = Field(None, description="From the first detection to the last, days")
+    arc_max: Number | None = None
+    nights_min: Count | None = Field(None, description="Distinct nights")
+    nights_max: Count | None = None
+    orbit_class: list[Literal[ORBIT_CLASSES]] = Field([], description="Repeat it for several")  # type: ignore[valid-type]
+    id: list[Id] = Field([], max_length=100, description="Repeat it for several")
+    grade: Grade | None = None
+    eligible: bool | None = Field(None, description="Whether it meets the MPC's criteria, by `rule_set`")
+    rule_set: Name | None = Field(None, description="Such as mpc-2026 or paper; the server's own if unset")
+    review_state: State | None = None
+    known: bool | None = Field(None, description="Whether it was matched to a known object")
+    changed_since: Moment | None = Field(None, description="Made, changed or ended at this time or later")
+    status: Status | Literal["any"] | None = Field(None, description="If unset: current, or any with `changed_since`")
+    linkages_only: bool = Field(True, description="Leave out the three-tracklet orbits of the paper's method")
+    sort: Literal[_SORTS] = Field("id", description="A leading - reverses the order")  # type: ignore[valid-type]
+    format: Literal["json", "csv", "mpcorb"] = "json"
+    epoch_mjd_tt: int | None = Field(
+        None, gt=int(FIRST_MJD), lt=int(LAST_MJD), description="For MPCORB: the epoch to integrate every orbit to"
+    )
+
+
+def select_orbits(query: OrbitQuery, rule_set: str) -> Select[*tuple[Any, ...]]:
+    return ORBITS.where(*_bounds(query), *_choices(query, rule_set))
+
+
+def order_of(query: OrbitQuery) -> Order:
+    sort = str(query.sort)
+    name = sort.removeprefix("-")
+    return Order(sort, (orbits.c.id,) if name == "id" else (_SORT_KEYS[name], orbits.c.id), descending=sort != name)
+
+
+def _bounds(query: OrbitQuery) -> Iterator[ColumnElement[bool]]:
+    columns = {"h": "h_mag", "arc": "arc_days", "nights": "n_nights"}
+    for name in ("a", "e", "i", "q", *columns):
+        lowest, highest = getattr(query, f"{name}_min"), getattr(query, f"{name}_max")
+        if lowest is not None and highest is not None and lowest > highest:
+            raise HTTPException(422, f"{name}_min is above {name}_max")
+        column = orbits.c[columns.get(name, name)]
+        if lowest is not None:
+            yield column >= (math.radians(lowest) if name == "i" else lowest)
+        if highest is not None:
+            yield column <= (math.radians(highest) if name == "i" else highest)
+
+
+def _choices(query: OrbitQuery, rule_set: str) -> Iterator[ColumnElement[bool]]:
+    status = query.status or ("any" if query.changed_since else "current")
+    if status != "any":
+        yield orbits.c.status == status
+    if query.linkages_only:
+        yield orbits.c.is_linkage
+    if query.id:
+        yield orbits.c.id.in_(query.id)
+    if query.orbit_class:
+        yield orbits.c.orbit_class.in_(query.orbit_class)
+    if query.grade:
+        yield orbits.c.grade == query.grade
+    if query.changed_since:
+        yield orbits.c.updated_at >= query.changed_since
+    if query.review_state:
+        yield candidates.c.state == query.review_state
+    if query.eligible is not None:
+        yield eligible(rule_set) if query.eligible else eligible(rule_set).is_not(True)
+    if query.known is not None:
+        yield candidates.c.known_designation.is_not(None) if query.known else candidates.c.known_designation.is_(None)
+
+
+def existing_rule_set(connection: Connection, name: str) -> str:
+    try:
+        rule_sets.named(connection, name)
+    except ArclinkError as error:
+        raise HTTPException(422, f"rule_set: {error}") from None
+    return name
+
+
+def settled_time(connection: Connection) -> datetime:
+    """A time before which no change is still to appear.
+
+    A change is stamped when its transaction starts but shows when it commits, so "now" would miss those under way.
+    Ask before the snapshot that lists the changes is taken.
+    """
+    oldest = text("""
+        SELECT least(now(), min(xact_start)) FROM pg_stat_activity
+        WHERE datname = current_database() AND backend_type = 'client backend'""")
+    settled: datetime = connection.execute(oldest).scalar_one()
+    return settled
+
+
+def with_degrees(elements: Mapping[str, Any]) -> dict[str, Any]:
+    return {**elements, **{f"{name}_deg": math.degrees(elements[name]) for name in ANGLES}}
+
+
+def no_such_orbit(orbit_id: int) -> HTTPException:
+    return HTTPException(404, f"there is no orbit {orbit_id}")
+
+
+def read_orbit(connection: Connection, orbit_id: int, rule_set: str) -> OrbitDetail:
+    key = {"id": orbit_id}
+    orbit = connection.execute(_ORBIT, key).first()
+    if orbit is None:
+        raise no_such_orbit(orbit_id)
+    covariance = np.reshape(orbit.covariance, (6, 6))
+    return OrbitDetail.model_validate(
+        orbit._asdict()
+        | {
+            "sigmas": with_degrees(element_sigmas(orbit.state, covariance)._asdict()),
+            "covariance": covariance.tolist(),
+            "members": [row._asdict() for row in connection.execute(_MEMBERS, key)],
+            "history": [row._asdict() for row in connection.execute(_HISTORY, key)],
+            "rule_set": rule_set,
+            "checklist": [asdict(check) for check in eligibility.checklist(connection, orbit_id, rule_set)],
+        }
+    )

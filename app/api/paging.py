@@ -1,0 +1,94 @@
+"""Keyset paging: a cursor holds the last row's sort key, so a deep page costs what the first does."""
+
+import base64
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Generic, TypeVar
+
+from fastapi import HTTPException, Request
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+from sqlalchemy import ColumnElement, Connection, Select, literal, tuple_
+
+from app.api.limits import at_most
+from app.api.values import Count, Moment, Number
+
+DEFAULT_PAGE_SIZE = 100
+
+Item = TypeVar("Item")
+_KEY_READERS: dict[type, TypeAdapter[Any]] = {
+    int: TypeAdapter(Count),
+    float: TypeAdapter(Number),
+    datetime: TypeAdapter(Moment),
+}
+
+
+class Paging(BaseModel):
+    # A misspelt filter must not pass for no filter.
+    model_config = ConfigDict(extra="forbid")
+
+    limit: int | None = Field(None, ge=1, description=f"Rows in the page; {DEFAULT_PAGE_SIZE} if unset")
+    cursor: str | None = Field(None, max_length=300, description="Where the page starts; `next` sets it")
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="The path and query of the next page; null on the last")
+
+
+@dataclass(frozen=True)
+class Order:
+    """Keys that are never null and together are unique."""
+
+    name: str
+    keys: tuple[ColumnElement[Any], ...]
+    descending: bool = False
+
+
+@dataclass(frozen=True)
+class Rows:
+    items: list[dict[str, Any]]
+    next: str | None
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return {"Link": f'<{self.next}>; rel="next"'} if self.next else {}
+
+
+def fetch_page(
+    request: Request, connection: Connection, statement: Select[*tuple[Any, ...]], order: Order, paging: Paging
+) -> Rows:
+    largest = request.app.state.settings.api.max_page_size
+    limit = paging.limit or min(DEFAULT_PAGE_SIZE, largest)
+    at_most(largest, limit, "rows")
+    if paging.cursor is not None:
+        keys, last = tuple_(*order.keys), tuple_(*map(literal, _decode(paging.cursor, order)))
+        statement = statement.where(keys < last if order.descending else keys > last)
+    result = connection.execute(
+        statement.add_columns(*(key.label(f"key_{n}") for n, key in enumerate(order.keys)))
+        .order_by(*(key.desc() if order.descending else key for key in order.keys))
+        .limit(limit + 1)
+    )
+    names = list(result.keys())[: -len(order.keys)]
+    rows = result.all()
+    items = [dict(zip(names, row, strict=False)) for row in rows[:limit]]
+    if len(rows) <= limit:
+        return Rows(items, None)
+    url = request.url.include_query_params(cursor=_encode(order, rows[limit - 1][len(names) :]))
+    return Rows(items, f"{url.path}?{url.query}")
+
+
+def _encode(order: Order, last: tuple[Any, ...]) -> str:
+    text = json.dumps([order.name, *last], default=datetime.isoformat, separators=(",", ":"))
+    return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
+
+
+def _decode(cursor: str, order: Order) -> list[Any]:
+    try:
+        name, *last = json.loads(base64.urlsafe_b64decode(cursor + "=="))
+        if name == order.name:
+            pairs = zip(order.keys, last, strict=True)
+            return [_KEY_READERS[key.type.python_type].validate_python(value) for key, value in pairs]
+    except (ValueError, TypeError):
+        pass
+    raise HTTPException(422, "cursor: not one that this list gave for this sort order")

@@ -1,0 +1,107 @@
+"""Observations that contributors upload, for a worker to ingest and link."""
+
+import hashlib
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection, select
+
+from app.api import exports
+from app.api.access import CONTRIBUTOR, Contributor
+from app.api.dependencies import Database, Snapshot
+from app.api.intake import File, file_body, take_in
+from app.api.paging import Order, Page, Paging, fetch_page
+from app.api.problems import refusals
+from app.api.values import PathId
+from app.db.tables.access import uploads
+from app.db.tables.observations import ingest_notes
+from app.ingest.reports import IngestReport, load_report
+
+router = APIRouter(tags=["uploads"], dependencies=[CONTRIBUTOR], responses=refusals(403))
+
+
+class Upload(BaseModel):
+    id: int
+    status: Literal["queued", "ingested", "refused", "failed"]
+    reason: str | None = Field(description="Why it was refused or failed")
+    n_bytes: int
+    submitted_by: str
+    created_at: datetime
+    finished_at: datetime | None
+    run_id: int | None = Field(description="The linking run that it started, or that a further run will follow")
+
+
+class UploadDetail(Upload):
+    report: IngestReport | None
+
+
+class Note(BaseModel):
+    """Consecutive lines that were left out for one reason."""
+
+    first_line: int
+    last_line: int
+    outcome: Literal["skipped", "duplicate"]
+    reason: str
+    excerpt: str | None
+
+
+class NoteQuery(Paging):
+    format: Literal["json", "csv"] = "json"
+
+
+_UPLOADS = select(*uploads.c[("ingest_id", *Upload.model_fields)])
+
+
+@router.post(
+    "/uploads",
+    status_code=202,
+    responses={200: {"model": UploadDetail, "description": "This content was sent before"}} | refusals(400, 413, 415),
+    openapi_extra=file_body("application/octet-stream", {"type": "string", "format": "binary"}),
+)
+def upload_observations(
+    content: File, caller: Contributor, connection: Database, request: Request, response: Response
+) -> UploadDetail:
+    """Queue a file in any format that `arclink ingest` reads, plain or gzipped, then poll `Location`."""
+    values = {"content": content, "content_sha256": hashlib.sha256(content).digest(), "n_bytes": len(content)}
+    values["submitted_by"] = caller.name
+    upload_id, is_new = take_in(connection, uploads.c.content_sha256, values, "ingest_upload")
+    response.status_code = 202 if is_new else 200
+    response.headers["Location"] = request.url_for("show_upload", upload_id=upload_id).path
+    return show_upload(upload_id, connection)
+
+
+@router.get("/uploads", response_model=Page[Upload])
+def list_uploads(request: Request, paging: Annotated[Paging, Query()], connection: Snapshot) -> dict[str, Any]:
+    """Newest first."""
+    rows = fetch_page(request, connection, _UPLOADS, Order("-id", (uploads.c.id,), descending=True), paging)
+    return {"items": rows.items, "next": rows.next}
+
+
+@router.get("/uploads/{upload_id}", responses=refusals(404))
+def show_upload(upload_id: PathId, connection: Snapshot) -> UploadDetail:
+    """Its status and, once it is ingested, the count of what became of its lines."""
+    upload = _read(connection, upload_id)
+    return UploadDetail(**upload, report=upload["ingest_id"] and load_report(connection, upload["ingest_id"]))
+
+
+@router.get(
+    "/uploads/{upload_id}/notes", response_model=Page[Note], responses={200: {"content": exports.CSV}} | refusals(404)
+)
+def list_upload_notes(
+    request: Request, upload_id: PathId, query: Annotated[NoteQuery, Query()], connection: Snapshot
+) -> Response | dict[str, Any]:
+    """The lines that were left out, and why."""
+    statement = select(ingest_notes).filter_by(ingest_id=_read(connection, upload_id)["ingest_id"], file=0)
+    rows = fetch_page(request, connection, statement, Order("line", (ingest_notes.c.first_line,)), query)
+    if query.format == "csv":
+        return exports.csv_response(f"upload-{upload_id}-notes", Note, rows.items, rows.headers)
+    return {"items": rows.items, "next": rows.next}
+
+
+def _read(connection: Connection, upload_id: int) -> dict[str, Any]:
+    row = connection.execute(_UPLOADS.where(uploads.c.id == upload_id)).first()
+    if row is None:
+        raise HTTPException(404, f"there is no upload {upload_id}")
+    return row._asdict()

@@ -1,0 +1,56 @@
+"""`arclink token`: create, list and revoke the tokens that open the API and the review pages."""
+
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from app.api import tokens
+from app.cli import options
+from app.db.connect import open_database
+from app.settings import load_settings
+
+command = typer.Typer(help="Create, list and revoke the tokens that open the API and the review pages.")
+
+Name = Annotated[str, typer.Argument(help="Whose token it is. Proposals and review decisions are recorded under it.")]
+
+
+@command.command()
+def create(
+    name: Name,
+    role: Annotated[
+        tokens.Role,
+        typer.Option(help="A reader queries; a contributor also uploads and proposes; an admin also reviews."),
+    ] = tokens.Role.READER,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Print a new token. Only its hash is stored, so it cannot be shown again."""
+    with open_database(load_settings(config, database=database).database) as engine, engine.begin() as connection:
+        secret = tokens.create_token(connection, name, role)
+    typer.echo(f"Made a token for {name}, with the {role} role. Keep it now: it cannot be shown again.", err=True)
+    typer.echo(secret)
+
+
+@command.command("list")
+def list_(database: options.Database = None, config: options.Config = None) -> None:
+    """Show every token's name, role and dates."""
+    with open_database(load_settings(config, database=database).database) as engine, engine.begin() as connection:
+        rows = tokens.list_tokens(connection)
+    if not rows:
+        typer.echo("No tokens yet. Make one with: arclink token create NAME --role admin")
+        return
+    table = Table("name", "role", "created", "revoked", box=None, pad_edge=False)
+    for name, role, *moments in rows:
+        table.add_row(Text(name), role, *(f"{moment:%Y-%m-%d %H:%M %Z}" if moment else "" for moment in moments))
+    Console(width=200).print(table)
+
+
+@command.command()
+def revoke(name: Name, database: options.Database = None, config: options.Config = None) -> None:
+    """End a token at once, with its browser logins. What was done under its name stays on record."""
+    with open_database(load_settings(config, database=database).database) as engine, engine.begin() as connection:
+        tokens.revoke_token(connection, name)
+    typer.echo(f"Revoked the token of {name}.")
