@@ -6,13 +6,14 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from app.cli.commands import COMMANDS
 from app.errors import ArclinkError
 
+HELP_FLAGS = ["-h", "--help"]
 HELP = """Link the Minor Planet Center's isolated tracklets into asteroid orbits, across years.
 
 Start with `arclink link FILE`. Options follow the command: `arclink COMMAND --help` lists them.
@@ -35,16 +36,15 @@ def _root(
     pass
 
 
-def build(chosen: str | None) -> typer.Typer:
+def build(chosen: str | None) -> Any:
     """The program with the chosen command loaded, and the others present only by name."""
     program = typer.Typer(
         help=HELP,
         callback=_root,
         no_args_is_help=True,
         add_completion=False,
-        pretty_exceptions_enable=False,
         rich_markup_mode="markdown",
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": HELP_FLAGS},
     )
     for panel, summaries in COMMANDS.items():
         for name, summary in summaries.items():
@@ -54,7 +54,18 @@ def build(chosen: str | None) -> typer.Typer:
                 program.add_typer(command, name=name, no_args_is_help=True)
             else:
                 program.command(name)(command)
-    return program
+    root = typer.main.get_command(program)
+    _unlabel_flags(root)
+    return root
+
+
+def _unlabel_flags(command: Any) -> None:
+    """Typer's help shows a flag as `--force <bool>`, as if it took a value."""
+    for parameter in command.get_params(typer.Context(command, help_option_names=HELP_FLAGS)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for child in getattr(command, "commands", {}).values():
+        _unlabel_flags(child)
 
 
 def explain(error: Exception) -> str | None:

@@ -4,7 +4,6 @@ import subprocess
 import sys
 
 import pytest
-import typer
 
 from app.cli import migrate
 from app.cli.commands import COMMANDS
@@ -22,10 +21,11 @@ def commands_under(command, words):
 @pytest.mark.parametrize("name", NAMES)
 def test_every_command_and_option_has_help(name, arclink):
     assert name in arclink("--help").stdout
-    for words, command in commands_under(typer.main.get_command(build(name)).commands[name], [name]):
+    for words, command in commands_under(build(name).commands[name], [name]):
         assert command.help, words
         assert [parameter.name for parameter in command.params if not parameter.help] == [], words
-        assert arclink(*words, "--help").code == 0
+        shown = arclink(*words, "--help")
+        assert (shown.code, "<bool>" in shown.stdout) == (0, False)
 
 
 def test_listing_the_commands_imports_nothing_heavy():
