@@ -1,0 +1,70 @@
+"""Filling an empty database with the decoys of another's tracklets."""
+
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Select, Table, select, text
+
+from app.astro.compiled import Floats, Ints
+from app.db.bulk import copy_rows
+from app.db.tables.observations import detections, tracklets
+from app.errors import ArclinkError
+from app.evaluation.decoy.scramble import Motions, move_detections, scramble
+from app.evaluation.queries import read_floats
+
+_CHUNK = 10_000  # tracklets
+_ATTRIBUTABLE = ("ra", "dec", "rate_east", "rate_north")
+_PRESENT = tracklets.c.withdrawn_at.is_(None)
+
+Columns = dict[str, Any]
+
+
+def copy_decoys(source: Connection, target: Connection, rng: np.random.Generator) -> int:
+    """Copy the tracklets that are not withdrawn, renumbered without gaps, and return how many there are."""
+    ids, real, decoy = _scrambled(source, rng)
+    for start in range(0, len(ids), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        limits = int(ids[chunk][0]), int(ids[chunk][-1])
+        rows = _read(source, select(tracklets).where(_PRESENT, tracklets.c.id.between(*limits)).order_by("id"))
+        rows["id"] = range(start + 1, start + 1 + len(ids[chunk]))
+        rows.update(zip(_ATTRIBUTABLE, map(_nullable, decoy.take(chunk).attributables()), strict=True))
+        _write(target, tracklets, rows)
+        _write(target, detections, _moved_detections(source, limits, ids, real, decoy))
+    target.execute(text("ANALYZE tracklets, detections"))
+    return len(ids)
+
+
+def _scrambled(source: Connection, rng: np.random.Generator) -> tuple[Ints, Motions, Motions]:
+    def present(*names: str) -> Select[*tuple[Any, ...]]:
+        return select(*tracklets.c[names]).where(_PRESENT).order_by(tracklets.c.id)
+
+    query = present("id", "sigma_rate", "observer_x", "observer_y", "observer_z", "mjd_tdb", *_ATTRIBUTABLE)
+    ids, sigma_rate, x, y, z, *motion = read_floats(source, query)
+    if not len(ids):
+        raise ArclinkError("there are no tracklets to test; name the observation files, or the database that has them")
+    real, station = Motions.of(*motion), np.array(source.scalars(present("station")).all())
+    return ids.astype(np.int64), real, scramble(rng, real, sigma_rate, np.column_stack([x, y, z]), station)
+
+
+def _moved_detections(source: Connection, limits: tuple[int, int], ids: Ints, real: Motions, decoy: Motions) -> Columns:
+    present = select(tracklets.c.id).where(_PRESENT, tracklets.c.id.between(*limits))
+    query = select(detections).where(detections.c.tracklet_id.between(*limits), detections.c.tracklet_id.in_(present))
+    rows = _read(source, query.order_by(detections.c.tracklet_id, detections.c.position))
+    owner = np.searchsorted(ids, np.array(rows["tracklet_id"]))
+    seen = (np.array(rows[name]) for name in ("mjd_tdb", "ra", "dec"))
+    ra, dec = move_detections(real.take(owner), decoy.take(owner), *seen)
+    return rows | {"tracklet_id": (owner + 1).tolist(), "ra": ra.tolist(), "dec": dec.tolist()}
+
+
+def _nullable(values: Floats) -> list[float | None]:
+    return [None if np.isnan(value) else value for value in values.tolist()]
+
+
+def _read(source: Connection, query: Select[*tuple[Any, ...]]) -> Columns:
+    result = source.execute(query)
+    return dict(zip(result.keys(), zip(*result.all(), strict=True), strict=True))
+
+
+def _write(target: Connection, table: Table, columns: Columns) -> None:
+    names = [name for name, values in columns.items() if any(value is not None for value in values)]
+    copy_rows(target, table, names, zip(*(columns[name] for name in names), strict=True))

@@ -1,0 +1,1 @@
+"""The paper's diagnostics for a database, as one page."""

@@ -1,0 +1,92 @@
+"""The report's tables."""
+
+from collections import Counter
+
+import numpy as np
+from sqlalchemy import Connection, func, select
+from sqlalchemy import Table as SqlTable
+
+from app.astro.elements import ORBIT_CLASSES
+from app.db.tables.graph import cycles, edges
+from app.db.tables.observations import tracklets
+from app.db.tables.orbits import orbits
+from app.db.tables.runs import blocks, runs
+from app.evaluation.linkages import GRADES
+from app.evaluation.report.measurements import IS_LINKAGE
+from app.evaluation.report.stages import Cycles, EdgeCounts, Labels
+from app.evaluation.scores import Score
+from app.evaluation.tables import Table, percent
+
+_RUNS_SHOWN = 10
+
+
+def contents_table(connection: Connection) -> Table:
+    def count(table: SqlTable) -> int:
+        return connection.execute(select(func.count()).select_from(table)).scalar_one()
+
+    withdrawn = connection.execute(select(func.count(tracklets.c.withdrawn_at))).scalar_one()
+    pairs = select(edges.c.i, edges.c.j).distinct().subquery()
+    counts = {
+        "Tracklets": count(tracklets) - withdrawn,
+        "Withdrawn tracklets": withdrawn,
+        "Edges": connection.execute(select(func.count()).select_from(pairs)).scalar_one(),
+        "3-cycles": count(cycles),
+        "Linkages": connection.execute(select(func.count()).where(IS_LINKAGE)).scalar_one(),
+    }
+    return Table("Contents", [(name, f"{value:,}") for name, value in counts.items()])
+
+
+def class_table(connection: Connection) -> Table:
+    query = (
+        select(orbits.c.orbit_class, orbits.c.grade, func.count()).where(IS_LINKAGE).group_by("orbit_class", "grade")
+    )
+    counts = Counter({(name, grade): count for name, grade, count in connection.execute(query)})
+    present = [name for name in ORBIT_CLASSES if any(counts[name, grade] for grade in GRADES)]
+    rows = [(name, *(f"{counts[name, grade]:,}" for grade in GRADES)) for name in present]
+    totals = ("all", *(f"{sum(counts[name, grade] for name in present):,}" for grade in GRADES))
+    return Table("Linkages by class", [*rows, totals], ("class", *GRADES))
+
+
+def runs_table(connection: Connection) -> Table:
+    work = select(func.sum(blocks.c.seconds)).where(blocks.c.run_id == runs.c.id).scalar_subquery()
+    failed = select(func.count(blocks.c.error)).where(blocks.c.run_id == runs.c.id).scalar_subquery()
+    query = select(runs, work.label("work"), failed.label("failed")).order_by(runs.c.id.desc()).limit(_RUNS_SHOWN)
+    rows: list[tuple[str, ...]] = [
+        (
+            str(run.id),
+            f"{run.started_at:%Y-%m-%d %H:%M %Z}",
+            f"{run.last_id - run.after_id:,}",
+            "not run" if run.deep_tracklets is None else f"{run.deep_tracklets:,}",
+            f"{(run.finished_at - run.started_at).total_seconds():,.0f}" if run.finished_at else "unfinished",
+            f"{run.work or 0:,.0f}",
+            f"{run.failed:,}",
+        )
+        for run in connection.execute(query)
+    ]
+    header = ("run", "started", "new tracklets", "in all-pairs search", "elapsed (s)", "processor (s)", "failed blocks")
+    return Table("Latest runs", rows, header)
+
+
+def stage_table(labels: Labels, counts: EdgeCounts | None, triples: Cycles, score: Score) -> Table:
+    """Each stage beside the paper's figure for its own test set of 1,021 objects with 6 tracklets."""
+
+    def share(part: int, total: int) -> str:
+        return f"{percent(part / total if total else None)} ({part:,} of {total:,})"
+
+    def of(flags: np.ndarray) -> str:
+        return share(int(flags.sum()), len(flags))
+
+    true_edges, all_edges = (int(counts.true[-1, -1]), int(counts.accepted[-1, -1])) if counts else (0, 0)
+    rows: list[tuple[str, ...]] = [
+        ("True pairs with an edge", share(true_edges, labels.true_groups(2)), ""),
+        ("Edges that are true", share(true_edges, all_edges), ""),
+        ("3-cycles that are true", of(triples.is_true), "of under 20,000"),
+        ("Objects with a true 3-cycle", of(np.isfinite(triples.best_norms(labels))), "over 80%"),
+        ("True 3-cycles with an accepted orbit", of(triples.has_orbit[triples.is_true]), "about 91%"),
+        ("False 3-cycles with an accepted orbit", of(triples.has_orbit[~triples.is_true]), "under 1.5%"),
+        ("Objects with such an orbit", of(np.isfinite(triples.best_norms(labels, triples.has_orbit))), "about 78%"),
+        ("Objects found", share(score.found, score.findable), "72%"),
+        ("Found objects that are whole", share(score.whole, score.found), "95% (698 of 734)"),
+        ("Secure linkages that are false", share(score.false_linkages, score.linkages), "1 of 735"),
+    ]
+    return Table("Stage by stage", rows, ("", "here", "the paper's test"))
