@@ -52,7 +52,7 @@ def copy_columns(connection: Connection, table: Table, columns: Mapping[str, NDA
         copy_rows(connection, table, names, (row for block in blocks for row in zip(*block, strict=True)))
 
 
-def read_integers(connection: Connection, query: Select[Any]) -> list[NDArray[np.int64]]:
+def read_integers(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[NDArray[np.int64]]:
     """The columns of a query whose values are all bigint and not null, without a Python object for each."""
     literal = query.compile(connection, compile_kwargs={"literal_binds": True})
     data = bytearray()

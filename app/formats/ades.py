@@ -4,6 +4,7 @@ import datetime
 import functools
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from app.astro.constants import DAY_S
 from app.astro.timescales import ends_in_leap_second
-from app.formats.ledger import Ledger
+from app.formats.ledger import Ledger, printable
 from app.formats.mpc_codes import packed
 from app.formats.observations import FIELDS, MAG_RANGE, OBSERVATION, SITE_FIELDS, SITE_SYSTEMS, Observations
 
@@ -54,7 +55,7 @@ def to_observations(records: Iterator[Record], ledger: Ledger) -> Iterator[Obser
     rows: list[tuple[Any, ...]] = []
     for record in records:
         try:
-            fields = _parse({name: value for name, value in record.values.items() if value not in _NULLS})
+            fields = _parse({name: _plain(value) for name, value in record.values.items() if value not in _NULLS})
         except RecordError as error:
             text = record.text or " ".join(f"{name}={value}" for name, value in record.values.items())
             ledger.skip(record.line, str(error), text, record.n_lines)
@@ -67,6 +68,11 @@ def to_observations(records: Iterator[Record], ledger: Ledger) -> Iterator[Obser
     yield np.array(rows, dtype=OBSERVATION)
 
 
+def _plain(text: str) -> str:
+    """With the ASCII forms of full-width digits and typographic minus signs."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+
+
 def _parse(values: Values) -> dict[str, Any]:
     if "ra" not in values:
         for kind, names in _OTHER_KINDS.items():
@@ -77,7 +83,7 @@ def _parse(values: Values) -> dict[str, Any]:
     for name in ("obsTime", "ra", "dec", "stn"):
         if name.lower() not in values:
             raise RecordError(f"no {name}")
-    fields: dict[str, Any] = {field: _text(values, name, field) for field, name in _TEXT_FIELDS.items()}
+    fields: dict[str, Any] = {field: _label(values.get(name.lower(), "")) for field, name in _TEXT_FIELDS.items()}
     if fields["catalogue"] == "UNK":
         fields["catalogue"] = ""
     if fields["band"] == "UNK":
@@ -87,13 +93,9 @@ def _parse(values: Values) -> dict[str, Any]:
     return fields | _measurements(values) | _site(values)
 
 
-def _text(values: Values, name: str, field: str) -> str:
-    text = values.get(name.lower(), "")
-    if not (text.isascii() and text.isprintable()):
-        raise RecordError(f"{name} is not printable ASCII")
-    if len(text) > _WIDTHS[field]:
-        raise RecordError(f"{name} is longer than {_WIDTHS[field]} characters")
-    return text
+def _label(text: str) -> str:
+    """A band, catalogue or id is not worth an observation: odd characters become "?", and NumPy cuts a long one."""
+    return text and printable(text).encode("ascii", "replace").decode()
 
 
 def _number(values: Values, name: str) -> float:
@@ -101,7 +103,7 @@ def _number(values: Values, name: str) -> float:
     if text is None:
         return math.nan
     try:
-        value = float(text.replace("\N{MINUS SIGN}", "-"))
+        value = float(text)
     except ValueError:
         value = math.nan
     if not abs(value) < _LARGEST_NUMBER or "_" in text:
@@ -111,7 +113,9 @@ def _number(values: Values, name: str) -> float:
 
 def _name(values: Values) -> str:
     for name in ("trkSub", "trkMPC", "permID", "provID", "artSat", "trkID"):
-        if text := _text(values, name, "trksub"):
+        if text := values.get(name.lower()):
+            if not (text.isascii() and text.isprintable() and len(text) <= _WIDTHS["trksub"]):
+                raise RecordError(f"{name} is not printable ASCII of at most {_WIDTHS['trksub']} characters")
             return packed(text) if name in ("permID", "provID") else text
     raise RecordError("no trkSub or designation")
 

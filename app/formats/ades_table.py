@@ -41,7 +41,8 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 def find_header(text: str) -> Header | None:
-    lowered = text.lower()
+    """Names are matched in any letter case and with any spacing: "Obs Time" and "obs_time" are obsTime."""
+    lowered = text.lower().replace(" ", "").replace("_", "")
     if "obstime" in lowered:
         for separator in _SEPARATORS:
             names = _split(lowered, separator)

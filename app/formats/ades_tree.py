@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 from xml.parsers import expat
 
-import ijson
+import ijson  # type: ignore[import-untyped]
 
 from app.formats.ades import Record
 from app.formats.ledger import Ledger, printable
@@ -130,7 +130,7 @@ def read_json(blocks: Iterator[str], ledger: Ledger, limits: Limits) -> Iterator
     key = ""
     for event, value in _json_events(blocks, ledger.name, limits):
         if event == "map_key":
-            key = value.strip().lower()
+            key = value.lower().replace(" ", "").replace("_", "")
         elif event in ("start_map", "start_array"):
             open_values.append({} if event == "start_map" else None)
             if len(open_values) > limits.max_depth:

@@ -17,6 +17,9 @@ Row = dict[str, Any]
 
 _CATALOGUE_CODES = {name: code for code, name in CATALOGUES.items()}
 _MODE_CODES = {name: code for code, name in MODES.items()}
+# Minor planets and comets. An id of any other form would make the file invalid, and the trkSub names the record.
+_PERMANENT_ID = re.compile(r"\d+([PDI](-[A-Z]{1,2})?)?")
+_PROVISIONAL_ID = re.compile(r"\d{4} ([A-HJ-Y][A-HJ-Z]\d*|P-L|T-[123])|[CPDXA]/\d{4} [A-Z]{1,2}\d*(-[A-Z])?")
 _LARGEST_KM = 1e7  # that the second line's columns hold
 _PSV_COLUMNS = (
     *("permID", "provID", "trkSub", "obsID", "trkID", "mode", "stn", "sys", "ctr", "pos1", "pos2", "pos3", "obsTime"),
@@ -114,14 +117,15 @@ def _token(text: str, extra: str = "") -> str:
 
 def _ades_values(row: Row, name: str) -> dict[str, str]:
     values = {
-        **{"permID": row["perm_id"].replace("|", "_"), "provID": row["prov_id"].replace("|", "_")},
+        "permID": row["perm_id"] if _PERMANENT_ID.fullmatch(row["perm_id"]) else "",
+        "provID": row["prov_id"] if _PROVISIONAL_ID.fullmatch(row["prov_id"]) else "",
         **{"trkSub": _token(name, r"- ?+@./()\\")[-8:], "obsID": _token(row["obs_id"])},
         **{"trkID": _token(row["trk_id"], "-"), "mode": _token(row["mode"]) or "UNK", "stn": row["station"]},
         "obsTime": _iso_time(row["mjd_utc"], row["leap_s"]),
         "rmsTime": _decimal(row["rms_time_s"], 8, 1e-6),
         "ra": f"{round(math.degrees(row['ra']), 9) % 360:.9f}",
         "dec": f"{math.degrees(row['dec']):+.9f}",
-        "astCat": _token(row["catalogue"], ".") or "UNK",
+        "astCat": _token(row["catalogue"], ".")[:8] or "UNK",
         "disc": "*" * row["note"].startswith("*"),
         "rmsRA": _decimal(row["rms_ra_arcsec"], 7, 1e-5),
         "rmsDec": _decimal(row["rms_dec_arcsec"], 7, 1e-5),
@@ -130,7 +134,7 @@ def _ades_values(row: Row, name: str) -> dict[str, str]:
         values["rmsCorr"] = _decimal(max(min(row["rms_correlation"], 0.999999), -0.999999), 8)
     if not math.isnan(row["mag"]):
         values |= {"mag": _decimal(row["mag"], 7), "rmsMag": _decimal(row["rms_mag"], 6, 1e-4)}
-        values["band"] = _token(row["band"]) or "UNK"
+        values["band"] = _token(row["band"])[:3] or "UNK"
     if row["site_system"]:
         values |= {"sys": row["site_system"], "ctr": "399"}
         values |= {f"pos{axis}": _decimal(row[field], 13) for axis, field in enumerate(SITE_FIELDS, 1)}

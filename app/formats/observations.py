@@ -15,8 +15,8 @@ OBSERVATION = np.dtype(
         ("ra", "f8"),
         ("dec", "f8"),
         ("mag", "f8"),
-        ("band", "S3"),
-        ("catalogue", "S8"),  # its ADES name
+        ("band", "S8"),
+        ("catalogue", "S16"),  # its ADES name
         ("mode", "S3"),
         ("note", "S2"),  # columns 13 and 14 of an 80-column record
         ("rms_ra_arcsec", "f8"),  # includes cos(dec)

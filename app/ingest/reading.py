@@ -31,7 +31,7 @@ Progress = Callable[[str], None]
 
 
 class Input(NamedTuple):
-    path: Path  # "-" is standard input
+    content: Path | IO[bytes]
     name: str  # what messages and reports call it
 
 
@@ -39,16 +39,17 @@ Inputs = Sequence[Input | Path | str]
 
 
 def as_input(item: Input | Path | str) -> Input:
+    """The path "-" is standard input."""
     if isinstance(item, Input):
-        return Input(item.path, printable(item.name))
-    return Input(Path(item), "standard input" if str(item) == "-" else printable(str(item)))
+        return Input(item.content, printable(item.name))
+    return Input(sys.stdin.buffer, "standard input") if str(item) == "-" else Input(Path(item), printable(str(item)))
 
 
 def open_input(item: Input) -> contextlib.AbstractContextManager[IO[bytes]]:
-    if str(item.path) == "-":
-        return contextlib.nullcontext(sys.stdin.buffer)
+    if not isinstance(item.content, Path):
+        return contextlib.nullcontext(item.content)
     try:
-        return item.path.open("rb")
+        return item.content.open("rb")
     except OSError as error:
         raise InputError(f"{item.name}: cannot be read ({error.strerror})") from error
 

@@ -82,7 +82,7 @@ def load_report(connection: Connection, ingest_id: int | None = None) -> IngestR
     """The report with this id, or the latest."""
     query = select(ingests, sources.c.name.label("source")).join(sources).order_by(ingests.c.id.desc()).limit(1)
     row = connection.execute(query if ingest_id is None else query.where(ingests.c.id == ingest_id)).first()
-    return row and IngestReport.model_validate(row, from_attributes=True)
+    return IngestReport.model_validate(row, from_attributes=True) if row else None
 
 
 def load_notes(

@@ -1,0 +1,111 @@
+"""`arclink ingest`: store observations as tracklets."""
+
+import contextlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Annotated, Any
+
+import typer
+from sqlalchemy import Engine
+
+from app.cli import options
+from app.cli.ingest_output import file_lines, progress_line, report_text, write_notes, write_tracklets
+from app.db.connect import open_database
+from app.errors import ArclinkError, SettingsError
+from app.ingest import IngestReport, ingest_files
+from app.ingest.offline import table_batches
+from app.ingest.reading import Inputs, Reading, as_input, open_input
+from app.ingest.reports import FileReport, LineNote, all_notes
+from app.settings import load_settings
+from app.settings.ingest import IngestSettings
+
+Stations = Annotated[
+    list[str] | None,
+    typer.Option("--station", metavar="CODE", help="Keep only this station; repeat it, or use commas, for more."),
+]
+MinDetections = Annotated[
+    int | None, typer.Option("--min-detections", metavar="N", help="Keep only tracklets with N or more detections.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Take a snapshot even if it withdraws an implausible share.")]
+_SOURCE_HELP = "The name of the feed that these files come from. Default: itf for a snapshot, else files."
+
+
+def filter_flags(stations: list[str] | None, min_detections: int | None) -> dict[str, Any]:
+    codes = [code.strip() for given in stations or () for code in given.split(",")]
+    return {"stations": codes or None, "min_detections": min_detections}
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Observation files; - is standard input.")],
+    snapshot: Annotated[
+        bool, typer.Option("--snapshot", help="The files are all that their source has: withdraw what they lack.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Use no database; print the tracklets as CSV on standard output.")
+    ] = False,
+    source: Annotated[str | None, typer.Option(metavar="NAME", help=_SOURCE_HELP)] = None,
+    stations: Stations = None,
+    min_detections: MinDetections = None,
+    force: Force = False,
+    report: Annotated[Path | None, typer.Option(metavar="CSV", help="Also write the lines left out here.")] = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Store the observations in files as tracklets.
+
+    The format is found from the content: 80-column, ADES PSV or XML, or CSV or JSON with ADES names; plain or gzip.
+    Bad lines are skipped and reported. If a file is truncated or cannot be read, nothing is stored.
+    """
+    settings = load_settings(config, database=database, ingest=filter_flags(stations, min_detections))
+    _check_paths(files, report)
+    with contextlib.ExitStack() as stack:
+        notes = stack.enter_context(report.open("w", encoding="utf-8", newline="")) if report else None
+        if dry_run:
+            _dry_run(files, settings.ingest, notes)
+            return
+        engine = stack.enter_context(open_database(settings.database))
+        with progress_line() as progress:
+            result = ingest_files(
+                engine, files, settings.ingest, source=source, snapshot=snapshot, force=force, progress=progress
+            )
+        typer.echo(report_text(result))
+        if notes:
+            with engine.connect() as connection:
+                write_notes(all_notes(connection, result.id), result.files, notes)
+        _require_usable(result.files)
+
+
+def ingest_and_report(engine: Engine, inputs: Inputs, settings: IngestSettings) -> IngestReport:
+    """A plain ingest for other commands, with its progress and summary on standard error."""
+    with progress_line() as progress:
+        report = ingest_files(engine, inputs, settings, progress=progress)
+    typer.echo(report_text(report), err=True)
+    return report
+
+
+def _check_paths(files: list[Path], report: Path | None) -> None:
+    """Before a database is made or a file is overwritten."""
+    for path in files:
+        if str(path) != "-" and not path.is_fifo():
+            with open_input(as_input(path)):
+                if report and report.exists() and report.samefile(path):
+                    raise SettingsError(f"--report would overwrite the input {path}")
+
+
+def _require_usable(files: Sequence[FileReport]) -> None:
+    if any(file.skipped for file in files) and not any(file.stored or file.duplicate for file in files):
+        raise ArclinkError("every observation was skipped")
+
+
+def _dry_run(inputs: Inputs, settings: IngestSettings, notes: IO[str] | None) -> None:
+    with Reading(settings) as reading:
+        with progress_line() as reading.progress:
+            reading.read(inputs)
+        write_tracklets((tables.tracklets for tables in table_batches(reading)), sys.stdout)
+    files = [FileReport.of(ledger) for ledger in reading.ledgers]
+    typer.echo("\n".join(line for file in files for line in file_lines(file)), err=True)
+    if notes:
+        found = ((file, note) for file, ledger in enumerate(reading.ledgers) for note in sorted(ledger.notes()))
+        write_notes((LineNote(file=file, **note._asdict()) for file, note in found), files, notes)
+    _require_usable(files)

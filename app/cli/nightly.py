@@ -1,0 +1,74 @@
+"""`arclink nightly`: the one command that a scheduler runs."""
+
+from typing import Annotated
+
+import typer
+from sqlalchemy import Engine
+
+from app.cli import options
+from app.cli.ingest import Force, MinDetections, Stations, filter_flags
+from app.cli.ingest_output import linkage_text, progress_line, report_text
+from app.db import queue
+from app.db.connect import open_database
+from app.errors import ArclinkError
+from app.ingest.fetching import public_name
+from app.ingest.nightly import Night, nightly_run
+from app.ingest.storing import SNAPSHOT_SOURCE
+from app.settings import Settings, load_settings
+
+
+class JobsFailedError(ArclinkError):
+    """Linking ended, but without some of its jobs."""
+
+    exit_code = 6
+
+
+def command(
+    location: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="The whole ITF: a file, an http(s) URL, or - for standard input.")
+    ],
+    source: Annotated[
+        str, typer.Option(metavar="NAME", help="The feed's name. A snapshot touches only its own feed's tracklets.")
+    ] = SNAPSHOT_SOURCE,
+    stations: Stations = None,
+    min_detections: MinDetections = None,
+    force: Force = False,
+    link: Annotated[bool, typer.Option("--link/--no-link", help="Link after the ingest.")] = True,
+    deep: Annotated[
+        bool | None,
+        typer.Option("--deep/--no-deep", help="Force or skip the all-pairs search. Default: while few remain."),
+    ] = None,
+    workers: options.Workers = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Take a new snapshot of the ITF, link it and report what is new.
+
+    Exit codes: 0 done or unchanged; 1 bad file or database error; 2 wrong usage; 3 snapshot refused;
+    4 download failed; 5 another run is in progress; 6 some linking jobs failed.
+    """
+    settings = load_settings(config, database=database, workers=workers, ingest=filter_flags(stations, min_detections))
+    with open_database(settings.database) as engine, nightly_run(engine, location) as night:
+        with progress_line() as progress:
+            report = night.take_snapshot(source, settings.ingest, force, progress)
+        typer.echo(report_text(report) if report else f"{public_name(location)} is unchanged since the last snapshot")
+        if link:  # also when unchanged: the last run may have been cut short
+            _link(night, settings, deep)
+
+
+def _link(night: Night, settings: Settings, deep: bool | None) -> None:
+    from app.cli.link import link_until_done
+
+    failed_before = _failed_jobs(night.engine)
+    link_until_done(night.engine, settings, deep=deep)
+    counts = night.count_linkages()
+    typer.echo(f"Linkages: {linkage_text(counts)}")
+    if counts.best_new_ids:
+        typer.echo(f"The likeliest new ones: {', '.join(map(str, counts.best_new_ids))}")
+    if failed := _failed_jobs(night.engine) - failed_before:
+        raise JobsFailedError(f"jobs failed ({len(failed)}) and the rest went on; see arclink status")
+
+
+def _failed_jobs(engine: Engine) -> set[int]:
+    with engine.connect() as connection:
+        return {job.id for job in queue.failed_jobs(connection)}

@@ -1,0 +1,119 @@
+"""The state of a database, as an operator wants it."""
+
+import datetime
+from typing import Any
+
+from pydantic import BaseModel
+from sqlalchemy import Connection, Select, func, select
+
+from app.db import queue
+from app.db.tables.observations import ingests, tracklets
+from app.db.tables.orbits import members, orbits
+from app.db.tables.runs import blocks, reopened, runs
+from app.ingest.nightly import NightlyRun, last_nightly
+
+__all__ = ["Backlog", "Counts", "FailedJob", "Status", "Worker", "backlog", "last_nightly", "read_status"]
+
+
+class Counts(BaseModel):
+    tracklets: int  # not withdrawn
+    detections: int  # in those
+    withdrawn_tracklets: int
+    linked_tracklets: int
+    secure_linkages: int
+    tentative_linkages: int
+
+
+class Backlog(BaseModel):
+    tracklets: int  # that no finished run has searched since they arrived or were freed
+    orbits_to_refit: int  # with a withdrawn member
+    jobs_waiting: int
+    jobs_running: int
+    jobs_failed: int
+    run_id: int | None  # the unfinished linking run, its stage and that stage's blocks
+    stage: str | None
+    blocks_done: int
+    blocks: int
+
+
+class Worker(BaseModel):
+    id: int
+    host: str
+    pid: int
+    started_at: datetime.datetime
+    task: str | None
+
+
+class FailedJob(BaseModel):
+    id: int
+    task: str
+    arguments: dict[str, Any]
+    attempts: int
+    error: str | None
+    failed_at: datetime.datetime | None
+
+
+class Status(BaseModel):
+    counts: Counts
+    backlog: Backlog
+    workers: list[Worker]
+    failed_jobs: list[FailedJob]  # the newest
+    last_ingest_id: int | None
+    last_nightly: NightlyRun | None
+
+
+def _number(connection: Connection, query: Select[Any]) -> int:
+    return int(connection.scalar(query) or 0)
+
+
+def _counts(connection: Connection) -> Counts:
+    present = tracklets.c.withdrawn_at.is_(None)
+    sums = (func.count().filter(present), func.sum(tracklets.c.n_detections).filter(present), func.count())
+    n_present, n_detections, n_all = connection.execute(select(*sums)).one()
+    linkages = select(orbits.c.grade, func.count(), func.sum(orbits.c.n_tracklets)).group_by(orbits.c.grade)
+    by_grade = connection.execute(linkages.where(orbits.c.status == "current", orbits.c.is_linkage)).all()
+    n_linkages = {grade: count for grade, count, _ in by_grade}
+    return Counts(
+        tracklets=n_present,
+        detections=n_detections or 0,
+        withdrawn_tracklets=n_all - n_present,
+        linked_tracklets=sum(n_members for *_, n_members in by_grade),
+        secure_linkages=n_linkages.get("secure", 0),
+        tentative_linkages=n_linkages.get("tentative", 0),
+    )
+
+
+def backlog(connection: Connection) -> Backlog:
+    searched = _number(connection, select(func.max(runs.c.last_id)).where(runs.c.finished_at.is_not(None)))
+    unsearched = select(func.count()).where(tracklets.c.id > searched, tracklets.c.withdrawn_at.is_(None))
+    freed = select(func.count(reopened.c.tracklet_id.distinct())).select_from(reopened.outerjoin(runs))
+    freed = freed.where(runs.c.finished_at.is_(None), reopened.c.tracklet_id <= searched)
+    stale = select(func.count(members.c.orbit_id.distinct())).select_from(members.join(tracklets))
+    run_id, stage = connection.execute(select(runs.c.id, runs.c.stage).where(runs.c.finished_at.is_(None))).first() or (
+        None,
+        None,
+    )
+    in_stage = select(func.count()).where(blocks.c.run_id == run_id, blocks.c.stage == stage)
+    jobs = queue.job_counts(connection)
+    return Backlog(
+        tracklets=_number(connection, unsearched) + _number(connection, freed),
+        orbits_to_refit=_number(connection, stale.where(tracklets.c.withdrawn_at.is_not(None))),
+        jobs_waiting=jobs.waiting,
+        jobs_running=jobs.running,
+        jobs_failed=jobs.failed,
+        run_id=run_id,
+        stage=stage,
+        blocks_done=_number(connection, in_stage.where(blocks.c.seconds.is_not(None))),
+        blocks=_number(connection, in_stage),
+    )
+
+
+def read_status(connection: Connection) -> Status:
+    return Status(
+        counts=_counts(connection),
+        backlog=backlog(connection),
+        workers=[Worker(**worker._asdict()) for worker in queue.live_workers(connection)],
+        failed_jobs=[FailedJob.model_validate(job._asdict()) for job in queue.failed_jobs(connection)],
+        last_ingest_id=connection.scalar(select(func.max(ingests.c.id))),
+        last_nightly=last_nightly(connection),
+    )
