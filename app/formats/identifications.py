@@ -14,11 +14,11 @@ MAX_BYTES = 64 * 2**20
 
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 _DAY = timedelta(days=1)
-_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})-(\d\d)-(\d\d)", re.ASCII)
+_FIRST_MJD, _LAST_MJD = -21_504, 124_593  # 1800 and 2200
+_DATE = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)", re.ASCII)
 _DECIMAL_DAY = re.compile(r"(\d{4}) +(\d\d?) +(\d\d?)(\.\d*)?", re.ASCII)
-_ISO = re.compile(
-    r"(\d{4})-(\d\d)-(\d\d)[T ]([01]\d|2[0-3]):([0-5]\d):((?:[0-5]\d|60)(?:\.\d+)?)(?:Z|\+00:00)?", re.ASCII
-)
+_ISO_START = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d", re.ASCII)
+_UNSTORABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 class IdentificationsError(ArclinkError):
@@ -146,7 +146,7 @@ def _expect(value: object, kind: type, where: str, wanted: str) -> Any:
 
 def _text(value: object, where: str) -> str:
     text: str = _expect(value, str, where, "text in quotes").strip()
-    if not text or not text.isprintable():
+    if not text or _UNSTORABLE.search(text):
         raise IdentificationsError(f"{where}: {_show(value)} is blank or holds a control character")
     return text
 
@@ -190,6 +190,8 @@ def read_triple(value: object, where: str) -> TrackletName:
         raise IdentificationsError(f"{where}: {_show(station)} is not a station code")
     try:
         mjd_utc, date_only = _read_time(time)
+        if not _FIRST_MJD <= mjd_utc < _LAST_MJD:
+            raise IdentificationsError(f"{where}: {_show(time)} is not between the years 1800 and 2200")
     except ValueError:
         raise IdentificationsError(
             f"{where}: {_show(time)} is not a time; write YYYYMMDD, YYYY MM DD.DDDDD or YYYY-MM-DDTHH:MM:SSZ"
@@ -199,13 +201,16 @@ def read_triple(value: object, where: str) -> TrackletName:
 
 def _read_time(text: str) -> tuple[float, bool]:
     """The MJD, and whether only the date was given."""
-    match = _DATE.fullmatch(text) or _DECIMAL_DAY.fullmatch(text) or _ISO.fullmatch(text)
+    if _ISO_START.match(text):
+        before_leap, leap_s = re.subn(r"(?<=:59:)60", "59", text)
+        moment = datetime.fromisoformat(before_leap)
+        return (moment.replace(tzinfo=moment.tzinfo or UTC) - _MJD_ZERO + timedelta(seconds=leap_s)) / _DAY, False
+    match = _DATE.fullmatch(text) or _DECIMAL_DAY.fullmatch(text)
     if match is None:
         raise ValueError(text)
-    year, month, day, *clock = (group for group in match.groups() if group not in (None, "."))
+    year, month, day, *fraction = filter(None, match.groups())
     midnight = (datetime(int(year), int(month), int(day), tzinfo=UTC) - _MJD_ZERO) / _DAY
-    parts_in_a_day = (1,) if len(clock) == 1 else (24, 1440, 86_400)
-    return midnight + sum(float(part) / n for part, n in zip(clock, parts_in_a_day, strict=False)), not clock
+    return midnight + float("0" + "".join(fraction)), not fraction
 
 
 def _read_orbit(value: object, where: str) -> CometaryOrbit:

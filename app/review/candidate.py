@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from app.db.observations import among
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import members, orbits, rivals
 from app.db.tables.review import candidates
 from app.review.errors import NotFoundError
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, LARGEST_ID
+from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, LARGEST_ID, Record
 
 
 @dataclass(frozen=True)
@@ -19,12 +18,12 @@ class Rival:
     """A well-fitting set that lost to the candidate."""
 
     shared_ids: list[int]
-    others: list[Row[Any]]  # its tracklets outside the candidate, each with the orbit that now holds it
+    others: list[Record]  # its tracklets outside the candidate, each with the orbit that now holds it
     rms_arcsec: float
     false_probability: float
 
 
-def read_candidate(connection: Connection, orbit_id: int) -> Row[Any]:
+def read_candidate(connection: Connection, orbit_id: int) -> Record:
     """The columns of the candidate and its orbit, with `is_live` and `has_withdrawn`."""
     own = (column for column in candidates.c if column.name not in ("state", "grade"))
     of_orbit = (column for column in orbits.c if column.name not in ("id", "state"))
@@ -42,34 +41,34 @@ def read_candidate(connection: Connection, orbit_id: int) -> Row[Any]:
     return row
 
 
-def read_members(connection: Connection, candidate: Row[Any]) -> Sequence[Row[Any]]:
+def read_members(connection: Connection, candidate: Record) -> Sequence[Record]:
     """Its tracklets in time order. H and residuals are null once the orbit has ended."""
     in_orbit = (members.c.tracklet_id == tracklets.c.id) & (members.c.orbit_id == candidate.orbit_id)
     return connection.execute(
-        select(tracklets, members.c["h_mag", "residual_east_arcsec", "residual_north_arcsec", "used"])
+        select(tracklets, *members.c["h_mag", "residual_east_arcsec", "residual_north_arcsec", "used"])
         .outerjoin(members, in_orbit)
         .where(among(tracklets.c.id, candidate.tracklet_ids))
         .order_by(tracklets.c.mjd_tdb, tracklets.c.id)
     ).all()
 
 
-def read_detections(connection: Connection, tracklet_ids: Sequence[int]) -> dict[int, list[Row[Any]]]:
+def read_detections(connection: Connection, tracklet_ids: Sequence[int]) -> dict[int, list[Record]]:
     """Each tracklet's detections in time order."""
-    found: dict[int, list[Row[Any]]] = {tracklet_id: [] for tracklet_id in tracklet_ids}
+    found: dict[int, list[Record]] = {tracklet_id: [] for tracklet_id in tracklet_ids}
     query = select(detections).where(among(detections.c.tracklet_id, tracklet_ids)).order_by(detections.c.position)
     for row in connection.execute(query):
         found[row.tracklet_id].append(row)
     return found
 
 
-def read_rivals(connection: Connection, candidate: Row[Any]) -> list[Rival]:
+def read_rivals(connection: Connection, candidate: Record) -> list[Rival]:
     """Likeliest first. A set that lies wholly within the candidate is no rival."""
     own = set(candidate.tracklet_ids)
     stored = connection.execute(
         select(rivals).where(rivals.c.orbit_id == candidate.orbit_id).order_by(rivals.c.false_probability)
     ).all()
     outside = connection.execute(
-        select(tracklets.c["id", "trksub", "station", "night"], members.c.orbit_id)
+        select(*tracklets.c["id", "trksub", "station", "night"], members.c.orbit_id)
         .outerjoin(members)
         .where(among(tracklets.c.id, {n for rival in stored for n in rival.tracklet_ids} - own))
         .order_by(tracklets.c.mjd_tdb)

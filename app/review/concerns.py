@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
-from sqlalchemy import Connection, Row, exists, func, literal_column, or_, select
+from sqlalchemy import Connection, exists, func, literal_column, or_, select
 
 from app.astro.constants import ARCSEC, DAY_S, TAU
 from app.db.observations import among
@@ -12,7 +11,7 @@ from app.db.tables.observations import detections, tracklets
 from app.db.tables.review import batch_links, candidates
 from app.review import eligibility, rules
 from app.review.linkage import apparition_names, split_apparitions
-from app.review.sql import SHARES_SENT_TRACKLET
+from app.review.sql import SHARES_SENT_TRACKLET, Record
 from app.settings.review import ReviewSettings
 
 # The MPC refuses a detection this close to another.
@@ -21,7 +20,7 @@ _TWIN_DAYS = 2 / DAY_S
 _TWIN_REACH = 0.01  # between the centres of their tracklets
 
 
-def objections(connection: Connection, candidate: Row[Any], settings: ReviewSettings) -> list[str]:
+def objections(connection: Connection, candidate: Record, settings: ReviewSettings) -> list[str]:
     """What an approval has to override."""
     checks = eligibility.checklist(connection, candidate.orbit_id, settings.rule_set)
     found = []
@@ -39,7 +38,7 @@ def objections(connection: Connection, candidate: Row[Any], settings: ReviewSett
 def _earlier_exports(connection: Connection, orbit_id: int) -> list[str]:
     unchanged = batch_links.c.tracklet_ids == candidates.c.tracklet_ids
     links = connection.execute(
-        select(batch_links.c["batch_id", "orbit_id", "outcome"])
+        select(*batch_links.c["batch_id", "orbit_id", "outcome"])
         .join(candidates, SHARES_SENT_TRACKLET | unchanged)
         .where(candidates.c.orbit_id == orbit_id)
         .order_by(batch_links.c.batch_id)
@@ -52,7 +51,7 @@ def _earlier_exports(connection: Connection, orbit_id: int) -> list[str]:
     ]
 
 
-def advice(connection: Connection, candidate: Row[Any], nights: Sequence[int], gap_days: float) -> list[str]:
+def advice(connection: Connection, candidate: Record, nights: Sequence[int], gap_days: float) -> list[str]:
     """What the MPC discourages or handles by hand. None of it stops an approval."""
     notes = orbit_advice(candidate.a, candidate.q, candidate.h_mag)
     apparitions = split_apparitions(nights, gap_days)
@@ -88,17 +87,21 @@ def _brightness_limit(a: float, q: float) -> float:
     return next((limit for is_member, limit in populations if is_member), -math.inf)
 
 
-def _twins(connection: Connection, tracklet_ids: Sequence[int]) -> Sequence[Row[Any]]:
+def _twins(connection: Connection, tracklet_ids: Sequence[int]) -> Sequence[Record]:
     """Pairs of trkSubs: a member, and another tracklet that repeats one of its detections."""
     other, mine, theirs = tracklets.alias(), detections.alias(), detections.alias()
-    repeats = exists().where(
-        mine.c.tracklet_id == tracklets.c.id,
-        theirs.c.tracklet_id == other.c.id,
-        func.abs(mine.c.mjd_utc - theirs.c.mjd_utc) < _TWIN_DAYS,
-        func.abs(mine.c.dec - theirs.c.dec) < _TWIN_ANGLE,
-        func.sin(mine.c.dec) * func.sin(theirs.c.dec)
-        + func.cos(mine.c.dec) * func.cos(theirs.c.dec) * func.cos(mine.c.ra - theirs.c.ra)
-        > math.cos(_TWIN_ANGLE),
+    pairs = mine.join(theirs, func.abs(mine.c.mjd_utc - theirs.c.mjd_utc) < _TWIN_DAYS)
+    repeats = (
+        exists()
+        .select_from(pairs)
+        .where(
+            mine.c.tracklet_id == tracklets.c.id,
+            theirs.c.tracklet_id == other.c.id,
+            func.abs(mine.c.dec - theirs.c.dec) < _TWIN_ANGLE,
+            func.sin(mine.c.dec) * func.sin(theirs.c.dec)
+            + func.cos(mine.c.dec) * func.cos(theirs.c.dec) * func.cos(mine.c.ra - theirs.c.ra)
+            > math.cos(_TWIN_ANGLE),
+        )
     )
     same_night = (other.c.night == tracklets.c.night) & (other.c.station == tracklets.c.station)
     # The box that tracklets_sky_idx serves: the neighbouring zones, on either side of RA 0.
@@ -110,7 +113,9 @@ def _twins(connection: Connection, tracklet_ids: Sequence[int]) -> Sequence[Row[
     )
     return connection.execute(
         select(tracklets.c.trksub, other.c.trksub)
-        .join(other, or_(*boxes) & same_night & (other.c.id != tracklets.c.id) & other.c.withdrawn_at.is_(None))
+        .join_from(
+            tracklets, other, or_(*boxes) & same_night & (other.c.id != tracklets.c.id) & other.c.withdrawn_at.is_(None)
+        )
         .where(among(tracklets.c.id, tracklet_ids), repeats)
         .order_by(tracklets.c.id, other.c.id)
     ).all()

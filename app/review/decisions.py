@@ -6,9 +6,9 @@ Each decision takes the linker's lock, so it sees no half-settled orbit and no o
 
 import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from sqlalchemy import Connection, Row, func, select, update
+from sqlalchemy import Connection, func, select, update
 
 from app.db import orbits as orbit_store
 from app.db import queue
@@ -18,6 +18,7 @@ from app.errors import ArclinkError
 from app.review import concerns, events, sync
 from app.review.candidate import read_candidate
 from app.review.errors import ConflictError
+from app.review.sql import Record
 from app.settings.review import ReviewSettings
 
 REFIT_TASK = "review.refit_without"
@@ -44,7 +45,7 @@ class Decision:
     comment: str = ""
 
 
-def possible_actions(candidate: Row[Any]) -> set[str]:
+def possible_actions(candidate: Record) -> set[str]:
     return {action for action in _ALLOWED_FROM if _obstacle(candidate, action) is None}
 
 
@@ -117,7 +118,7 @@ def _record(connection: Connection, decision: Decision, action: str, state: str)
     events.record(connection, [decision.orbit_id], action, decision.actor, decision.comment.strip(), state=state)
 
 
-def _claim(connection: Connection, decision: Decision, action: str) -> Row[Any]:
+def _claim(connection: Connection, decision: Decision, action: str) -> Record:
     if len(decision.comment) > MAX_COMMENT or re.search("[\0\ud800-\udfff]", decision.comment):
         raise ArclinkError(f"a comment is UTF-8 text of at most {MAX_COMMENT:,} characters")
     orbit_store.lock_orbits(connection)
@@ -131,7 +132,7 @@ def _claim(connection: Connection, decision: Decision, action: str) -> Row[Any]:
     return candidate
 
 
-def _obstacle(candidate: Row[Any], action: str) -> str | None:
+def _obstacle(candidate: Record, action: str) -> str | None:
     if candidate.state not in _ALLOWED_FROM[action]:
         return f"it is {candidate.state}"
     if action in ("accepted", "refused"):

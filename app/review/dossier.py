@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection
 
 from app.astro.elements import Elements, element_sigmas
 from app.review import concerns, decisions, eligibility, events, rule_sets
@@ -13,14 +12,15 @@ from app.review.candidate import Rival, read_candidate, read_members, read_rival
 from app.review.known.store import current_catalogue
 from app.review.linkage import split_apparitions
 from app.review.rules import Check
+from app.review.sql import Record
 from app.settings.review import ReviewSettings
 
 
 @dataclass(frozen=True)
 class Dossier:
-    candidate: Row[Any]
+    candidate: Record
     sigma: Elements
-    members: Sequence[Row[Any]]
+    members: Sequence[Record]
     apparitions: list[list[int]]
     rule_set: str
     checks: list[Check]
@@ -28,7 +28,7 @@ class Dossier:
     advice: list[str]
     known: str  # in words
     rivals: list[Rival]
-    history: Sequence[Row[Any]]
+    history: Sequence[Record]
     actions: set[str]
 
 
@@ -58,7 +58,7 @@ def read_dossier(
     )
 
 
-def _describe_known(candidate: Row[Any], catalogue: Row[Any] | None) -> str:
+def _describe_known(candidate: Record, catalogue: Record | None) -> str:
     if candidate.known_designation:
         return (
             f"{candidate.known_name}: its orbit passes {candidate.known_offset_arcsec:.1f}″ from "

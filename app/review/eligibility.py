@@ -1,10 +1,9 @@
 """Stored linkages against the rule sets."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, case, func, select
+from sqlalchemy import Connection, case, func, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from app.astro.elements import element_sigmas
@@ -14,6 +13,7 @@ from app.db.tables.orbits import members, orbits
 from app.review import rule_sets, rules
 from app.review.linkage import Linkage, Sighting, Uncertainty
 from app.review.rules import Check
+from app.review.sql import Record
 from app.settings.review import RuleSet
 
 
@@ -49,7 +49,7 @@ def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Ite
     )
     rows = connection.execute(
         select(
-            orbits.c["id", "arc_days", "rms_arcsec", "e"],
+            *orbits.c["id", "arc_days", "rms_arcsec", "e"],
             case((is_short, orbits.c.state)).label("state"),
             case((is_short, orbits.c.covariance)).label("covariance"),
             *in_time_order,
@@ -61,7 +61,7 @@ def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Ite
     return {row.id: _linkage(row) for row in rows}
 
 
-def _linkage(row: Row[Any]) -> Linkage:
+def _linkage(row: Record) -> Linkage:
     sigma = None
     if row.covariance is not None:
         of = element_sigmas(np.array(row.state), np.reshape(row.covariance, (6, 6)))

@@ -1,12 +1,12 @@
 """Each candidate's history: who did what, and when."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from sqlalchemy import Connection, Row, Text, insert, literal, select, update
+from sqlalchemy import Connection, Text, insert, literal, select, update
 
 from app.db.observations import among
 from app.db.tables.review import candidate_events, candidates
+from app.review.sql import Record
 
 
 def record(
@@ -18,7 +18,7 @@ def record(
     chosen = among(candidates.c.orbit_id, orbit_ids)
     connection.execute(update(candidates).where(chosen).values(revision=candidates.c.revision + 1, **changes))
     entries = select(
-        candidates.c["orbit_id", "orbit_version"], *(literal(text, Text) for text in (action, actor, comment))
+        *candidates.c["orbit_id", "orbit_version"], *(literal(text, Text) for text in (action, actor, comment))
     ).where(chosen)
     connection.execute(
         insert(candidate_events).from_select(["orbit_id", "orbit_version", "action", "actor", "comment"], entries)
@@ -29,7 +29,7 @@ def send_back(connection: Connection, orbit_ids: Sequence[int], why: str) -> Non
     record(connection, orbit_ids, "returned", None, why, state="pending")
 
 
-def history(connection: Connection, orbit_id: int) -> Sequence[Row[Any]]:
+def history(connection: Connection, orbit_id: int) -> Sequence[Record]:
     """Newest first."""
     events = select(candidate_events).where(candidate_events.c.orbit_id == orbit_id)
     return connection.execute(events.order_by(candidate_events.c.id.desc())).all()

@@ -3,9 +3,8 @@
 import csv
 import io
 import math
-from typing import Any
 
-from sqlalchemy import Connection, Row, any_, func, select
+from sqlalchemy import Connection, any_, func, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from app.db.observations import among
@@ -13,6 +12,7 @@ from app.db.tables.observations import tracklets
 from app.db.tables.review import candidate_events, candidates
 from app.formats.spreadsheet import text_cell
 from app.review import queue
+from app.review.sql import Record
 
 _COPIED = ("state", "revision", "grade", "false_probability", "eligible", "known_name", "orbit_class", "a", "e")
 _COUNTED = ("h_mag", "n_tracklets", "n_nights", "arc_days", "rms_arcsec")
@@ -50,7 +50,7 @@ def _trksubs(connection: Connection, orbit_ids: list[int]) -> dict[int, str]:
     return {orbit_id: " ".join(names) for orbit_id, names in rows}
 
 
-def _last_decisions(connection: Connection, orbit_ids: list[int]) -> dict[int, Row[Any]]:
+def _last_decisions(connection: Connection, orbit_ids: list[int]) -> dict[int, Record]:
     by_people = select(candidate_events).where(
         among(candidate_events.c.orbit_id, orbit_ids), candidate_events.c.actor.is_not(None)
     )

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import ColumnElement, Connection, Row, Select, UnaryExpression, false, func, select
+from sqlalchemy import ColumnElement, Connection, Select, UnaryExpression, false, func, select
 
 from app.astro.elements import ORBIT_CLASSES
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE
+from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, Record
 from app.settings.review import ReviewSettings
 
 State = Literal["pending", "approved", "rejected", "exported", "accepted", "refused"]
@@ -78,12 +78,12 @@ def count_by_state(connection: Connection) -> dict[str, int]:
     return dict.fromkeys(STATES, 0) | {state: n for state, n in counts}  # noqa: C416
 
 
-def page(connection: Connection, selection: Selection, limit: int | None, offset: int = 0) -> Sequence[Row[Any]]:
+def page(connection: Connection, selection: Selection, limit: int | None, offset: int = 0) -> Sequence[Record]:
     ids = _ranked_ids(selection).limit(limit).offset(offset)
     rows = select(
-        candidates.c["orbit_id", "state", "revision", "known_designation", "known_name", "dropping_id"],
-        orbits.c["orbit_class", "a", "e", "i", "h_mag", "n_tracklets", "n_nights", "arc_days", "rms_arcsec"],
-        orbits.c["false_probability", "grade", "status"],
+        *candidates.c["orbit_id", "state", "revision", "known_designation", "known_name", "dropping_id"],
+        *orbits.c["orbit_class", "a", "e", "i", "h_mag", "n_tracklets", "n_nights", "arc_days", "rms_arcsec"],
+        *orbits.c["false_probability", "grade", "status"],
         eligible(selection.rule_set).label("eligible"),
         HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
     ).join_from(candidates, orbits)
@@ -100,11 +100,11 @@ def neighbours(connection: Connection, selection: Selection, orbit_id: int) -> t
     return (row.before, row.after) if row else (None, connection.scalar(_ranked_ids(selection).limit(1)))
 
 
-def _ranked_ids(selection: Selection) -> Select[int]:
+def _ranked_ids(selection: Selection) -> Select[*tuple[Any, ...]]:
     return _selected(selection, orbits.c.id).order_by(*_ORDERS[selection.order], orbits.c.id)
 
 
-def _selected(selection: Selection, *columns: Any) -> Select[Any]:
+def _selected(selection: Selection, *columns: Any) -> Select[*tuple[Any, ...]]:
     # What a person decided stays listed after its orbit has ended.
     conditions = [IS_LIVE | (candidates.c.state != "pending"), orbits.c.n_nights >= selection.min_nights]
     for column, value in (

@@ -27,6 +27,8 @@ class _Verdict(NamedTuple):
 
 Apparitions = list[list[int]]
 
+_MOOT = "does not apply"
+
 
 def check(linkage: Linkage, rule_set: RuleSet) -> list[Check]:
     apparitions = split_apparitions(linkage.nights, rule_set.apparition_gap_days)
@@ -41,7 +43,8 @@ def meets(linkage: Linkage, rule_set: RuleSet) -> bool:
 
 def remedies(checks: list[Check]) -> str:
     """What would mend every failure, in one phrase; empty if nothing failed."""
-    return "; ".join(dict.fromkeys(check.remedy for check in checks if check.remedy))
+    every = dict.fromkeys(check.remedy for check in checks if check.remedy)
+    return "; ".join(remedy for remedy in every if not any(remedy in other for other in every if other != remedy))
 
 
 def _more_nights(n: int) -> str:
@@ -72,7 +75,7 @@ def _arc(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
 def _three_nights(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
     rule = f"Three nights span at most {limits.three_night_max_arc_days:g} days"
     if len(linkage.nights) != 3:
-        return _Verdict(rule, "not three nights", None)
+        return _Verdict(rule, _MOOT, None)
     remedy = _more_nights(1) if linkage.arc_days > limits.three_night_max_arc_days else None
     return _Verdict(rule, f"{linkage.arc_days:,.1f} days", remedy)
 
@@ -80,9 +83,9 @@ def _three_nights(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict
 def _second_apparition(linkage: Linkage, apparitions: Apparitions, _: RuleSet) -> _Verdict:
     rule = "The second of two apparitions has more than one tracklet"
     if len(apparitions) != 2:
-        return _Verdict(rule, count_of(len(apparitions), "apparition"), None)
+        return _Verdict(rule, _MOOT, None)
     tracklets = sum(sighting.night >= apparitions[1][0] for sighting in linkage.sightings)
-    remedy = f"one more tracklet in {apparition_names(apparitions)[1]}" if tracklets == 1 else None
+    remedy = f"one more night in {apparition_names(apparitions)[1]}" if tracklets == 1 else None
     return _Verdict(rule, count_of(tracklets, "tracklet"), remedy)
 
 
@@ -150,7 +153,7 @@ def _short_arc(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
     days = limits.three_night_short_arc_days if len(linkage.nights) <= 3 else limits.short_arc_days
     rule = f"An arc under {days:g} days has an RMS within {limits.max_rms_arcsec:g}″ or a well-determined orbit"
     if linkage.arc_days >= days:
-        return _Verdict(rule, "a longer arc", None)
+        return _Verdict(rule, _MOOT, None)
     weak = _weak_elements(linkage, limits) if linkage.rms_arcsec > limits.max_rms_arcsec else []
     enough_days = min(days, limits.short_arc_days)  # another night makes it more than three
     remedy = f"one more night, for an arc of {enough_days:g} days or more" if weak else None

@@ -1,10 +1,14 @@
 """Clauses that several review queries share."""
 
-from sqlalchemy import any_, exists, func, select
+from typing import Any
+
+from sqlalchemy import Row, any_, exists, func, select
 
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import orbits
 from app.db.tables.review import batch_links, candidates, catalogues
+
+Record = Row[*tuple[Any, ...]]
 
 LARGEST_ID = 2**31 - 1
 

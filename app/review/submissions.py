@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Row, Select, func, insert, select
+from sqlalchemy import Connection, Select, func, insert, select
 
 from app.astro.constants import GM_SUN, MJD_ZERO_JD, TAU
 from app.db.observations import among
@@ -25,7 +25,7 @@ from app.review import astrometry, events, sync
 from app.review.errors import ConflictError, NotFoundError
 from app.review.known import flags
 from app.review.queue import RANK
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED, LARGEST_ID
+from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED, LARGEST_ID, Record
 from app.settings.review import ReviewSettings
 
 MAX_BATCH = 100  # as the MPC advises
@@ -34,7 +34,7 @@ ASK_FOR_REPLY = "REPLY_EMAIL"  # in the comment, this has the MPC write about ea
 _APPROVED = candidates.c.state == "approved"
 
 
-def ready(connection: Connection, limit: int = MAX_BATCH) -> Sequence[Row[Any]]:
+def ready(connection: Connection, limit: int = MAX_BATCH) -> Sequence[Record]:
     """The approved candidates that the next batch would take."""
     return connection.execute(_ready().limit(limit)).all()
 
@@ -74,11 +74,11 @@ def export(
     return _store_batch(connection, header, actor, chosen) if chosen else None
 
 
-def list_batches(connection: Connection) -> Sequence[Row[Any]]:
+def list_batches(connection: Connection) -> Sequence[Record]:
     """Newest first, with how many links each has and how they were answered."""
     return connection.execute(
         select(
-            batches.c["id", "created_by", "created_at"],
+            *batches.c["id", "created_by", "created_at"],
             func.count().label("n_links"),
             *(
                 func.count().filter(batch_links.c.outcome == word).label(f"n_{word}")
@@ -92,7 +92,7 @@ def list_batches(connection: Connection) -> Sequence[Row[Any]]:
     ).all()
 
 
-def read_batch(connection: Connection, batch_id: int) -> Row[Any]:
+def read_batch(connection: Connection, batch_id: int) -> Record:
     query = select(batches).where(batches.c.id == batch_id)
     batch = connection.execute(query).first() if 0 < batch_id <= LARGEST_ID else None
     if batch is None:
@@ -100,7 +100,7 @@ def read_batch(connection: Connection, batch_id: int) -> Row[Any]:
     return batch
 
 
-def read_links(connection: Connection, batch_id: int) -> Sequence[Row[Any]]:
+def read_links(connection: Connection, batch_id: int) -> Sequence[Record]:
     """The batch's links in the file's order."""
     own = batch_links.c.batch_id == read_batch(connection, batch_id).id
     return connection.execute(select(batch_links).where(own).order_by(batch_links.c.position)).all()
@@ -120,7 +120,7 @@ def waiting(connection: Connection, batch_id: int) -> list[int]:
     return [link.orbit_id for link in read_links(connection, batch_id) if link.outcome is None]
 
 
-def cometary_orbit(orbit: Row[Any]) -> CometaryOrbit:
+def cometary_orbit(orbit: Record) -> CometaryOrbit:
     """With the perihelion passage nearest the epoch."""
     anomaly = math.remainder(orbit.mean_anomaly, TAU) if orbit.e < 1 else orbit.mean_anomaly
     epoch_jd = orbit.epoch_mjd_tdb + MJD_ZERO_JD
@@ -135,12 +135,12 @@ def cometary_orbit(orbit: Row[Any]) -> CometaryOrbit:
     )
 
 
-def _ready() -> Select[Any]:
+def _ready() -> Select[*tuple[Any, ...]]:
     return (
         select(
-            candidates.c["orbit_id", "tracklet_ids"],
-            orbits.c["epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "q"],
-            orbits.c["orbit_class", "n_nights", "arc_days", "false_probability"],
+            *candidates.c["orbit_id", "tracklet_ids"],
+            *orbits.c["epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "q"],
+            *orbits.c["orbit_class", "n_nights", "arc_days", "false_probability"],
         )
         .join_from(candidates, orbits)
         .where(_APPROVED, IS_LIVE, candidates.c.orbit_version == orbits.c.version, ~HAS_WITHDRAWN_MEMBER)
@@ -148,7 +148,7 @@ def _ready() -> Select[Any]:
     )
 
 
-def _store_batch(connection: Connection, header: Header, actor: str, chosen: Sequence[Row[Any]]) -> int:
+def _store_batch(connection: Connection, header: Header, actor: str, chosen: Sequence[Record]) -> int:
     links = [
         Link(f"link_{position}", _tracklet_names(connection, candidate.tracklet_ids), orbit=cometary_orbit(candidate))
         for position, candidate in enumerate(chosen)

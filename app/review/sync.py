@@ -86,7 +86,7 @@ def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
 
 
 def _copy_live(connection: Connection, ids: Sequence[int]) -> None:
-    live = select(orbits.c["id", "version", "grade"], _MEMBER_IDS, literal([], candidates.c.eligible_under.type))
+    live = select(*orbits.c["id", "version", "grade"], _MEMBER_IDS, literal([], candidates.c.eligible_under.type))
     rows = insert(candidates).from_select(
         ["orbit_id", "orbit_version", "grade", "tracklet_ids", "eligible_under"],
         live.where(among(orbits.c.id, ids), IS_LIVE),

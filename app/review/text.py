@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
-
-from sqlalchemy import Row
 
 from app.review.astrometry import label
 from app.review.dossier import Dossier
 from app.review.linkage import night_date
 from app.review.rules import Check, remedies
+from app.review.sql import Record
 from app.review.wording import count_of, fixed, member_rms, moment, probability, span, with_sigma
 
 
@@ -24,7 +22,7 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def queue_table(rows: Sequence[Row[Any]], checklists: Mapping[int, list[Check]]) -> str:
+def queue_table(rows: Sequence[Record], checklists: Mapping[int, list[Check]]) -> str:
     headings = ("linkage", "state", "grade", "false link", "class", "nights", "arc", "rms", "H", "notes")
     lines = [
         (
@@ -37,7 +35,7 @@ def queue_table(rows: Sequence[Row[Any]], checklists: Mapping[int, list[Check]])
     return table(headings, lines)
 
 
-def _notes(row: Row[Any], checks: list[Check]) -> Iterator[str]:
+def _notes(row: Record, checks: list[Check]) -> Iterator[str]:
     if row.known_name:
         yield f"known: {row.known_name}"
     if row.status in ("merged", "dissolved"):
@@ -48,7 +46,7 @@ def _notes(row: Row[Any], checks: list[Check]) -> Iterator[str]:
         yield f"needs {needs}"
 
 
-def batch_table(batches: Sequence[Row[Any]]) -> str:
+def batch_table(batches: Sequence[Record]) -> str:
     headings = ("batch", "made", "by", "links", "accepted", "refused", "waiting")
     rows = [
         (b.id, moment(b.created_at), b.created_by, b.n_links, b.n_accepted, b.n_refused, b.n_waiting) for b in batches
@@ -56,7 +54,7 @@ def batch_table(batches: Sequence[Row[Any]]) -> str:
     return table(headings, rows)
 
 
-def link_table(links: Sequence[Row[Any]]) -> str:
+def link_table(links: Sequence[Record]) -> str:
     rows = [(f"link_{link.position}", link.orbit_id, label(link.orbit_id), link.outcome or "waiting") for link in links]
     return table(("key", "linkage", "observations as", "answer"), rows)
 
@@ -102,7 +100,7 @@ def _summary(dossier: Dossier) -> Iterator[str]:
     yield f"Known object: {printable(dossier.known)}"
 
 
-def _member_table(members: Sequence[Row[Any]]) -> str:
+def _member_table(members: Sequence[Record]) -> str:
     rows = [
         (
             *(member.id, member.trksub, member.station, night_date(member.night), member.n_detections),

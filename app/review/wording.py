@@ -2,11 +2,9 @@
 
 import math
 from datetime import UTC, datetime
-from typing import Any
-
-from sqlalchemy import Row
 
 from app.review.queue import NEGLIGIBLE
+from app.review.sql import Record
 
 ABSENT = "–"
 
@@ -42,7 +40,7 @@ def moment(at: datetime) -> str:
     return f"{at.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
-def member_rms(member: Row[Any]) -> str:
+def member_rms(member: Record) -> str:
     """Per axis, over the detections that the fit used."""
     columns = (member.residual_east_arcsec, member.residual_north_arcsec, member.used)
     squares = [east**2 + north**2 for east, north, used in zip(*columns, strict=True) if used] if member.used else []

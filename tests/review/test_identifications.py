@@ -59,6 +59,7 @@ def test_reads_every_kind_of_link(encoding):
         ("2000 01 01.00000", 51544, False),
         ("2000 01 01.75000000", 51544.75, False),
         ("2000-01-01T18:00:00Z", 51544.75, False),
+        ("2000-01-01T23:30:00+05:30", 51544.75, False),
         ("2016-12-31T23:59:60Z", 57754, False),
     ],
 )
@@ -85,6 +86,7 @@ TRIPLE = ("links", "link_0", "trksubs", 1)
         (changed(TRIPLE, ["a", "F51"]), r"link_0.trksubs\[1\]: expected \[trkSub, time, station\]"),
         (changed((*TRIPLE, 1), "01/02/2024"), '"01/02/2024" is not a time'),
         (changed((*TRIPLE, 1), "20230229"), "is not a time"),
+        (changed((*TRIPLE, 1), "9999-12-31T23:59:60Z"), "between the years 1800 and 2200"),
         (changed((*TRIPLE, 2), 24), "station: expected text in quotes, found 24"),
         (changed((*TRIPLE, 0), "a\0"), "control character"),
         (changed(("links", "link_0", "orbit", "epoch"), None), "orbit.epoch is missing"),

@@ -100,7 +100,8 @@ def test_three_nights_span_at_most_15_days():
 
 
 def test_second_apparition_needs_two_tracklets():
-    assert failures(by_year(4, 1))["second-apparition"] == "one more tracklet in 2016"
+    assert failures(by_year(4, 1))["second-apparition"] == "one more night in 2016"
+    assert rules.remedies(rules.check(by_year(4, 1), TODAY)) == "one more night in 2016"
     assert list(failures(on_days(0, 4, 8, 365, 365))) == ["apparitions"]
     assert "second-apparition" not in failures(by_year(1, 4))
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, Engine, Row, any_, func, select, update
+from sqlalchemy import ColumnElement, Connection, Engine, any_, func, select, update
 
 from app.astro.constants import ARCSEC
 from app.db.observations import among
@@ -16,13 +15,13 @@ from app.db.tables.review import candidates, known_objects
 from app.review import events
 from app.review.known import store
 from app.review.known.matching import Match, Observed
-from app.review.sql import IS_LIVE, IS_UNCOMPARED
+from app.review.sql import IS_LIVE, IS_UNCOMPARED, Record
 
 _MATCH_LOCK = 0x6172636B  # "arck"; taken before the lock on orbits, never after
 _LINKAGES_AT_ONCE = 500
 
 
-def flagged(connection: Connection) -> Sequence[Row[Any]]:
+def flagged(connection: Connection) -> Sequence[Record]:
     known = select(candidates).join(orbits).where(IS_LIVE, candidates.c.known_designation.is_not(None))
     return connection.execute(known.order_by(candidates.c.orbit_id)).all()
 
@@ -46,7 +45,7 @@ def compare_some(connection: Connection, *conditions: ColumnElement[bool]) -> bo
     connection.execute(select(func.pg_advisory_xact_lock(_MATCH_LOCK)))
     loaded = store.current_catalogue(connection)
     due = connection.execute(
-        select(candidates.c["orbit_id", "tracklet_ids"], orbits.c["epoch_mjd_tdb", "state", "covariance"])
+        select(*candidates.c["orbit_id", "tracklet_ids"], *orbits.c["epoch_mjd_tdb", "state", "covariance"])
         .join_from(candidates, orbits)
         .where(IS_LIVE, IS_UNCOMPARED, *conditions)
         .limit(_LINKAGES_AT_ONCE)
@@ -61,13 +60,13 @@ def compare_some(connection: Connection, *conditions: ColumnElement[bool]) -> bo
     return True
 
 
-def _read_observed(connection: Connection, due: Sequence[Row[Any]]) -> dict[int, Observed]:
+def _read_observed(connection: Connection, due: Sequence[Record]) -> dict[int, Observed]:
     is_middle = (detections.c.tracklet_id == tracklets.c.id) & (detections.c.position == tracklets.c.n_detections // 2)
     rows = connection.execute(
         select(
             candidates.c.orbit_id,
             tracklets.c.night,
-            detections.c["mjd_tdb", "ra", "dec", "observer_x", "observer_y", "observer_z"],
+            *detections.c["mjd_tdb", "ra", "dec", "observer_x", "observer_y", "observer_z"],
         )
         .join_from(candidates, tracklets, tracklets.c.id == any_(candidates.c.tracklet_ids))
         .join(detections, is_middle)
@@ -86,9 +85,7 @@ def _read_observed(connection: Connection, due: Sequence[Row[Any]]) -> dict[int,
     return observed
 
 
-def _store(
-    connection: Connection, catalogue_id: int, due: Sequence[Row[Any]], matches: dict[int, Match | None]
-) -> None:
+def _store(connection: Connection, catalogue_id: int, due: Sequence[Record], matches: dict[int, Match | None]) -> None:
     """Linkages that changed while they were being compared stay due, as all do if the catalogue was replaced."""
     lock_orbits(connection)
     loaded = store.current_catalogue(connection)
@@ -107,10 +104,10 @@ def _store(
     connection.execute(update(candidates).where(done).values(catalogue_id=catalogue_id))
 
 
-def _flag(connection: Connection, candidate: Row[Any], catalogue_id: int, match: Match) -> None:
+def _flag(connection: Connection, candidate: Record, catalogue_id: int, match: Match) -> None:
     known = connection.execute(
         select(known_objects).where(
-            known_objects.c.catalogue_id == catalogue_id, known_objects.c.position == match.index
+            known_objects.c.catalogue_id == catalogue_id, known_objects.c.position == match.position
         )
     ).one()
     connection.execute(

@@ -23,7 +23,7 @@ _SLACK_PER_SIGMA = 0.1  # a long error ellipsoid is also curved
 _ALWAYS_TRIED = 2  # the nearest in shape within _ENCOUNTER_REACH, wherever two-body motion puts them
 _ENCOUNTER_REACH = 0.15
 _DRIFT_PER_YEAR = 0.03  # of two-body motion along the orbit, radians, with a wide margin
-_MOST_TRIED = 300
+_MOST_TRIED = 5000  # two seconds of integration, for an orbit that says little
 _MIN_NIGHTS = 2
 
 
@@ -41,7 +41,7 @@ class Observed(NamedTuple):
 
 
 class Match(NamedTuple):
-    index: int  # into the catalogue
+    position: int  # in the catalogue
     n_tracklets: int
     offset: float  # the median over those tracklets
 

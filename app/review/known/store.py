@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 import psycopg
-from sqlalchemy import Connection, Row, delete, insert, select, text, update
+from sqlalchemy import Connection, delete, insert, select, text, update
 
 from app.astro.elements import to_states
 from app.db import queue
@@ -16,6 +16,7 @@ from app.db.orbits import lock_orbits
 from app.db.tables.review import catalogues, known_objects
 from app.formats.mpcorb import MinorPlanet, SkippedLine, read_mpcorb
 from app.review.known.matching import Catalogue
+from app.review.sql import Record
 from app.review.sync import MATCH_PRIORITY, MATCH_TASK
 
 DEFAULT_RADIUS_ARCSEC = 30.0
@@ -34,7 +35,7 @@ class LoadReport:
     first_skipped: list[SkippedLine] = field(default_factory=list)
 
 
-def current_catalogue(connection: Connection) -> Row[Any] | None:
+def current_catalogue(connection: Connection) -> Record | None:
     return connection.execute(select(catalogues).order_by(catalogues.c.id.desc()).limit(1)).first()
 
 
@@ -56,7 +57,7 @@ def load(connection: Connection, path: Path, radius_arcsec: float = DEFAULT_RADI
     return report
 
 
-def read_catalogue(connection: Connection, loaded: Row[Any]) -> Catalogue | None:
+def read_catalogue(connection: Connection, loaded: Record) -> Catalogue | None:
     """None if a newer file has just replaced it."""
     key = (connection.engine.url, loaded.id, loaded.loaded_at)
     if key not in _cache:

@@ -1,0 +1,327 @@
+"""`arclink review`: what the review pages do, at the command line."""
+
+import contextlib
+import getpass
+import os
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal, TextIO
+
+import typer
+from pydantic import ValidationError
+from sqlalchemy import Connection, Engine
+
+from app.astro.elements import ORBIT_CLASSES
+from app.cli import options
+from app.cli.known import compare_due
+from app.cli.workers import running_workers
+from app.db.connect import open_database
+from app.db.queue import live_workers
+from app.errors import ArclinkError
+from app.formats.identifications import Header
+from app.review import astrometry, decisions, eligibility, events, listing, queue, rule_sets, submissions, sync, text
+from app.review.candidate import read_candidate, read_members
+from app.review.decisions import Decision
+from app.review.dossier import read_dossier
+from app.review.wording import count_of
+from app.settings import Settings, load_settings
+from app.settings.review import RuleSet
+
+command = typer.Typer(help="Approve, reject and export candidates for the MPC. Nothing is ever sent from here.")
+
+Linkage = Annotated[int, typer.Argument(help="The linkage's number, as `arclink review list` shows it.")]
+Linkages = Annotated[list[int], typer.Argument(help="Linkage numbers. If one cannot be decided, none is.")]
+Actor = Annotated[str | None, typer.Option("--as", metavar="NAME", help="Who decides. Default: your login name.")]
+Comment = Annotated[str, typer.Option(help="Kept in the linkage's history.")]
+Revision = Annotated[int | None, typer.Option(help="Refuse unless the linkage is still at this revision; see `show`.")]
+RuleSetName = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the setting review.rule_set.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="A new file to write. Default: standard output.")]
+Answer = Literal["yes", "no", "any"]
+
+
+@contextlib.contextmanager
+def _opened(database: str | None, config: Path | None) -> Iterator[tuple[Engine, Settings]]:
+    settings = load_settings(config, database=database)
+    with open_database(settings.database) as engine:
+        with engine.begin() as connection:
+            sync.adopt_rule_sets(connection, settings.review)
+        compare_due(engine)
+        yield engine, settings
+
+
+@contextlib.contextmanager
+def _transaction(database: str | None, config: Path | None) -> Iterator[tuple[Connection, Settings]]:
+    with _opened(database, config) as (engine, settings), engine.begin() as connection:
+        yield connection, settings
+
+
+@contextlib.contextmanager
+def _writing(path: Path | None) -> Iterator[TextIO]:
+    """Opened before any work, so that a bad path changes nothing; removed again if it stays empty."""
+    if path is None:
+        yield sys.stdout
+        return
+    file = path.open("x", encoding="utf-8", newline="")
+    try:
+        with file:
+            yield file
+    finally:
+        if not path.stat().st_size:
+            path.unlink()
+
+
+def _actor(given: str | None) -> str:
+    try:
+        return text.printable(given or getpass.getuser())
+    except (KeyError, OSError):
+        return f"user {os.getuid()}"
+
+
+@command.command("list")
+def list_candidates(
+    state: Annotated[Literal[queue.State, "any"] | None, typer.Option(help="Default: pending.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Also those that are not offered by default.")] = False,
+    rule_set: RuleSetName = None,
+    eligible: Annotated[Answer | None, typer.Option(help="Whether it meets the rule set.")] = None,
+    grade: Annotated[Literal["secure", "tentative", "any"] | None, typer.Option(help="Its grade.")] = None,
+    known: Annotated[Answer | None, typer.Option(help="Whether it is a known object.")] = None,
+    min_nights: Annotated[int | None, typer.Option(min=1, help="The fewest nights.")] = None,
+    orbit_class: Annotated[str | None, typer.Option("--class", help=", ".join(ORBIT_CLASSES))] = None,
+    search: Annotated[str | None, typer.Option(help="A trkSub, linkage number or known object.")] = None,
+    order: Annotated[queue.Order, typer.Option(help="rank puts the least likely to be false first.")] = "rank",
+    limit: Annotated[int | None, typer.Option(min=1, max=10**9, help="Default: 50, or all with --csv.")] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with trkSubs and the last decision.")] = False,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """List the queue. By default: pending, secure, eligible, not a known object, and of four nights or more."""
+    given = {"state": state, "rule_set": rule_set, "eligible": eligible, "grade": grade, "known": known, "order": order}
+    wanted = given | {"min_nights": min_nights, "orbit_class": orbit_class, "search": search}
+    chosen = (queue.UNFILTERED if everything else {}) | {name: value for name, value in wanted.items() if value}
+    with _transaction(database, config) as (connection, settings):
+        rule_sets.named(connection, rule_set or settings.review.rule_set)
+        try:
+            selection = queue.Selection.usual(settings.review, **chosen)
+        except ValidationError as error:
+            raise typer.BadParameter("; ".join(f"{f['loc'][0]}: {f['msg']}" for f in error.errors())) from None
+        if as_csv:
+            sys.stdout.write(listing.queue_csv(connection, selection, limit))
+            return
+        rows = queue.page(connection, selection, limit or 50)
+        checklists = eligibility.checklists(connection, [row.orbit_id for row in rows], selection.rule_set)
+        print(text.queue_table(rows, checklists))
+        total = queue.count(connection, selection)
+        in_state = queue.count_by_state(connection).get(selection.state, total)
+        held_back = f"; {in_state - total:,} more {selection.state} with --all" if in_state > total else ""
+        print(f"{len(rows):,} of {count_of(total, 'linkage')}{held_back}", file=sys.stderr)
+
+
+@command.command()
+def show(
+    linkage: Linkage, rule_set: RuleSetName = None, database: options.Database = None, config: options.Config = None
+) -> None:
+    """Show a candidate: orbit, tracklets, rule checklist, rivals and history."""
+    with _transaction(database, config) as (connection, settings):
+        print(text.describe(read_dossier(connection, linkage, settings.review, rule_set)))
+
+
+@command.command()
+def rules(database: options.Database = None, config: options.Config = None) -> None:
+    """Show the rule sets and their limits."""
+    with _transaction(database, config) as (connection, settings):
+        sets = rule_sets.available(connection)
+    limits = [
+        (name, *(f"{getattr(rule_set, name):g}" for rule_set in sets.values()))
+        for name in RuleSet.model_fields
+        if name != "rules"
+    ]
+    applied = [(code, *("applies" if code in one.rules else "-" for one in sets.values())) for code in RuleSet().rules]
+    print(text.table(("", *sets), applied + limits))
+    print(f"\nIn use: {settings.review.rule_set}")
+
+
+@command.command()
+def approve(
+    linkages: Linkages,
+    force: Annotated[
+        bool, typer.Option("--force", help="Even if ineligible, tentative, known or sent before.")
+    ] = False,
+    comment: Comment = "",
+    revision: Revision = None,
+    actor: Actor = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Approve candidates for the next export."""
+    with _transaction(database, config) as (connection, settings):
+        for linkage in dict.fromkeys(linkages):
+            decisions.approve(connection, Decision(linkage, _actor(actor), revision, comment), settings.review, force)
+    print(f"Approved {count_of(len(set(linkages)), 'linkage')}.")
+
+
+@command.command()
+def reject(
+    linkage: Linkage,
+    reason: Annotated[str, typer.Option(help="Kept in the linkage's history.")],
+    revision: Revision = None,
+    actor: Actor = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Reject a candidate for good. The next linking run searches its tracklets again."""
+    with _transaction(database, config) as (connection, _):
+        decisions.reject(connection, Decision(linkage, _actor(actor), revision, reason))
+    print(f"Rejected linkage {linkage}.")
+
+
+@command.command()
+def reopen(
+    linkage: Linkage,
+    comment: Comment = "",
+    revision: Revision = None,
+    actor: Actor = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Put an approved or refused candidate back in the queue."""
+    with _transaction(database, config) as (connection, _):
+        decisions.reopen(connection, Decision(linkage, _actor(actor), revision, comment))
+    print(f"Linkage {linkage} is pending again.")
+
+
+@command.command()
+def drop(
+    linkage: Linkage,
+    tracklet: Annotated[str, typer.Argument(help="The member's trkSub, or its number as `show` lists it.")],
+    comment: Comment = "",
+    revision: Revision = None,
+    actor: Actor = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Drop a tracklet from a candidate for good, and refit the rest. Starts a worker if none is running."""
+    with _opened(database, config) as (engine, settings):
+        with engine.begin() as connection:
+            tracklet_id = _find_member(connection, linkage, tracklet)
+            decisions.drop_tracklet(connection, Decision(linkage, _actor(actor), revision, comment), tracklet_id)
+            n_workers = 0 if live_workers(connection) else 1
+        with running_workers(engine, settings, n_workers) as workers, engine.connect() as connection:
+            while decisions.is_dropping(connection, linkage, tracklet_id):
+                connection.rollback()
+                workers.check()
+                time.sleep(0.1)
+            result = next(event for event in events.history(connection, linkage) if event.action == "refitted").comment
+    if result.startswith(decisions.FAILED):
+        raise ArclinkError(f"the refit of linkage {linkage} {result}")
+    print(f"Linkage {linkage} refitted: {result}.")
+
+
+def _find_member(connection: Connection, linkage: int, name: str) -> int:
+    members = read_members(connection, read_candidate(connection, linkage))
+    matching = [member.id for member in members if name in (member.trksub, str(member.id))]
+    if len(matching) != 1:
+        problem = (
+            f"could mean tracklet {' or '.join(map(str, matching))}" if matching else "is not one of its tracklets"
+        )
+        raise ArclinkError(f"linkage {linkage}: {name!r} {problem}")
+    return int(matching[0])
+
+
+@command.command()
+def export(
+    linkages: Annotated[list[int] | None, typer.Argument(help="Default: the best-ranked approved ones.")] = None,
+    output: Output = None,
+    name: Annotated[str | None, typer.Option(help="Default: review.submitter_name, else the last batch's.")] = None,
+    email: Annotated[str | None, typer.Option(help="Default: review.submitter_email, else the last batch's.")] = None,
+    comment: Annotated[str, typer.Option(help="For the file's header.")] = submissions.ASK_FOR_REPLY,
+    limit: Annotated[
+        int, typer.Option(min=1, max=submissions.MAX_BATCH, help="The most to take.")
+    ] = submissions.MAX_BATCH,
+    actor: Actor = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Make a batch of approved candidates, and write its identifications JSON for you to upload to the MPC."""
+    with _writing(output) as file:
+        with _transaction(database, config) as (connection, settings):
+            usual = submissions.usual_header(connection, settings.review)
+            header = Header(name or usual.name, email or usual.email, comment)
+            if not (header.name and header.email):
+                raise ArclinkError("give --name and --email, or set review.submitter_name and review.submitter_email")
+            batch_id = submissions.export(connection, header, _actor(actor), linkages or None, limit)
+            document = submissions.batch_file(connection, batch_id, "json") if batch_id else ""
+            left = queue.count_by_state(connection)["approved"]
+        if batch_id is None:
+            raise ArclinkError("no approved linkage is ready to export")
+        print(
+            f"Made batch {batch_id}; {left:,} approved left. To write it again: arclink review download {batch_id}",
+            file=sys.stderr,
+        )
+        file.write(document)
+
+
+@command.command()
+def batches(
+    batch: Annotated[int | None, typer.Argument(help="List this batch's links instead.")] = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """List the exported batches, and how the MPC answered."""
+    with _transaction(database, config) as (connection, _):
+        if batch is None:
+            print(text.batch_table(submissions.list_batches(connection)))
+        else:
+            print(text.link_table(submissions.read_links(connection, batch)))
+
+
+@command.command()
+def download(
+    batch: Annotated[int, typer.Argument(help="The batch's number.")],
+    kind: Annotated[
+        Literal["json", "psv", "obs"],
+        typer.Option("--format", help="Its identifications, or its observations as ADES PSV or 80-column."),
+    ] = "json",
+    output: Output = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Write a batch again, or its observations for checking in Find_Orb."""
+    with _writing(output) as file, _transaction(database, config) as (connection, _):
+        file.write(submissions.batch_file(connection, batch, kind))
+
+
+@command.command()
+def observations(
+    linkages: Annotated[list[int], typer.Argument(help="Linkage numbers.")],
+    kind: Annotated[astrometry.Extension, typer.Option("--format", help="ADES PSV or 80-column.")] = "psv",
+    output: Output = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Write candidates' observations for checking in Find_Orb. This changes no state."""
+    with _writing(output) as file, _transaction(database, config) as (connection, _):
+        file.write(
+            astrometry.write(connection, {n: read_candidate(connection, n).tracklet_ids for n in linkages}, kind)
+        )
+
+
+@command.command()
+def outcome(
+    answer: Annotated[decisions.Outcome, typer.Argument(help="What the MPC did.")],
+    linkages: Annotated[list[int] | None, typer.Argument(help="Linkage numbers.")] = None,
+    batch: Annotated[int | None, typer.Option(help="Instead, every link of this batch that has no answer yet.")] = None,
+    comment: Annotated[str, typer.Option(help="The designation, or the MPC's reason.")] = "",
+    actor: Actor = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Note the MPC's answer to exported candidates, or correct it."""
+    if bool(linkages) == (batch is not None):
+        raise typer.BadParameter("give either linkage numbers or --batch")
+    with _transaction(database, config) as (connection, _):
+        ids = sorted(set(linkages or ())) if batch is None else submissions.waiting(connection, batch)
+        for linkage in ids:
+            decisions.record_outcome(connection, Decision(linkage, _actor(actor), comment=comment), answer)
+    print(f"Marked {count_of(len(ids), 'linkage')} {answer}.")

@@ -1,0 +1,53 @@
+"""The dashboard: the last nightly run, the backlog, the state of the review, and the linkages' elements."""
+
+from typing import Literal
+
+import numpy as np
+from fastapi import Request, Response
+from sqlalchemy import func, select
+
+from app.api.dependencies import Configured, Database
+from app.db.queue import live_workers
+from app.db.tables.orbits import orbits
+from app.evaluation import plots
+from app.ingest import status
+from app.review import queue
+from app.review.known import flags, store
+from app.review.sql import IS_LIVE
+from app.web.logins import Viewer
+from app.web.rendering import page_router, render
+
+router = page_router()
+
+
+@router.get("/")
+def show_dashboard(request: Request, _: Viewer, connection: Database, settings: Configured) -> Response:
+    by_grade = select(orbits.c.grade, func.count().label("n")).where(IS_LIVE).group_by(orbits.c.grade)
+    known = queue.Selection(rule_set=settings.review.rule_set, state="any", known="yes")
+    return render(
+        request,
+        "dashboard.html",
+        offered=queue.count(connection, queue.Selection.usual(settings.review)),
+        counts=queue.count_by_state(connection),
+        grades={row.grade: row.n for row in connection.execute(by_grade)},
+        nightly=status.last_nightly(connection),
+        backlog=status.backlog(connection),
+        n_workers=len(live_workers(connection)),
+        catalogue=store.current_catalogue(connection),
+        n_known=queue.count(connection, known),
+        n_uncompared=flags.count_uncompared(connection),
+    )
+
+
+@router.get("/review/plots/{name}.png")
+def plot_elements(_: Viewer, connection: Database, name: Literal["a-e", "a-i", "h-a"]) -> Response:
+    rows = connection.execute(select(*orbits.c["a", "e", "i", "h_mag"]).where(IS_LIVE, orbits.c.grade == "secure"))
+    a, e, i, h_mag = np.array(list(map(tuple, rows)), dtype=float).reshape(-1, 4).T
+    axes = plots.new_axes(4.6, 3.6)
+    if name == "a-e":
+        plots.plot_a_e(axes, a, e)
+    elif name == "a-i":
+        plots.plot_a_i(axes, a, e, i)
+    else:
+        plots.plot_h_a(axes, a, e, h_mag)
+    return Response(plots.to_png(axes, dpi=200), media_type="image/png")

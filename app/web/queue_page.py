@@ -1,0 +1,73 @@
+"""The queue, and the filters that follow an admin from it through the candidates."""
+
+from dataclasses import dataclass
+from typing import Annotated, get_args
+
+from fastapi import Depends, Query, Request, Response
+
+from app.api.dependencies import Configured, Database
+from app.astro.elements import ORBIT_CLASSES
+from app.review import eligibility, listing, queue, rule_sets
+from app.review.queue import Selection
+from app.web.logins import Viewer
+from app.web.rendering import download, page_router, render
+
+PAGE_SIZE = 50
+
+router = page_router("/review")
+
+
+@dataclass(frozen=True)
+class _View:
+    selection: Selection
+    query: dict[str, str]  # what the address said, for the links that keep it
+
+
+def _view(request: Request, settings: Configured) -> _View:
+    given = {name: value for name in Selection.model_fields if (value := request.query_params.get(name))}
+    return _View(Selection.usual(settings.review, **given), given)
+
+
+View = Annotated[_View, Depends(_view)]
+
+
+def _notice(done: str = "", linkage: int = 0) -> tuple[int, str] | None:
+    """What the last form did. Only our own words are shown, whatever the address says."""
+    return (linkage, done) if done in ("approved", "rejected", "reopened", "accepted", "refused") else None
+
+
+Notice = Annotated[tuple[int, str] | None, Depends(_notice)]
+
+
+@router.get("/queue")
+def show_queue(
+    request: Request, _: Viewer, connection: Database, view: View, notice: Notice, page: Annotated[int, Query(ge=1)] = 1
+) -> Response:
+    rule_sets.named(connection, view.selection.rule_set)
+    total = queue.count(connection, view.selection)
+    n_pages = max(1, -(-total // PAGE_SIZE))
+    page = min(page, n_pages)
+    rows = queue.page(connection, view.selection, PAGE_SIZE, (page - 1) * PAGE_SIZE)
+    failing = [row.orbit_id for row in rows if not row.eligible]
+    return render(
+        request,
+        "queue.html",
+        selection=view.selection,
+        query=view.query,
+        rows=rows,
+        checklists=eligibility.checklists(connection, failing, view.selection.rule_set),
+        total=total,
+        page=page,
+        n_pages=n_pages,
+        counts=queue.count_by_state(connection),
+        rule_sets=list(rule_sets.available(connection)),
+        classes=ORBIT_CLASSES,
+        orders=get_args(queue.Order),
+        notice=notice,
+    )
+
+
+@router.get("/queue.csv")
+def download_queue(_: Viewer, connection: Database, view: View) -> Response:
+    rule_sets.named(connection, view.selection.rule_set)
+    return download(listing.queue_csv(connection, view.selection), "candidates.csv", "text/csv")

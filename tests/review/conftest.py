@@ -1,0 +1,28 @@
+import pytest
+
+from app.formats.identifications import Header
+from app.review import decisions, submissions
+from app.review.decisions import Decision
+from app.settings.review import ReviewSettings
+from tests.review.sky import Sky
+
+
+@pytest.fixture
+def sky(engine, tmp_path):
+    return Sky(engine, tmp_path)
+
+
+@pytest.fixture
+def approve(sky):
+    def call(asteroid, force=False, **given):
+        sky.do(decisions.approve, Decision(asteroid.id, "first", **given), ReviewSettings(), force)
+        return asteroid
+
+    return call
+
+
+@pytest.fixture
+def export(sky):
+    return lambda *ids, **options: sky.do(
+        submissions.export, Header("Test Submitter", "test@example.org"), "first", ids or None, **options
+    )

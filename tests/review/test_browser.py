@@ -1,0 +1,99 @@
+import json
+
+from playwright.sync_api import expect
+
+from app.api import tokens
+from app.review import events
+from tests.review.browser import chromium, serving
+from tests.review.sky import ELIGIBLE, INELIGIBLE
+
+expect.set_options(timeout=30_000)
+
+
+def check_layout(page):
+    """Every image is drawn, and a phone need not scroll sideways."""
+    page.wait_for_load_state()
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.set_viewport_size({"width": 1280, "height": 800})
+
+
+def test_from_login_to_export_by_keyboard(sky, run_jobs):
+    good = sky.link(false_probability=1e-5)
+    bad = sky.link(false_probability=1e-4)
+    mended = sky.link((*ELIGIBLE, 500), false_probability=1e-3)
+    failing = sky.link(INELIGIBLE)
+    secret = sky.do(tokens.create_token, "reviewer", "admin")
+
+    with serving(sky.engine) as address, chromium() as browser:
+        page = browser.new_page(base_url=address)
+        problems = []
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on("request", lambda request: request.url.startswith(address) or problems.append(request.url))
+        heading, keyboard = page.locator("h1"), page.keyboard
+
+        def arrive(title):
+            expect(heading).to_contain_text(title)
+            page.wait_for_load_state()
+
+        page.goto("/")
+        check_layout(page)
+        page.get_by_label("Token").fill(secret)
+        keyboard.press("Enter")
+        arrive("Dashboard")
+        check_layout(page)
+        assert page.evaluate("document.cookie") == ""
+
+        keyboard.press("q")
+        arrive("Queue")
+        expect(page.locator(".row-link")).to_have_text([str(asteroid.id) for asteroid in (good, bad, mended)])
+        check_layout(page)
+        for key in ("j", "j", "k", "Enter"):
+            keyboard.press(key)
+        arrive(f"Linkage {good.id} pending")
+        check_layout(page)
+
+        keyboard.press("a")
+        arrive(f"Linkage {bad.id} pending")
+        keyboard.press("r")
+        keyboard.type("a star, and a dud")
+        keyboard.press("Enter")
+        arrive(f"Linkage {mended.id} pending")
+
+        for key in ("d", *["ArrowDown"] * 5, "Tab", "Enter"):
+            keyboard.press(key)
+        expect(page.get_by_role("status")).to_contain_text("Refitting")
+        run_jobs()
+        expect(page.locator("#tracklets tbody tr")).to_have_count(5)
+        page.wait_for_load_state()
+        keyboard.press("a")
+        arrive("Queue")
+
+        keyboard.press("/")
+        keyboard.type(failing.trksubs[0])
+        keyboard.press("Enter")
+        expect(page.locator("td.notes")).to_contain_text("one more night in 2019")
+
+        page.get_by_role("link", name="Export").click()
+        check_layout(page)
+        page.get_by_label("Name").fill("Test Submitter")
+        page.get_by_label("Email").fill("test@example.org")
+        page.get_by_role("button", name="Make the batch").click()
+        arrive("Batch 1")
+        check_layout(page)
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download identifications JSON").click()
+        links = json.loads(download.value.path().read_text())["links"]
+        page.get_by_role("button", name="Mark 2 waiting as accepted").click()
+        expect(page.locator(".badge.accepted")).to_have_count(2)
+        page.get_by_role("button", name="Log out").click()
+        arrive("Log in")
+
+    assert problems == []
+    exported = sorted([trksub for trksub, _, _ in link["trksubs"]] for link in links.values())
+    assert exported == sorted([good.trksubs, mended.trksubs[:5]])
+    assert [sky.candidate(asteroid).state for asteroid in (good, bad, failing)] == ["accepted", "rejected", "pending"]
+    [rejection] = sky.do(events.history, bad.id)
+    assert (rejection.actor, rejection.comment) == ("reviewer", "a star, and a dud")
