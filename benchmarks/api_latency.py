@@ -57,7 +57,7 @@ def request_paths(engine: Engine, n_orbits: int) -> Paths:
     """Cones are centred on tracklets, so they fall in the deep fields as often as tracklets do."""
     with engine.connect() as connection:
         places = select(func.degrees(tracklets.c.ra), func.degrees(tracklets.c.dec)).order_by(tracklets.c.id)
-        centres = connection.execute(places.limit(20_000)).all()
+        centres = connection.execute(places.where(tracklets.c.id % 50 == 0)).all()
 
     def orbit_list(rng: random.Random) -> str:
         a, since = rng.uniform(2.1, 3), datetime.now(UTC) - timedelta(days=rng.uniform(1, 30))
@@ -125,7 +125,8 @@ def serving(engine: Engine) -> Iterator[int]:
         ThreadPoolExecutor() as pool,
     ):
         try:
-            address = next(line for line in server.stderr if "http://127.0.0.1:" in line)
+            while "http://127.0.0.1:" not in (address := server.stderr.readline()):
+                print(address or sys.exit("The server did not start"), end="", file=sys.stderr)
             pool.submit(sys.stderr.writelines, server.stderr)
             yield int(address.strip().rstrip("/").rpartition(":")[2])
         finally:

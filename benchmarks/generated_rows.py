@@ -56,6 +56,8 @@ def _add_tracklets(connection: Connection, rng: np.random.Generator, n: int) -> 
     is_deep = rng.random(n) < 0.1
     field = rng.integers(0, N_DEEP_FIELDS, n)
     night = np.where(is_deep, rng.integers(0, N_NIGHTS, N_DEEP_FIELDS)[field], rng.integers(0, N_NIGHTS, n))
+    in_time_order = np.argsort(night)  # as an ingest numbers them
+    is_deep, night = is_deep[in_time_order], night[in_time_order]
     mjd_utc = FIRST_NIGHT + np.arange(N_NIGHTS) + 0.42
     observer = np.hstack(observer_state("F51", mjd_utc))[night]
     x, y, _ = (observer[:, :3] @ ECLIPTIC_TO_ICRF).T

@@ -1,18 +1,38 @@
 """Who is calling, and whether they may."""
 
+import time
 from collections.abc import Awaitable, Callable
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from app.api.dependencies import look_up
 from app.api.limits import throttle
-from app.api.tokens import Identity, Role, authenticate
+from app.api.reading import Reader
+from app.api.tokens import REMEMBER_SECONDS, Identity, Role, authenticate
 from app.settings.api import ApiSettings
 
 _BEARER = HTTPBearer(auto_error=False, scheme_name="token", description="Made with `arclink token create`")
 Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
+
+
+class Callers:
+    """Looks up tokens, remembering good ones for a moment so that a busy client does not cost a query each time."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+        self._recent: dict[str, tuple[Identity, float]] = {}
+
+    async def find(self, secret: str) -> Identity | None:
+        now = time.monotonic()
+        identity, until = self._recent.get(secret, (None, now))
+        if now < until:
+            return identity
+        identity = await self._reader.run(lambda connection: authenticate(connection, secret))
+        self._recent = {key: entry for key, entry in self._recent.items() if now < entry[1]}
+        if identity is not None:
+            self._recent[secret] = (identity, now + REMEMBER_SECONDS)
+        return identity
 
 
 async def _reader(request: Request, credentials: Credentials) -> Identity | None:
@@ -36,10 +56,7 @@ def _holder_of(role: Role) -> Callable[..., Awaitable[Identity]]:
 
 
 async def _identify(request: Request, credentials: HTTPAuthorizationCredentials | None) -> Identity:
-    identity = None
-    if credentials is not None:
-        # On a connection of its own, so that none is held while a slow client sends its body.
-        identity = await look_up(request, lambda connection: authenticate(connection, credentials.credentials))
+    identity: Identity | None = await request.app.state.callers.find(credentials.credentials) if credentials else None
     if identity is None:
         _throttle_address(request)
         detail = "the token is unknown or revoked" if credentials else "send a token: 'Authorization: Bearer TOKEN'"

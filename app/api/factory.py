@@ -10,9 +10,11 @@ from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from app import web
 from app.api import problems
-from app.api.dependencies import CONNECTIONS
+from app.api.access import Callers
+from app.api.dependencies import TRANSACTIONS
 from app.api.limits import ExplainBodyLimit, new_rate_limiter
 from app.api.metrics import MeasureRequests, RequestMetrics
+from app.api.reading import Reader
 from app.api.routes import ephemerides, graph, operations, orbits, proposed, tracklets, uploads
 from app.settings import Settings
 
@@ -44,7 +46,9 @@ def create_app(engine: Engine, settings: Settings) -> FastAPI:
     )
     app.state.engine = engine
     app.state.settings = settings
-    app.state.connection_slots = anyio.Semaphore(CONNECTIONS)
+    app.state.reader = Reader(engine, settings.api.query_timeout_seconds)
+    app.state.callers = Callers(app.state.reader)
+    app.state.transaction_slots = anyio.Semaphore(TRANSACTIONS)
     app.state.rate_limiter = new_rate_limiter()
     app.state.metrics = RequestMetrics()
     problems.install(app)

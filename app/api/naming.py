@@ -13,7 +13,6 @@ from app.formats.identifications import TrackletName
 MIN_TRACKLETS = 3
 # A time may be rounded, or be the tracklet's mean. The nearest detection within this many days decides.
 TIME_TOLERANCE = 0.1
-_LAST_CALENDAR_MJD = 2_973_483.0  # 9999-12-31
 
 
 class NamingError(ArclinkError):
@@ -50,7 +49,7 @@ def _find(connection: Connection, name: TrackletName) -> int:
     ).all()
     # A tracklet that changed is stored again; its earlier forms stay, withdrawn.
     matches = [match for match in matches if not match.withdrawn_at] or matches[:1]
-    moment = from_mjd(min(name.mjd_utc, _LAST_CALENDAR_MJD))
+    moment = from_mjd(name.mjd_utc)
     when = f"on {moment.date()}" if name.date_only else f"near {moment:%Y-%m-%dT%H:%M:%SZ}"
     if not matches:
         raise NamingError(f"no tracklet {name.trksub!r} from {name.station} has a detection {when}")

@@ -94,13 +94,17 @@ class RuleCheck(BaseModel):
     remedy: str | None
 
 
+class Eligibility(BaseModel):
+    rule_set: str
+    eligible: bool
+    checks: list[RuleCheck] = Field(description="Empty once the orbit has ended")
+
+
 class OrbitDetail(Orbit):
     sigmas: Elements = Field(description="One standard deviation of each element")
     state: list[float] = Field(description="Heliocentric ICRF position (au) and velocity (au/day) at the epoch")
     covariance: list[list[float]] = Field(description="Of the state")
     members: list[Member] = Field(description="In time order; empty once the orbit has ended")
     history: list[Version]
-    rule_set: str
-    checklist: list[RuleCheck]
     run_id: int | None
     created_at: datetime

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from datetime import datetime
 from typing import Any, Literal
 
@@ -20,8 +19,6 @@ from app.astro.planets import FIRST_MJD, LAST_MJD
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import members, orbit_history, orbits
 from app.db.tables.review import candidates
-from app.errors import ArclinkError
-from app.review import eligibility, rule_sets
 from app.review.queue import State, eligible
 
 ANGLES = ("i", "node", "peri", "mean_anomaly")
@@ -39,7 +36,7 @@ ORBITS = select(
     *(func.degrees(orbits.c[name]).label(f"{name}_deg") for name in ANGLES),
     *orbits.c["rms_arcsec", "normalised_rms", "n_tracklets", "n_nights", "n_detections", "arc_days"],
     *orbits.c["status", "merged_into", "version", "is_linkage", "updated_at"],
-    func.coalesce(candidates.c.eligible_under, literal_column("'{}'")).label("eligible_under"),
+    literal_column("coalesce(eligible_under, '{}')").label("eligible_under"),
     candidates.c.state.label("review_state"),
     candidates.c.known_designation.label("known_as"),
 ).join_from(orbits, candidates, isouter=True)
@@ -50,9 +47,6 @@ MEMBER_TIMES = (
     .label("member_times")
 )
 
-_ORBIT = ORBITS.add_columns(*orbits.c["state", "covariance", "run_id", "created_at"]).where(
-    orbits.c.id == bindparam("id")
-)
 _MEMBERS = (
     select(
         *members.c,
@@ -63,9 +57,15 @@ _MEMBERS = (
     )
     .join_from(members, tracklets)
     .where(members.c.orbit_id == bindparam("id"))
-    .order_by(tracklets.c.mjd_tdb, tracklets.c.id)
+    .subquery()
 )
-_HISTORY = select(orbit_history).where(orbit_history.c.orbit_id == bindparam("id")).order_by(orbit_history.c.version)
+_HISTORY = select(orbit_history).where(orbit_history.c.orbit_id == bindparam("id")).subquery()
+# One statement, so that the orbit, its members and its history are of one version.
+_ORBIT = ORBITS.add_columns(
+    *orbits.c["state", "covariance", "run_id", "created_at"],
+    select(func.json_agg(_MEMBERS.table_valued())).label("members"),
+    select(func.json_agg(_HISTORY.table_valued())).label("history"),
+).where(orbits.c.id == bindparam("id"))
 
 
 class OrbitQuery(Paging):
@@ -145,19 +145,11 @@ def _choices(query: OrbitQuery, rule_set: str) -> Iterator[ColumnElement[bool]]:
         yield candidates.c.known_designation.is_not(None) if query.known else candidates.c.known_designation.is_(None)
 
 
-def existing_rule_set(connection: Connection, name: str) -> str:
-    try:
-        rule_sets.named(connection, name)
-    except ArclinkError as error:
-        raise HTTPException(422, f"rule_set: {error}") from None
-    return name
-
-
 def settled_time(connection: Connection) -> datetime:
     """A time before which no change is still to appear.
 
     A change is stamped when its transaction starts but shows when it commits, so "now" would miss those under way.
-    Ask before the snapshot that lists the changes is taken.
+    Ask before listing the changes.
     """
     oldest = text("""
         SELECT least(now(), min(xact_start)) FROM pg_stat_activity
@@ -174,20 +166,14 @@ def no_such_orbit(orbit_id: int) -> HTTPException:
     return HTTPException(404, f"there is no orbit {orbit_id}")
 
 
-def read_orbit(connection: Connection, orbit_id: int, rule_set: str) -> OrbitDetail:
-    key = {"id": orbit_id}
-    orbit = connection.execute(_ORBIT, key).first()
-    if orbit is None:
+def read_orbit(connection: Connection, orbit_id: int) -> OrbitDetail:
+    row = connection.execute(_ORBIT, {"id": orbit_id}).first()
+    if row is None:
         raise no_such_orbit(orbit_id)
-    covariance = np.reshape(orbit.covariance, (6, 6))
-    return OrbitDetail.model_validate(
-        orbit._asdict()
-        | {
-            "sigmas": with_degrees(element_sigmas(orbit.state, covariance)._asdict()),
-            "covariance": covariance.tolist(),
-            "members": [row._asdict() for row in connection.execute(_MEMBERS, key)],
-            "history": [row._asdict() for row in connection.execute(_HISTORY, key)],
-            "rule_set": rule_set,
-            "checklist": [asdict(check) for check in eligibility.checklist(connection, orbit_id, rule_set)],
-        }
-    )
+    orbit = row._asdict()
+    covariance = np.reshape(row.covariance, (6, 6))
+    orbit["sigmas"] = with_degrees(element_sigmas(row.state, covariance)._asdict())
+    orbit["covariance"] = covariance.tolist()
+    orbit["members"] = sorted(row.members or (), key=lambda member: member["mjd_utc"])
+    orbit["history"] = sorted(row.history or (), key=lambda entry: entry["version"])
+    return OrbitDetail.model_validate(orbit)

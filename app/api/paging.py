@@ -69,7 +69,7 @@ def fetch_page(
         .order_by(*(key.desc() if order.descending else key for key in order.keys))
         .limit(limit + 1)
     )
-    names = list(result.keys())[: -len(order.keys)]
+    names = list(map(str, result.keys()))[: -len(order.keys)]  # SQLAlchemy's own kind of string is slow to serialise
     rows = result.all()
     items = [dict(zip(names, row, strict=False)) for row in rows[:limit]]
     if len(rows) <= limit:

@@ -14,6 +14,7 @@ from app.db.tables.access import tokens
 from app.errors import ArclinkError
 
 MAX_NAME_LENGTH = 64
+REMEMBER_SECONDS = 0.5  # how long a server may go on trusting a token that it has looked up
 
 _IN_USE = tokens.c.revoked_at.is_(None)
 _IDENTITIES = select(tokens.c.name, tokens.c.role, tokens.c.id).where(_IN_USE)

@@ -1,6 +1,7 @@
 """`arclink serve`: the HTTP API and the review pages, with workers."""
 
 import contextlib
+import gc
 import ipaddress
 import socket
 import threading
@@ -79,6 +80,7 @@ def _serve(server: uvicorn.Server, listener: socket.socket, pool: Workers) -> No
         server.should_exit = True
 
     threading.Thread(target=watch, daemon=True).start()
+    gc.freeze()  # or each full collection would stall requests while it walks all that was imported
     try:
         server.run([listener])
     finally:

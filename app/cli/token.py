@@ -1,5 +1,6 @@
 """`arclink token`: create, list and revoke the tokens that open the API and the review pages."""
 
+import time
 from typing import Annotated
 
 import typer
@@ -53,4 +54,5 @@ def revoke(name: Name, database: options.Database = None, config: options.Config
     """End a token at once, with its browser logins. What was done under its name stays on record."""
     with open_database(load_settings(config, database=database).database) as engine, engine.begin() as connection:
         tokens.revoke_token(connection, name)
+    time.sleep(tokens.REMEMBER_SECONDS)  # by then no server remembers it
     typer.echo(f"Revoked the token of {name}.")

@@ -20,6 +20,7 @@ ROUTES = {  # the lowest rank let in, and what makes the request a good one
     "GET /orbits": ("reader", {}),
     "GET /orbits/{orbit_id}": ("reader", {}),
     "GET /orbits/{orbit_id}/ephemeris": ("reader", {"params": {"station": "F51", "time": 58000}}),
+    "GET /orbits/{orbit_id}/eligibility": ("reader", {}),
     "GET /tracklets": ("reader", {}),
     "GET /tracklets/{tracklet_id}": ("reader", {}),
     "GET /tracklets/{tracklet_id}/orbit": ("reader", {}),
@@ -96,6 +97,13 @@ def test_token_commands(arclink, database_url, engine):
     revoked, renewed = (line.split() for line in token("list").stdout.splitlines()[1:])
     assert (revoked[:2], renewed[:2]) == (["[bold]survey", "contributor"], ["[bold]survey", "reader"])
     assert len(revoked) > len(renewed)
+
+
+def test_running_server_refuses_a_token_once_revoke_returns(arclink, database_url, engine):
+    with world.make_client(engine, world.make_tokens(engine)["reader"]) as client:
+        assert client.get("/orbits").status_code == 200
+        arclink("token", "revoke", "a reader", "--database", database_url)
+        assert refusal(client.get("/orbits")) == (401, "the token is unknown or revoked")
 
 
 def test_rate_is_limited_for_each_token_and_for_strangers(filled, headers):

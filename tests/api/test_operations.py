@@ -42,9 +42,13 @@ def test_service_answers_503_while_its_database_is_away_and_then_recovers(engine
     def allow(answer):
         with filled.begin() as connection:
             connection.execute(text(f"ALTER DATABASE {engine.url.database} ALLOW_CONNECTIONS {answer}"))
-        engine.dispose()
+            cut = "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = :name"
+            connection.execute(text(cut), {"name": engine.url.database})
 
     with world.make_client(engine, public_reading=True) as client:
+        for _ in range(2):  # a lost connection is replaced unnoticed
+            assert get(client, "/orbits")["items"] == []
+            allow(True)
         allow(False)
         assert {client.get(path).status_code for path in ["/health", "/orbits"] * 12} == {503}
         allow(True)
@@ -59,7 +63,7 @@ def test_query_past_the_time_limit_is_given_up(engine, connection):
 
 def test_more_clients_than_threads_and_connections_are_all_served(client):
     with ThreadPoolExecutor(100) as pool:
-        assert set(pool.map(lambda _: client.get("/tracklets/1").status_code, range(100))) == {200}
+        assert set(pool.map(lambda _: client.post("/jobs/999999/retry").status_code, range(100))) == {404}
 
 
 def test_documentation_loads_only_from_this_server(filled):

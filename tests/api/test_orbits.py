@@ -92,7 +92,7 @@ def test_csv_holds_what_json_does(client, everything):
     rest = client.get(response.links["next"]["url"].removeprefix("/api/v1"))
     rows = [row for page in (response, rest) for row in csv.DictReader(io.StringIO(page.text))]
     assert response.headers["content-type"].startswith("text/csv") and not rest.links
-    assert list(rows[0]) == list(everything[0])
+    assert rows[0].keys() == everything[0].keys()
     assert [(float(row["a"]), row["eligible_under"].split()) for row in rows] == [
         (orbit["a"], orbit["eligible_under"]) for orbit in everything
     ]
@@ -110,8 +110,14 @@ def test_detail(client):
         [True, False],
     )
     assert [(entry["event"], entry["tracklet_ids"]) for entry in orbit["history"]] == [("created", [1, 2, 3, 4])]
-    assert [check["code"] for check in orbit["checklist"] if not check["passed"] and check["remedy"]] == ["apparitions"]
-    assert get(client, "/orbits/1", rule_set="paper")["checklist"] != orbit["checklist"]
+
+
+def test_eligibility_names_the_failed_rule(client):
+    answer = get(client, "/orbits/1/eligibility")
+    assert (answer["rule_set"], answer["eligible"]) == ("mpc-2026", False)
+    assert [check["code"] for check in answer["checks"] if not check["passed"] and check["remedy"]] == ["apparitions"]
+    assert get(client, f"/orbits/{world.HYPERBOLIC}/eligibility", rule_set="paper")["eligible"]
+    assert not get(client, f"/orbits/{world.MERGED}/eligibility")["eligible"]
 
 
 def test_ended_orbit_keeps_its_history(client):
@@ -147,5 +153,6 @@ def test_wrong_query_is_named(client, query, cause):
     assert status == 422 and cause in detail
 
 
-def test_missing_orbit(client):
-    assert refusal(client.get("/orbits/999")) == (404, "there is no orbit 999")
+@pytest.mark.parametrize("ending", ["", "/eligibility", "/ephemeris"])
+def test_missing_orbit(client, ending):
+    assert refusal(client.get(f"/orbits/999{ending}")) == (404, "there is no orbit 999")

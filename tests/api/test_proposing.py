@@ -54,7 +54,7 @@ def test_simultaneous_repeats_make_one_proposal(client, filled):
         ([205, 206, TRIPLES[0]], "205 is named 2 times"),
         ([1, 2, ["T0205", "20170905", "F51"]], "no tracklet 'T0205' from F51 has a detection on 2017-09-05"),
         ([1, 2, ["T0205", "2017 09 04.9", "F51"]], "near 2017-09-04T21:36:00Z"),
-        ([1, 2, ["T0205", "9999 12 31.99999999999", "F51"]], "no tracklet 'T0205'"),
+        ([1, 2, ["T0205", "9999 12 31.99999999999", "F51"]], "tracklets[2]"),
         ([1, 2, ["T0205", "04/09/2017", "F51"]], "tracklets[2]"),
         ([1, 2, True], "tracklets.2"),
     ],

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from app.api.routes.tracklets import Tracklet
 from app.formats.spreadsheet import cell_text
 from tests.api import world
 from tests.api.world import get, refusal, walk
@@ -45,6 +46,10 @@ def test_cone_with_times_in_either_form(client, everything):
     cone = {"ra_deg": 0, "dec_deg": 0, "radius_deg": 8}
     assert found(client, **cone, start="2017-09-18T09:50:20Z", stop=58014.4101) == expected != []
     assert found(client, **cone, start="2017-09-18T09:50:30Z", stop=58015) == []
+
+
+def test_listed_rows_are_what_their_model_says(everything):
+    assert [Tracklet(**row).model_dump(mode="json") for row in everything] == everything
 
 
 def test_other_filters(client):

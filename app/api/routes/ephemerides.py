@@ -7,15 +7,16 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import Row, select
+from sqlalchemy import Connection, Row, select
 
 from app.api import exports
 from app.api.access import READER
-from app.api.dependencies import Configured, Snapshot
+from app.api.dependencies import Configured
 from app.api.limits import at_most
 from app.api.orbit_models import Status
 from app.api.orbit_queries import no_such_orbit
 from app.api.problems import refusals
+from app.api.reading import reads
 from app.api.values import ARCSEC_PER_HOUR, MjdUtc, Name, Number, PathId, from_mjd
 from app.astro import observers
 from app.astro.brightness import apparent_minus_absolute
@@ -76,8 +77,9 @@ class Ephemeris(BaseModel):
 @router.get(
     "/orbits/{orbit_id}/ephemeris", response_model=Ephemeris, responses={200: {"content": exports.CSV}} | refusals(404)
 )
+@reads
 def show_ephemeris(
-    orbit_id: PathId, query: Annotated[EphemerisQuery, Query()], connection: Snapshot, settings: Configured
+    connection: Connection, orbit_id: PathId, query: Annotated[EphemerisQuery, Query()], settings: Configured
 ) -> Response | dict[str, Any]:
     """Places, rates, brightness and the error ellipse, integrated with the planets."""
     orbit = connection.execute(select(orbits).where(orbits.c.id == orbit_id)).first()

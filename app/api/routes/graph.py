@@ -5,14 +5,14 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
-from sqlalchemy import or_, select
+from sqlalchemy import Connection, or_, select
 
 from app.api.access import READER
-from app.api.dependencies import Snapshot
 from app.api.orbit_models import Elements
 from app.api.orbit_queries import with_degrees
 from app.api.paging import Order, Page, Paging, fetch_page
 from app.api.problems import refusals
+from app.api.reading import reads
 from app.api.routes.tracklets import read_tracklet
 from app.api.values import PathId
 from app.astro.elements import to_elements
@@ -48,8 +48,9 @@ class Cycle(BaseModel):
 
 
 @router.get("/tracklets/{tracklet_id}/edges", response_model=Page[Edge])
+@reads
 def list_edges(
-    request: Request, tracklet_id: PathId, paging: Annotated[Paging, Query()], connection: Snapshot
+    connection: Connection, request: Request, tracklet_id: PathId, paging: Annotated[Paging, Query()]
 ) -> dict[str, Any]:
     """The stored link2 solutions that join this tracklet to another."""
     read_tracklet(connection, tracklet_id)
@@ -61,8 +62,9 @@ def list_edges(
 
 
 @router.get("/tracklets/{tracklet_id}/cycles", response_model=Page[Cycle])
+@reads
 def list_cycles(
-    request: Request, tracklet_id: PathId, paging: Annotated[Paging, Query()], connection: Snapshot
+    connection: Connection, request: Request, tracklet_id: PathId, paging: Annotated[Paging, Query()]
 ) -> dict[str, Any]:
     """The stored 3-cycles that hold this tracklet."""
     read_tracklet(connection, tracklet_id)

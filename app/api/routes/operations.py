@@ -9,10 +9,11 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
 from app.api.access import ADMIN, READER
-from app.api.dependencies import Database, Snapshot, look_up
+from app.api.dependencies import Database
 from app.api.exports import PLAIN_TEXT
 from app.api.metrics import exposition
 from app.api.problems import refusals
+from app.api.reading import reads
 from app.db import queue
 from app.ingest.status import Backlog, Counts, Worker, read_status
 
@@ -58,27 +59,31 @@ class Jobs(BaseModel):
 
 
 @health_router.get("/health")
-async def show_health(request: Request) -> Health:
+@reads
+def show_health(connection: Connection) -> Health:
     """200 while the database answers. It needs no token and is not rate-limited."""
-    await look_up(request, lambda connection: connection.scalar(select(1)))
+    connection.execute(select(1))
     return Health()
 
 
 @router.get("/status", dependencies=[READER])
-def show_status(connection: Snapshot) -> Status:
+@reads
+def show_status(connection: Connection) -> Status:
     """What the database holds, the jobs and linking still to do, and the last nightly run."""
     status = read_status(connection)
     return Status(**status.model_dump(), n_workers=len(status.workers))
 
 
 @router.get("/metrics", dependencies=[READER], response_class=Response, responses={200: {"content": PLAIN_TEXT}})
-def show_metrics(request: Request, connection: Snapshot) -> Response:
+@reads
+def show_metrics(connection: Connection, request: Request) -> Response:
     """In Prometheus's text format."""
     return Response(exposition(request.app.state.metrics, connection), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 @router.get("/jobs", dependencies=[ADMIN], responses=refusals(403))
-def show_jobs(connection: Snapshot) -> Jobs:
+@reads
+def show_jobs(connection: Connection) -> Jobs:
     """The workers with what each is running, and the failed jobs with their errors."""
     return Jobs(
         workers=[Worker(**worker._asdict()) for worker in queue.live_workers(connection)],
@@ -87,7 +92,8 @@ def show_jobs(connection: Snapshot) -> Jobs:
 
 
 @router.get("/jobs/{job_id}", dependencies=[ADMIN], responses=refusals(403, 404))
-def show_job(job_id: JobId, connection: Snapshot) -> Job:
+@reads
+def show_job(connection: Connection, job_id: JobId) -> Job:
     """One job of the queue. Those that succeeded are forgotten after a week."""
     return _read_job(connection, job_id)
 

@@ -1,40 +1,39 @@
 """Listing orbits, and showing one."""
 
-from datetime import datetime
-from typing import Annotated, Any
+from dataclasses import asdict
+from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from sqlalchemy import Connection, select
 
 from app.api import exports, orbit_queries
 from app.api.access import READER
-from app.api.dependencies import Configured, Snapshot, look_up
-from app.api.orbit_models import Orbit, OrbitDetail, OrbitPage
-from app.api.orbit_queries import OrbitQuery, existing_rule_set
+from app.api.dependencies import Configured
+from app.api.orbit_models import Eligibility, Orbit, OrbitDetail, OrbitPage, RuleCheck
+from app.api.orbit_queries import OrbitQuery
 from app.api.paging import fetch_page
 from app.api.problems import refusals
+from app.api.reading import json_response, reads
 from app.api.values import Name, PathId
 from app.db.tables.orbits import orbits
+from app.errors import ArclinkError
+from app.review import rule_sets
+from app.review.eligibility import checklist
+from app.settings import Settings
 
 router = APIRouter(tags=["orbits"], dependencies=[READER])
 
 
-async def _synced_to(request: Request) -> datetime | None:
-    return await look_up(request, orbit_queries.settled_time) if "changed_since" in request.query_params else None
-
-
 @router.get("/orbits", response_model=OrbitPage, responses={200: {"content": exports.CSV | exports.PLAIN_TEXT}})
+@reads
 def list_orbits(
-    request: Request,
-    query: Annotated[OrbitQuery, Query()],
-    synced_to: Annotated[datetime | None, Depends(_synced_to)],
-    connection: Snapshot,
-    settings: Configured,
-) -> Response | dict[str, Any]:
+    connection: Connection, request: Request, query: Annotated[OrbitQuery, Query()], settings: Configured
+) -> Response:
     """Orbits that pass every filter. Bounds are inclusive. CSV and MPCORB give the next page in a `Link` header."""
     if query.epoch_mjd_tt and query.format != "mpcorb":
         raise HTTPException(422, "epoch_mjd_tt goes with format=mpcorb")
-    rule_set = existing_rule_set(connection, query.rule_set) if query.rule_set else settings.review.rule_set
-    statement = orbit_queries.select_orbits(query, rule_set)
+    synced_to = orbit_queries.settled_time(connection) if query.changed_since else None
+    statement = orbit_queries.select_orbits(query, _rule_set(connection, query.rule_set, settings))
     if query.format == "mpcorb":
         statement = statement.add_columns(orbits.c.state, orbit_queries.MEMBER_TIMES)
     rows = fetch_page(request, connection, statement, orbit_queries.order_of(query), query)
@@ -42,13 +41,36 @@ def list_orbits(
         return exports.mpcorb_response(rows, query.epoch_mjd_tt)
     if query.format == "csv":
         return exports.csv_response("orbits", Orbit, rows.items, rows.headers)
-    return {"items": rows.items, "next": rows.next, "synced_to": synced_to}
+    return json_response(items=rows.items, next=rows.next, synced_to=synced_to)
 
 
 @router.get("/orbits/{orbit_id}", responses=refusals(404))
-def show_orbit(
-    orbit_id: PathId, connection: Snapshot, settings: Configured, rule_set: Name | None = None
-) -> OrbitDetail:
-    """One orbit with its covariance, members, residuals and history, and the MPC's criteria by `rule_set`."""
-    chosen = existing_rule_set(connection, rule_set) if rule_set else settings.review.rule_set
-    return orbit_queries.read_orbit(connection, orbit_id, chosen)
+@reads
+def show_orbit(connection: Connection, orbit_id: PathId) -> OrbitDetail:
+    """One orbit with its covariance, members, residuals and history."""
+    return orbit_queries.read_orbit(connection, orbit_id)
+
+
+@router.get("/orbits/{orbit_id}/eligibility", responses=refusals(404))
+@reads
+def show_eligibility(
+    connection: Connection, orbit_id: PathId, settings: Configured, rule_set: Name | None = None
+) -> Eligibility:
+    """Each of the MPC's criteria, whether the orbit meets it, and what would mend a failure."""
+    if connection.scalar(select(orbits.c.id).where(orbits.c.id == orbit_id)) is None:
+        raise orbit_queries.no_such_orbit(orbit_id)
+    rule_set = _rule_set(connection, rule_set, settings)
+    checks = [RuleCheck(**asdict(check)) for check in checklist(connection, orbit_id, rule_set)]
+    return Eligibility(
+        rule_set=rule_set, eligible=bool(checks) and all(check.passed for check in checks), checks=checks
+    )
+
+
+def _rule_set(connection: Connection, name: str | None, settings: Settings) -> str:
+    if name is None:
+        return settings.review.rule_set
+    try:
+        rule_sets.named(connection, name)
+    except ArclinkError as error:
+        raise HTTPException(422, f"rule_set: {error}") from None
+    return name

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt
 from sqlalchemy import Connection, select
 
 from app.api.access import CONTRIBUTOR, Contributor
-from app.api.dependencies import Configured, Database, Snapshot
+from app.api.dependencies import Configured, Database
 from app.api.intake import File, file_body, take_in
 from app.api.limits import at_most
 from app.api.naming import NamingError, resolve
@@ -16,6 +16,7 @@ from app.api.orbit_models import Fit, Residuals
 from app.api.orbit_queries import with_degrees
 from app.api.paging import Order, Page, Paging, fetch_page
 from app.api.problems import refusals
+from app.api.reading import reads
 from app.api.tokens import Identity
 from app.api.values import MAX_ID, Comment, Name, PathId
 from app.db.tables.access import proposed_linkages
@@ -133,8 +134,9 @@ def propose_identifications(
 
 
 @router.get("/proposed-linkages")
+@reads
 def list_proposed_linkages(
-    request: Request, query: Annotated[ProposedQuery, Query()], connection: Snapshot
+    connection: Connection, request: Request, query: Annotated[ProposedQuery, Query()]
 ) -> Page[ProposedLinkage]:
     """Newest first."""
     chosen = query.model_dump(include={"status", "submitted_by"}, exclude_none=True)
@@ -144,7 +146,8 @@ def list_proposed_linkages(
 
 
 @router.get("/proposed-linkages/{proposed_id}", responses=refusals(404))
-def show_proposed_linkage(proposed_id: PathId, connection: Snapshot) -> ProposedLinkage:
+@reads
+def show_proposed_linkage(connection: Connection, proposed_id: PathId) -> ProposedLinkage:
     """The orbit and grade once a worker has fitted the set, or the tracklets that do not fit."""
     return _read(connection, proposed_id)
 

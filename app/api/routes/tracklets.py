@@ -13,11 +13,11 @@ from sqlalchemy import ColumnElement, Connection, exists, func, select
 from app.api import exports
 from app.api.access import READER
 from app.api.cone import within_cone
-from app.api.dependencies import Configured, Snapshot
 from app.api.orbit_models import OrbitDetail
 from app.api.orbit_queries import read_orbit
 from app.api.paging import Order, Page, Paging, fetch_page
 from app.api.problems import refusals
+from app.api.reading import json_response, reads
 from app.api.values import ARCSEC_PER_HOUR, MjdUtc, Name, Number, PathId
 from app.astro.constants import ARCSEC
 from app.astro.timescales import tdb_to_utc, utc_to_tdb
@@ -93,35 +93,36 @@ class TrackletDetail(Tracklet):
 
 
 @router.get("/tracklets", response_model=Page[Tracklet], responses={200: {"content": exports.CSV}})
-def list_tracklets(
-    request: Request, query: Annotated[TrackletQuery, Query()], connection: Snapshot
-) -> Response | dict[str, Any]:
+@reads
+def list_tracklets(connection: Connection, request: Request, query: Annotated[TrackletQuery, Query()]) -> Response:
     """Tracklets that pass every filter, in id order."""
     # "+ 0" keeps the planner from walking every id in the hope of filling the page early.
     key = tracklets.c.id + 0 if query.radius_deg or query.trksub is not None else tracklets.c.id
     rows = fetch_page(request, connection, _TRACKLETS.where(*_conditions(query)), Order("id", (key,)), query)
-    _add_utc(rows.items)
+    _to_utc(rows.items)
     if query.format == "csv":
         return exports.csv_response("tracklets", Tracklet, rows.items, rows.headers)
-    return {"items": rows.items, "next": rows.next}
+    return json_response(items=rows.items, next=rows.next)
 
 
 @router.get("/tracklets/{tracklet_id}", response_model=TrackletDetail, responses=refusals(404))
-def show_tracklet(tracklet_id: PathId, connection: Snapshot) -> dict[str, Any]:
+@reads
+def show_tracklet(connection: Connection, tracklet_id: PathId) -> dict[str, Any]:
     """One tracklet with its detections."""
     tracklet = read_tracklet(connection, tracklet_id)
-    _add_utc([tracklet])
+    _to_utc([tracklet])
     rows = connection.execute(_DETECTIONS.where(detections.c.tracklet_id == tracklet_id))
     return tracklet | {"detections": [row._asdict() for row in rows]}
 
 
 @router.get("/tracklets/{tracklet_id}/orbit", responses=refusals(404))
-def show_tracklet_orbit(tracklet_id: PathId, connection: Snapshot, settings: Configured) -> OrbitDetail:
+@reads
+def show_tracklet_orbit(connection: Connection, tracklet_id: PathId) -> OrbitDetail:
     """The current orbit that the tracklet is a member of."""
     orbit_id = read_tracklet(connection, tracklet_id)["orbit_id"]
     if orbit_id is None:
         raise HTTPException(404, f"tracklet {tracklet_id} is in no orbit")
-    return read_orbit(connection, orbit_id, settings.review.rule_set)
+    return read_orbit(connection, orbit_id)
 
 
 def read_tracklet(connection: Connection, tracklet_id: int) -> dict[str, Any]:
@@ -131,8 +132,10 @@ def read_tracklet(connection: Connection, tracklet_id: int) -> dict[str, Any]:
     return row._asdict()
 
 
-def _add_utc(items: list[dict[str, Any]]) -> None:
-    for item, mjd_utc in zip(items, tdb_to_utc(np.array([item["mjd_tdb"] for item in items])).tolist(), strict=True):
+def _to_utc(items: list[dict[str, Any]]) -> None:
+    for item, mjd_utc in zip(
+        items, tdb_to_utc(np.array([item.pop("mjd_tdb") for item in items])).tolist(), strict=True
+    ):
         item["mjd_utc"] = mjd_utc
 
 

@@ -10,10 +10,11 @@ from sqlalchemy import Connection, select
 
 from app.api import exports
 from app.api.access import CONTRIBUTOR, Contributor
-from app.api.dependencies import Database, Snapshot
+from app.api.dependencies import Database
 from app.api.intake import File, file_body, take_in
 from app.api.paging import Order, Page, Paging, fetch_page
 from app.api.problems import refusals
+from app.api.reading import reads
 from app.api.values import PathId
 from app.db.tables.access import uploads
 from app.db.tables.observations import ingest_notes
@@ -69,28 +70,30 @@ def upload_observations(
     upload_id, is_new = take_in(connection, uploads.c.content_sha256, values, "ingest_upload")
     response.status_code = 202 if is_new else 200
     response.headers["Location"] = request.url_for("show_upload", upload_id=upload_id).path
-    return show_upload(upload_id, connection)
+    return _detail(connection, upload_id)
 
 
 @router.get("/uploads", response_model=Page[Upload])
-def list_uploads(request: Request, paging: Annotated[Paging, Query()], connection: Snapshot) -> dict[str, Any]:
+@reads
+def list_uploads(connection: Connection, request: Request, paging: Annotated[Paging, Query()]) -> dict[str, Any]:
     """Newest first."""
     rows = fetch_page(request, connection, _UPLOADS, Order("-id", (uploads.c.id,), descending=True), paging)
     return {"items": rows.items, "next": rows.next}
 
 
 @router.get("/uploads/{upload_id}", responses=refusals(404))
-def show_upload(upload_id: PathId, connection: Snapshot) -> UploadDetail:
+@reads
+def show_upload(connection: Connection, upload_id: PathId) -> UploadDetail:
     """Its status and, once it is ingested, the count of what became of its lines."""
-    upload = _read(connection, upload_id)
-    return UploadDetail(**upload, report=upload["ingest_id"] and load_report(connection, upload["ingest_id"]))
+    return _detail(connection, upload_id)
 
 
 @router.get(
     "/uploads/{upload_id}/notes", response_model=Page[Note], responses={200: {"content": exports.CSV}} | refusals(404)
 )
+@reads
 def list_upload_notes(
-    request: Request, upload_id: PathId, query: Annotated[NoteQuery, Query()], connection: Snapshot
+    connection: Connection, request: Request, upload_id: PathId, query: Annotated[NoteQuery, Query()]
 ) -> Response | dict[str, Any]:
     """The lines that were left out, and why."""
     statement = select(ingest_notes).filter_by(ingest_id=_read(connection, upload_id)["ingest_id"], file=0)
@@ -98,6 +101,11 @@ def list_upload_notes(
     if query.format == "csv":
         return exports.csv_response(f"upload-{upload_id}-notes", Note, rows.items, rows.headers)
     return {"items": rows.items, "next": rows.next}
+
+
+def _detail(connection: Connection, upload_id: int) -> UploadDetail:
+    upload = _read(connection, upload_id)
+    return UploadDetail(**upload, report=upload["ingest_id"] and load_report(connection, upload["ingest_id"]))
 
 
 def _read(connection: Connection, upload_id: int) -> dict[str, Any]:
