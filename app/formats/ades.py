@@ -58,9 +58,10 @@ def to_observations(records: Iterator[Record], ledger: Ledger) -> Iterator[Obser
             fields = _parse({name: _plain(value) for name, value in record.values.items() if value not in _NULLS})
         except RecordError as error:
             text = record.text or " ".join(f"{name}={value}" for name, value in record.values.items())
-            ledger.skip(record.line, str(error), text, record.n_lines)
+            ledger.skip(record.line, str(error), text, range(record.line + 1, record.line + record.n_lines))
             continue
         fields.update(is_ades=True, file=0, line=record.line, n_lines=record.n_lines)
+        fields["last_line"] = record.line + record.n_lines - 1
         rows.append(tuple(map(fields.__getitem__, FIELDS)))
         if len(rows) == _BATCH:
             yield np.array(rows, dtype=OBSERVATION)

@@ -1,7 +1,7 @@
 """The account of one input file: what became of each line."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -50,9 +50,9 @@ class Ledger:
     def duplicate(self) -> int:
         return self.reasons.total() - self.skipped + self.already_stored
 
-    def skip(self, line: int, reason: str, text: str = "", n_lines: int = 1) -> None:
-        self.reasons["skipped", reason] += n_lines
-        self._single_lines[reason].extend(range(line, line + n_lines))
+    def skip(self, line: int, reason: str, text: str = "", further_lines: Sequence[int] = ()) -> None:
+        self.reasons["skipped", reason] += 1 + len(further_lines)
+        self._single_lines[reason].extend((line, *further_lines))
         if text and len(self._excerpts) < _MAX_EXCERPTS:
             self._excerpts[line] = printable(text[:_EXCERPT_LENGTH])
 

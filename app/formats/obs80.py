@@ -97,9 +97,11 @@ def _parse(records: _Records, ledger: Ledger) -> Observations:
     unreadable = (codes < _BLANK) | (codes > ord("~"))
     characters = np.asfortranarray(np.where(unreadable, ord("?"), codes).astype(np.uint8))
     rows = _fields(characters)
-    rows["line"], rows["n_lines"] = records.lines, 1
+    rows["line"] = records.lines
+    rows["last_line"] = rows["line"]
     kind = characters[:, KIND]
     is_second = _attach_second_lines(rows, records.texts, kind)
+    rows["n_lines"] = 1 + (rows["last_line"] != rows["line"])
     no_site = np.isnan(rows["site_1"] + rows["site_2"] + rows["site_3"])
     faults = {
         "characters that are not printable ASCII": unreadable.any(axis=1),
@@ -116,7 +118,8 @@ def _parse(records: _Records, ledger: Ledger) -> Observations:
     dropped = is_second
     for reason, faulty in faults.items():
         for index in np.flatnonzero(faulty & ~dropped).tolist():
-            ledger.skip(records.lines[index], reason, records.texts[index], int(rows["n_lines"][index]))
+            second = [int(rows["last_line"][index])] if rows["n_lines"][index] > 1 else []
+            ledger.skip(records.lines[index], reason, records.texts[index], second)
         dropped = dropped | faulty
     return select(rows, ~dropped)
 
@@ -212,7 +215,7 @@ def _attach_second_lines(rows: Observations, texts: list[str], kind: Characters)
         if index and _is_pair(texts[index - 1], texts[index]):
             is_second[index] = True
             first = rows[index - 1]
-            first["n_lines"] = 1 + (rows[index]["line"] != first["line"])
+            first["last_line"] = rows[index]["line"]
             if site := _site(texts[index]):
                 first["mode"], first["site_system"] = "CCD", site[0]
                 for name, value in zip(SITE_FIELDS, site[1], strict=True):

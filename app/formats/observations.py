@@ -34,8 +34,9 @@ OBSERVATION = np.dtype(
         ("site_2", "f8"),
         ("site_3", "f8"),
         ("is_ades", "?"),  # else 80-column
-        ("file", "i4"),  # where it was read: the file's index, the line and how many lines it took
+        ("file", "i4"),  # where it was read: the file's index, its first and last lines, and how many it took
         ("line", "i4"),
+        ("last_line", "i4"),  # other lines may stand between the two of a pair
         ("n_lines", "i1"),
     ]
 )

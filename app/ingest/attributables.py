@@ -17,10 +17,9 @@ from app.ingest.weights import uncertainties
 from app.settings.ingest import IngestSettings
 
 Columns = dict[str, NDArray[Any]]
-# What the detections table keeps of an observation, under the same names.
-REPORTED_FIELDS = tuple(
-    name for name in FIELDS if name not in ("trksub", "station", "is_ades", "file", "line", "n_lines")
-)
+# The detections table keeps the rest of an observation, under the same names.
+_NOT_PER_DETECTION = ("trksub", "station", "is_ades", "file", "line", "last_line", "n_lines")
+REPORTED_FIELDS = tuple(name for name in FIELDS if name not in _NOT_PER_DETECTION)
 
 
 class Tables(NamedTuple):

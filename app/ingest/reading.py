@@ -116,8 +116,8 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
         for file in np.unique(rows["file"]).tolist():
             own = rows["file"] == file
             lines, counts = rows["line"][own], rows["n_lines"][own]
-            for more in range(counts.max()):
-                self.ledgers[file].leave_out(outcome, reason, lines[counts > more] + more)
+            leading = [lines[counts > more + 1] + more for more in range(counts.max() - 1)]
+            self.ledgers[file].leave_out(outcome, reason, np.concatenate([*leading, rows["last_line"][own]]))
 
     def count(self, rows: Observations, stored: Bools) -> None:
         """Enter these rows' lines as stored, or else as duplicates of what the database holds."""

@@ -106,7 +106,7 @@ def test_stored_observations_come_back_as_they_were_reported(engine, write):
     ingest_files(engine, [write(as_psv(FULL_ROWS))], IngestSettings())
     with engine.connect() as connection:
         *old, new = load_observations(connection, range(1, 9)).values()
-    reported = [name for name in FIELDS if name not in ("is_ades", "file", "line", "n_lines")]
+    reported = [name for name in FIELDS if name not in ("is_ades", "file", "line", "last_line", "n_lines")]
     written = obs80_lines(join(old))
     assert {len(line) for line in written} == {80}
     assert_same_observations(parse(written)[0], parse(lines)[0], reported)

@@ -91,8 +91,8 @@ def test_a_second_line_of_another_observation_is_not_taken():
 
 
 def test_a_bad_second_line_takes_its_first_with_it():
-    _, ledger = parse([SATELLITE[0], SATELLITE[1].replace("700.5", "7x0.5")])
-    assert skips(ledger) == dict.fromkeys((1, 2), "bad observer position in the second line")
+    _, ledger = parse([SATELLITE[0], "", SATELLITE[1].replace("700.5", "7x0.5")])
+    assert skips(ledger) == dict.fromkeys((1, 3), "bad observer position in the second line")
 
 
 @pytest.mark.parametrize("block", [64, 100, 170, 333])

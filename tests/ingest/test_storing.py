@@ -147,10 +147,10 @@ def test_ingests_at_once_leave_no_gap_and_no_duplicate(engine, write):
 def test_the_report_can_be_read_later(engine, write):
     odd = [record(date="1858 11 17.1"), record(date="2099 01 01.1"), record(station="ZZ_"), record(station="C51")]
     lost = [line.replace("+20.7", "+99.7") for line in ROVER]
-    lines = [*tracklet(), record(), "\0\x1b", "", *odd, *lost, *SATELLITE]
+    lines = [*tracklet(), record(), "\0\x1b", "", *odd, lost[0], "", lost[1], *SATELLITE]
     report = ingest_files(engine, [write(lines)], IngestSettings())
     (file,) = report.files
-    assert (file.total, file.stored, file.duplicate, file.skipped, file.layout) == (14, 5, 1, 7, 1)
+    assert (file.total, file.stored, file.duplicate, file.skipped, file.layout) == (15, 5, 1, 7, 2)
     with engine.connect() as connection:
         assert load_report(connection, report.id) == report
         notes = list(all_notes(connection, report.id))
@@ -162,6 +162,7 @@ def test_the_report_can_be_read_later(engine, write):
         (8, 8, "date in the future"),
         (9, 9, "unknown station ZZ_"),
         (10, 10, "station C51 has no fixed site and no position is given"),
-        (11, 12, "impossible observer position"),
+        (11, 11, "impossible observer position"),
+        (13, 13, "impossible observer position"),
     ]
     assert notes[1].excerpt == "??"
