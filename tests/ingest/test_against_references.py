@@ -1,5 +1,7 @@
 """Against JPL Horizons, skyfield, the IAU's ADES tools and real MPC files."""
 
+import importlib
+
 import numpy as np
 import pytest
 from ades import adesutility, psvtoxml
@@ -84,6 +86,7 @@ def test_the_real_itf_is_the_same_as_psv_and_when_written_again(shared_data, wri
 
 def validate(lines, folder):
     (folder / "export.psv").write_text("\n".join(lines) + "\n")
+    importlib.reload(psvtoxml)  # it keeps its state in globals
     psvtoxml.psvtoxml(str(folder / "export.psv"), str(folder / "export.xml"))
     master, general = (
         adesutility.readXML(adesutility.adesmaster),
