@@ -41,11 +41,7 @@ def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Ite
     is_short = orbits.c.arc_days < max(max(s.short_arc_days, s.three_night_short_arc_days) for s in limits)
     in_time_order = (
         func.array_agg(aggregate_order_by(column, tracklets.c.mjd_tdb, tracklets.c.id)).label(name)
-        for name, column in {
-            "nights": tracklets.c.night,
-            "sizes": tracklets.c.n_detections,
-            "named": tracklets.c.trksub != "",
-        }.items()
+        for name, column in (("nights", tracklets.c.night), ("sizes", tracklets.c.n_detections))
     )
     rows = connection.execute(
         select(
@@ -66,4 +62,4 @@ def _linkage(row: Record) -> Linkage:
     if row.covariance is not None:
         of = element_sigmas(np.array(row.state), np.reshape(row.covariance, (6, 6)))
         sigma = Uncertainty(*(np.asarray(value).item() for value in (of.a, of.q, of.e, of.i)))
-    return Linkage(list(map(Sighting, row.nights, row.sizes, row.named)), row.arc_days, row.rms_arcsec, row.e, sigma)
+    return Linkage(list(map(Sighting, row.nights, row.sizes)), row.arc_days, row.rms_arcsec, row.e, sigma)

@@ -11,7 +11,6 @@ MJD_ZERO = date(1858, 11, 17)
 class Sighting(NamedTuple):
     night: int
     n_detections: int
-    has_trksub: bool = True
 
 
 class Uncertainty(NamedTuple):

@@ -51,15 +51,6 @@ def _more_nights(n: int) -> str:
     return {1: "one more night", 2: "two more nights", 3: "three more nights"}.get(n, f"{n} more nights")
 
 
-def _named(linkage: Linkage, _: Apparitions, __: RuleSet) -> _Verdict:
-    unnamed = sum(not sighting.has_trksub for sighting in linkage.sightings)
-    return _Verdict(
-        "Every tracklet has a trkSub",
-        f"{unnamed} without" if unnamed else "all named",
-        "dropping the tracklets without one" if unnamed else None,
-    )
-
-
 def _nights(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
     nights = len(linkage.nights)
     remedy = _more_nights(limits.min_nights - nights) if nights < limits.min_nights else None
@@ -161,7 +152,6 @@ def _short_arc(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
 
 
 _RULES: dict[RuleCode, Callable[[Linkage, Apparitions, RuleSet], _Verdict]] = {
-    "named": _named,
     "nights": _nights,
     "arc": _arc,
     "three-nights": _three_nights,

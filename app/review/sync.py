@@ -3,13 +3,13 @@
 import json
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import ColumnElement, Connection, case, exists, func, literal, null, select, text, tuple_, update
-from sqlalchemy.dialects.postgresql import aggregate_order_by, insert
+from sqlalchemy import ColumnElement, Connection, case, exists, literal, null, select, text, tuple_, update
+from sqlalchemy.dialects.postgresql import insert
 
 from app.db import queue
 from app.db.observations import among
-from app.db.orbits import lock_orbits
-from app.db.tables.orbits import members, orbits
+from app.db.orbits import MEMBER_IDS, lock_orbits
+from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates, catalogues, rule_sets
 from app.review import eligibility, events
 from app.review.rule_sets import available
@@ -20,12 +20,6 @@ MATCH_TASK = "review.match_known"
 MATCH_PRIORITY = -1  # linking goes first
 
 _ORBITS_AT_ONCE = 10_000
-_MEMBER_IDS = (
-    select(func.array_agg(aggregate_order_by(members.c.tracklet_id, members.c.tracklet_id)))
-    .where(members.c.orbit_id == orbits.c.id)
-    .correlate(orbits)
-    .scalar_subquery()
-)
 
 
 def refresh(connection: Connection, orbit_ids: Iterable[int]) -> None:
@@ -72,7 +66,7 @@ def _select_ids(connection: Connection, *conditions: ColumnElement[bool]) -> lis
 
 def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
     approved, refused = candidates.c.state == "approved", candidates.c.state == "refused"
-    other_members = candidates.c.tracklet_ids != _MEMBER_IDS
+    other_members = candidates.c.tracklet_ids != MEMBER_IDS
     causes = {
         "the linkage ended": approved & ~IS_LIVE,
         "its tracklets changed": (approved | refused) & IS_LIVE & other_members,
@@ -86,7 +80,7 @@ def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
 
 
 def _copy_live(connection: Connection, ids: Sequence[int]) -> None:
-    live = select(*orbits.c["id", "version", "grade"], _MEMBER_IDS, literal([], candidates.c.eligible_under.type))
+    live = select(*orbits.c["id", "version", "grade"], MEMBER_IDS, literal([], candidates.c.eligible_under.type))
     rows = insert(candidates).from_select(
         ["orbit_id", "orbit_version", "grade", "tracklet_ids", "eligible_under"],
         live.where(among(orbits.c.id, ids), IS_LIVE),

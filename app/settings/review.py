@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 RuleCode = Literal[
-    "named", "nights", "arc", "three-nights", "second-apparition", "single-ends", "apparitions", "bound", "short-arc"
+    "nights", "arc", "three-nights", "second-apparition", "single-ends", "apparitions", "bound", "short-arc"
 ]
 Count = Annotated[int, Field(ge=1)]
 Limit = Annotated[float, Field(ge=0, allow_inf_nan=False)]

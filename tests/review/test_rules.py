@@ -74,12 +74,6 @@ def test_two_pairs_do_from_five_apparitions(nights, remedy):
     assert failures(by_year(*nights)) == ({"apparitions": remedy} if remedy else {})
 
 
-def test_every_tracklet_needs_a_name():
-    linkage = by_year(4)
-    linkage.sightings[1] = linkage.sightings[1]._replace(has_trksub=False)
-    assert list(failures(linkage)) == ["named"]
-
-
 def test_nights_are_counted_not_tracklets():
     assert failures(on_days(0, 0, 5, 5))["nights"] == "one more night"
     assert failures(on_days(0, 0, 5, 12), PAPER)["nights"] == "one more night"
