@@ -4,6 +4,7 @@ import functools
 import hashlib
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from llvmlite.binding import get_host_cpu_name
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -74,3 +76,16 @@ def inline(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Let kernels call a larger function. Python runs it as it is."""
     return cast(Function, register_jitable(**INNER_OPTIONS)(function))
+
+
+def stamp_path(module: str) -> Path:
+    """A file whose presence says that the kernels which a module uses are in the cache, for this code and processor."""
+    sources = sorted(_ROOT.glob("worker/linking/*.py")) + sorted(_ROOT.glob("app/astro/*.py"))
+    facts = (
+        _digest(module),
+        numba.__version__,
+        sys.version,
+        get_host_cpu_name(),
+        [path.stat().st_mtime for path in sources],
+    )
+    return cache_folder() / f"compiled-{hashlib.sha256(repr((str(_ROOT), facts)).encode()).hexdigest()[:16]}"

@@ -1,0 +1,77 @@
+"""Who keeps a tracklet that several orbits claim: the one of highest rank, whichever came first.
+
+The loser gives up the shared tracklets and, if enough remain, is fitted again and takes its new place in the order.
+"""
+
+import heapq
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
+
+Payload = TypeVar("Payload")
+
+
+@dataclass(frozen=True, eq=False)
+class Claim(Generic[Payload]):
+    members: frozenset[int]
+    rank: float
+    payload: Payload | None = None  # a new fit; None for an orbit as it is stored
+    orbit_id: int | None = None  # the stored orbit that this is, or continues
+
+    def beats(self, other: "Claim[Payload]") -> bool:
+        """A set that grew out of another replaces it whatever their ranks, which may be of different dates."""
+        return self.members > other.members or (self.rank > other.rank and not self.members <= other.members)
+
+    def continues(self, other: "Claim[Payload]") -> bool:
+        return 2 * len(self.members & other.members) > len(other.members)
+
+
+@dataclass
+class Contest(Generic[Payload]):
+    refit: Callable[[Claim[Payload], frozenset[int]], Claim[Payload] | None]  # the claim on a part of its members
+    holders: dict[int, Claim[Payload]] = field(default_factory=dict)  # by tracklet
+    merged: dict[int, int] = field(default_factory=dict)  # orbit id -> the orbit id that absorbed it
+    losers: list[Claim[Payload]] = field(default_factory=list)
+    _waiting: list[tuple[float, list[int], int, Claim[Payload]]] = field(default_factory=list)
+    _arrivals: "itertools.count[int]" = field(default_factory=itertools.count)
+
+    @property
+    def winners(self) -> list[Claim[Payload]]:
+        return sorted(set(self.holders.values()), key=lambda claim: min(claim.members))
+
+    def seat(self, claim: Claim[Payload]) -> None:
+        self.holders |= dict.fromkeys(claim.members, claim)
+
+    def enter(self, claim: Claim[Payload]) -> None:
+        # Ranks of one set reached by different paths differ in their last digits only; its members then decide.
+        heapq.heappush(self._waiting, (-round(claim.rank, 6), sorted(claim.members), next(self._arrivals), claim))
+
+    def enter_without(self, claim: Claim[Payload], lost: Iterable[int], orbit_id: int | None) -> None:
+        if rest := self.refit(claim, claim.members.difference(lost)):
+            self.enter(replace(rest, orbit_id=orbit_id))
+
+    def unseat(self, claim: Claim[Payload]) -> None:
+        for tracklet in claim.members:
+            del self.holders[tracklet]
+
+    def _take(self, claim: Claim[Payload], displaced: list[Claim[Payload]]) -> None:
+        earlier = [claim, *filter(claim.continues, displaced)]
+        heir, *absorbed = sorted(other.orbit_id for other in earlier if other.orbit_id is not None) or [None]
+        for other in displaced:
+            self.unseat(other)
+            self.losers.append(other)
+            self.enter_without(other, claim.members, None if claim.continues(other) else other.orbit_id)
+        self.merged |= {orbit_id: heir for orbit_id in absorbed if orbit_id and heir}
+        self.seat(replace(claim, orbit_id=heir))
+
+    def settle(self) -> None:
+        while self._waiting:
+            claim = heapq.heappop(self._waiting)[-1]
+            holders = list(dict.fromkeys(self.holders[k] for k in sorted(claim.members) if k in self.holders))
+            stronger = [holder for holder in holders if not claim.beats(holder)]
+            if stronger:
+                self.losers.append(claim)
+                self.enter_without(claim, (k for holder in stronger for k in holder.members), claim.orbit_id)
+            else:
+                self._take(claim, holders)

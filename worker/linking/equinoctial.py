@@ -1,0 +1,144 @@
+"""Equinoctial elements and their partial derivatives (Broucke and Cefola 1972, Celestial Mechanics 5, 303).
+
+Two-body motion is linear in them, so an uncertainty can be carried over many revolutions. They refer to the ICRF equator.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.astro.compiled import helper, inline
+from app.astro.constants import GM_SUN
+from app.astro.kepler import anomaly_change, eccentricity_vector, gravity, inverse_axis, wrapped
+from app.astro.vectors import State, Vec, cross, dot, norm
+
+
+class Orbit(NamedTuple):
+    """An orbit, or a change of one."""
+
+    n: float  # mean motion
+    longitude: float  # mean longitude
+    k: float  # the eccentricity vector along f and g
+    h: float
+    p: float  # tan(i/2) times the sine and cosine of the node
+    q: float
+
+
+class Ellipse(NamedTuple):
+    f: Vec
+    g: Vec
+    w: Vec  # the pole
+    eccentricity: Vec
+    a: float
+    b: float  # sqrt(1 - e^2)
+
+
+@inline
+def moved(orbit: Orbit, scale: float, change: Orbit) -> Orbit:
+    return Orbit(
+        orbit.n + scale * change.n,
+        orbit.longitude + scale * change.longitude,
+        orbit.k + scale * change.k,
+        orbit.h + scale * change.h,
+        orbit.p + scale * change.p,
+        orbit.q + scale * change.q,
+    )
+
+
+@inline
+def difference(orbit: Orbit, other: Orbit) -> Orbit:
+    d = moved(orbit, -1.0, other)
+    return Orbit(d.n, wrapped(d.longitude), d.k, d.h, d.p, d.q)
+
+
+@inline
+def advanced(orbit: Orbit, dt: float) -> Orbit:
+    return Orbit(orbit.n, orbit.longitude + orbit.n * dt, orbit.k, orbit.h, orbit.p, orbit.q)
+
+
+@inline
+def is_bound(orbit: Orbit) -> bool:
+    return orbit.n > 0 and orbit.k**2 + orbit.h**2 < 0.998
+
+
+@helper
+def ellipse_of(orbit: Orbit) -> Ellipse:
+    p, q, scale = orbit.p, orbit.q, 1 + orbit.p**2 + orbit.q**2
+    f, g = Vec(1 - p * p + q * q, 2 * p * q, -2 * p) / scale, Vec(2 * p * q, 1 + p * p - q * q, 2 * q) / scale
+    a = (GM_SUN / orbit.n**2) ** (1 / 3)
+    return Ellipse(f, g, cross(f, g), orbit.k * f + orbit.h * g, a, np.sqrt(1 - orbit.k**2 - orbit.h**2))
+
+
+@inline
+def state_toward(ellipse: Ellipse, direction: Vec) -> State:
+    """The state at which the orbit passes a unit vector in its plane."""
+    semi_latus = ellipse.a * ellipse.b**2
+    r = (semi_latus / (1 + dot(ellipse.eccentricity, direction))) * direction
+    return State(r, math.sqrt(GM_SUN / semi_latus) * cross(ellipse.w, direction + ellipse.eccentricity))
+
+
+@inline
+def mean_longitude(orbit: Orbit, ellipse: Ellipse, r: Vec) -> float:
+    k, h, beta = orbit.k, orbit.h, 1 / (1 + ellipse.b)
+    x, y = dot(r, ellipse.f) / (ellipse.a * ellipse.b), dot(r, ellipse.g) / (ellipse.a * ellipse.b)
+    cos, sin = k + (1 - k * k * beta) * x - h * k * beta * y, h + (1 - h * h * beta) * y - h * k * beta * x
+    return math.atan2(sin, cos) + h * cos - k * sin
+
+
+@helper
+def state_on(orbit: Orbit, ellipse: Ellipse) -> State:
+    k, h, beta = orbit.k, orbit.h, 1 / (1 + ellipse.b)
+    sin, cos = anomaly_change(orbit.longitude - h, k, -h)  # of the eccentric longitude
+    x, y = (1 - h * h * beta) * cos + h * k * beta * sin - k, (1 - k * k * beta) * sin + h * k * beta * cos - h
+    return state_toward(ellipse, (x * ellipse.f + y * ellipse.g) / math.sqrt(x * x + y * y))
+
+
+@helper
+def orbit_of(state: State) -> Orbit:
+    """NaN for an unbound state."""
+    c, eccentricity = cross(state.r, state.v), eccentricity_vector(state)
+    n, p, q = np.sqrt(GM_SUN * inverse_axis(state) ** 3), c.x / (norm(c) + c.z), -c.y / (norm(c) + c.z)
+    plane = ellipse_of(Orbit(n, 0.0, 0.0, 0.0, p, q))
+    shape = Orbit(n, 0.0, dot(eccentricity, plane.f), dot(eccentricity, plane.g), p, q)
+    ellipse = Ellipse(plane.f, plane.g, plane.w, eccentricity, plane.a, np.sqrt(1 - dot(eccentricity, eccentricity)))
+    return Orbit(n, mean_longitude(shape, ellipse, state.r), shape.k, shape.h, p, q)
+
+
+@inline
+def _stretched(orbit: Orbit, ellipse: Ellipse, state: State, axis: Vec, slide: float) -> State:
+    """The derivative by the eccentricity vector's component along an axis. The velocity's is the position's, differentiated in time."""
+    r, v, pull = state.r, state.v, gravity(state.r)
+    lag, turn = slide / (orbit.n * (1 + ellipse.b)), 1 / (orbit.n * ellipse.a * ellipse.b)
+    return State(
+        lag * v - (turn * dot(v, axis)) * cross(ellipse.w, r) - ellipse.a * axis,
+        lag * pull - (turn * dot(pull, axis)) * cross(ellipse.w, r) - (turn * dot(v, axis)) * cross(ellipse.w, v),
+    )
+
+
+@inline
+def _turned(state: State, axis: Vec) -> State:
+    return State(cross(axis, state.r), cross(axis, state.v))
+
+
+@inline
+def partials(
+    orbit: Orbit, ellipse: Ellipse, state: State, dt: float
+) -> tuple[State, State, State, State, State, State]:
+    """The state's derivatives by the elements of dt earlier, in Orbit's order."""
+    r, v, pull, n = state.r, state.v, gravity(state.r), orbit.n
+    scale = 2 / (1 + orbit.p**2 + orbit.q**2)
+    return (
+        State((dt * v - (2 / 3) * r) / n, (dt * pull + v / 3.0) / n),
+        State(v / n, pull / n),
+        _stretched(orbit, ellipse, state, ellipse.f, orbit.h),
+        _stretched(orbit, ellipse, state, ellipse.g, -orbit.k),
+        _turned(state, scale * (ellipse.g - orbit.q * ellipse.w)),
+        _turned(state, scale * (ellipse.f + orbit.p * ellipse.w)),
+    )
+
+
+@inline
+def phase_volume(orbit: Orbit, ellipse: Ellipse) -> float:
+    """The volume of position and velocity per unit volume of the elements."""
+    return (GM_SUN * ellipse.a) ** 1.5 / (3 * orbit.n) * 4 / (1 + orbit.p**2 + orbit.q**2) ** 2

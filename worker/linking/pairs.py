@@ -1,0 +1,176 @@
+"""The all-pairs search: link2 between one tracklet and many, judged by the paper's indicators or by the polish.
+
+The elimination runs on a tile of partners at once, one per vector lane. Only its roots are followed up one by one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.astro.compiled import Floats, Ints, helper, inline, kernel
+from app.astro.constants import GM_SUN
+from app.astro.kepler import advance_bound, inverse_axis
+from app.astro.vectors import Vec, cross, dot, norm
+from worker.linking.attributable import SIGHT_FIELDS, Sight, Tracklets, attributable, emission_time, sight_in
+from worker.linking.background import Background, log_density
+from worker.linking.edges import SAME_NIGHT, Edges, put_edge
+from worker.linking.indicators import Solution, chi4, flight_time, rms
+from worker.linking.link2 import Eliminant, eliminate, is_better_order, states
+from worker.linking.polish import log_joint_density, polish
+from worker.linking.roots import DEGREE, NEAREST, RootSpace, derivative, imaginary_part, real_roots, value_at
+from worker.linking.transfer import Pair, with_momentum
+
+LANES = 128
+_A0, _A1, _IN_ORDER, _N_ROWS = 10, 16, 21, 22  # rows of a solved tile; the polynomial's come first
+_NEAR_REAL = 0.3  # the largest imaginary over real part of a root worth polishing
+
+
+class Partners(NamedTuple):
+    ids: Ints  # ascending
+    tiles: Floats  # [tile, SIGHT_FIELDS by LANES]
+
+
+class PaperLimits(NamedTuple):
+    chi4: float
+    rms: float
+
+
+class PolishLimits(NamedTuple):
+    chi2: float
+    log_ratio: float  # of one object making both tracklets to two objects doing so
+
+
+def tiled(tracklets: Tracklets, ids: Ints) -> Partners:
+    padded = np.resize(ids, (-(-len(ids) // LANES), LANES))
+    return Partners(ids, np.concatenate([tracklets[name][padded] for name in SIGHT_FIELDS], axis=1))
+
+
+@kernel
+def solve_tile(sight: Sight, tile: Floats, solved: Floats) -> None:
+    for lane in range(LANES):
+        other = sight_in(tile, lane, LANES)
+        in_order = is_better_order(sight, other)
+        p, a0, a1 = eliminate(sight if in_order else other, other if in_order else sight)
+        at = solved[lane:]
+        at[0], at[LANES], at[2 * LANES], at[3 * LANES], at[4 * LANES] = p[:5]
+        at[5 * LANES], at[6 * LANES], at[7 * LANES], at[8 * LANES], at[9 * LANES] = p[5:]
+        at[10 * LANES], at[11 * LANES], at[12 * LANES], at[13 * LANES], at[14 * LANES], at[15 * LANES] = a0
+        at[16 * LANES], at[17 * LANES], at[18 * LANES], at[19 * LANES], at[20 * LANES] = a1
+        at[_IN_ORDER * LANES] = in_order
+
+
+@inline
+def _five(solved: Floats, row: int, lane: int) -> tuple[float, float, float, float, float]:
+    at = solved[row * LANES + lane :]
+    return at[0], at[LANES], at[2 * LANES], at[3 * LANES], at[4 * LANES]
+
+
+@inline
+def _eliminant(solved: Floats, lane: int) -> Eliminant:
+    a0 = (*_five(solved, _A0, lane), solved[(_A0 + 5) * LANES + lane])
+    return Eliminant(_five(solved, 0, lane) + _five(solved, 5, lane), a0, _five(solved, _A1, lane))
+
+
+@inline
+def _ordered(solved: Floats, lane: int, i: int, j: int) -> tuple[int, int]:
+    return (i, j) if solved[_IN_ORDER * LANES + lane] else (j, i)
+
+
+@inline
+def _is_pair(tracklets: Tracklets, i: int, j: int) -> bool:
+    return abs(tracklets[i].t - tracklets[j].t) > SAME_NIGHT
+
+
+@helper
+def _judge(
+    tracklets: Tracklets, one: int, two: int, rho1: float, rho2: float, limits: PaperLimits, edges: Edges, count: int
+) -> int:
+    """One order of one root."""
+    link = Solution(attributable(tracklets[one]), attributable(tracklets[two]), rho1, rho2)
+    state = states(link.first.sight, link.second.sight, rho1, rho2)[0]
+    if not inverse_axis(state) > 0:
+        return count
+    residual = rms(tracklets[one], tracklets[two], link.second.sight, advance_bound(state, flight_time(link)))
+    if not residual <= limits.rms:
+        return count
+    chi = chi4(link)
+    if not chi <= limits.chi4:
+        return count
+    return put_edge(edges, count, one, two, emission_time(link.first.t, rho1), state, chi, residual)
+
+
+@kernel
+def paper_edges(
+    tracklets: Tracklets, i: int, partners: Partners, n: int, limits: PaperLimits, space: RootSpace, edges: Edges
+) -> int:
+    """The accepted solutions between tracklet i and the first n partners."""
+    solved, count = np.empty(_N_ROWS * LANES), 0
+    for place in range(n):
+        lane, j = place % LANES, partners.ids[place]
+        if lane == 0:
+            solve_tile(attributable(tracklets[i]).sight, partners.tiles[place // LANES], solved)
+        if not _is_pair(tracklets, i, j):
+            continue
+        eliminant, (one, two) = _eliminant(solved, lane), _ordered(solved, lane, i, j)
+        for k in range(real_roots(eliminant.polynomial, space)):
+            rho2 = space.roots[k]
+            rho1 = -value_at(eliminant.a0, rho2) / value_at(eliminant.a1, rho2)
+            if rho1 > NEAREST:
+                count = _judge(tracklets, one, two, rho1, rho2, limits, edges, count)
+                count = _judge(tracklets, two, one, rho2, rho1, limits, edges, count)
+    return count
+
+
+@helper
+def _starts(pair: Pair, eliminant: Eliminant, space: RootSpace, starts: Floats) -> int:
+    """rho1, rho2 and c from the real and near-real roots whose orbits are not far from bound."""
+    count = 0
+    for is_real in (True, False):
+        for k in range(real_roots(eliminant.polynomial if is_real else derivative(eliminant.polynomial), space)):
+            rho2 = complex(space.roots[k], 0.0 if is_real else imaginary_part(eliminant.polynomial, space.roots[k]))
+            if not rho2.imag < _NEAR_REAL * rho2.real:
+                continue
+            a0, a1 = value_at(eliminant.a0, rho2), value_at(eliminant.a1, rho2)
+            rho1 = -(a0 * a1.conjugate()).real / (a1.real**2 + a1.imag**2)
+            first, second = states(pair.first.sight, pair.second.sight, rho1, rho2.real)
+            if rho1 > NEAREST and dot(first.v, first.v) * norm(first.r) < 3 * GM_SUN:
+                c = cross(first.r, first.v)
+                starts[count, 0], starts[count, 1] = rho1, rho2.real
+                starts[count, 2] = math.copysign(norm(c), dot(c, cross(first.r, second.r)))
+                count += 1
+    return count
+
+
+@kernel
+def polished_edges(
+    tracklets: Tracklets,
+    background: Background,
+    i: int,
+    partners: Partners,
+    n: int,
+    limits: PolishLimits,
+    space: RootSpace,
+    edges: Edges,
+) -> int:
+    """The likeliest polished solution, where it is likely enough, between tracklet i and each of the first n partners."""
+    solved, starts, count = np.empty(_N_ROWS * LANES), np.empty((2 * DEGREE, 3)), 0
+    for place in range(n):
+        lane, j = place % LANES, partners.ids[place]
+        if lane == 0:
+            solve_tile(attributable(tracklets[i]).sight, partners.tiles[place // LANES], solved)
+        if not _is_pair(tracklets, i, j):
+            continue
+        one, two = _ordered(solved, lane, i, j)
+        pair, best, before = Pair(attributable(tracklets[one]), attributable(tracklets[two])), limits.log_ratio, count
+        for k in range(_starts(pair, _eliminant(solved, lane), space, starts)):
+            polished = polish(pair, Vec(starts[k, 0], starts[k, 1], starts[k, 2]), limits.chi2)
+            if not polished.chi2 < limits.chi2:
+                continue
+            chance = log_density(tracklets, background, one) + log_density(tracklets, background, two)
+            log_ratio = log_joint_density(pair, polished) - chance
+            if log_ratio > best:
+                best, (rho1, rho2, c) = log_ratio, polished.x
+                state, epoch = with_momentum(pair, rho1, rho2, c).first, emission_time(pair.first.t, rho1)
+                count = put_edge(edges, before, one, two, epoch, state, math.sqrt(max(polished.chi2, 0.0)), math.nan)
+    return count

@@ -1,0 +1,175 @@
+"""From an anchor to seeds: the few sets of three or four tracklets that are worth an n-body fit.
+
+Thirds of a real object agree on where in the anchor's patch the orbit lies, so they are tried in twos as well as alone.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.astro.compiled import Bools, helper, inline, kernel
+from app.astro.kepler import advance_bound
+from app.astro.vectors import Vec, norm
+from worker.linking.algebra import Symmetric3
+from worker.linking.anchor_fit import AnchorFit, Range, Window, fit_anchor, log_anchor_density
+from worker.linking.anchors import LOOSE, log_chance
+from worker.linking.attributable import Tracklets, attributable, emission_time
+from worker.linking.background import Background, log_trials
+from worker.linking.edges import SAME_NIGHT, STATE_FIELDS, Edges, edge_state
+from worker.linking.equinoctial import Orbit, ellipse_of, is_bound, moved, state_on
+from worker.linking.population import absolute_magnitude, log_misfit
+from worker.linking.sky_index import SkyIndex, first_night_after
+from worker.linking.thirds import (
+    THIRD,
+    TRACK_POINTS,
+    Anchor,
+    Evidence,
+    Search,
+    Thirds,
+    best_fit,
+    evidence_of,
+    find_thirds,
+)
+from worker.linking.transfer import Pair
+from worker.linking.variations import PATCH, Patch, patch_of, patches_each_side, window_at
+
+SEED = np.dtype(
+    [(name, np.int64) for name in ("i", "j", "third", "fourth")]  # no fourth is 0
+    + [(name, np.float64) for name in ("log_odds", "epoch", *STATE_FIELDS)]
+)
+Seeds = NDArray[Any]
+SEEDS_PER_ANCHOR = 4
+_MAX_THIRDS = 4000  # per patch
+_MAX_PAIR_CHI2 = 30.0
+_PATCH_LOG_SHARE = -6.0  # patches that hold less of the anchor's probability are not followed
+_APPARITION = 150.0  # days either side of the anchor
+_CONVINCING = 7.0  # log odds
+
+
+class SeedLimits(NamedTuple):
+    third: float  # log odds of an anchor with one third, to be tried in twos
+    seed: float  # log odds of a seed
+
+
+class Start(NamedTuple):
+    """An anchor, refitted."""
+
+    i: int
+    j: int
+    pair: Pair
+    fit: AnchorFit
+    log_chance: float
+    h_mag: float
+
+
+@helper
+def _keep(best: Seeds, patch: Patch, z: Vec, third: int, fourth: int, log_odds: float) -> None:
+    """Put a seed in place of its own earlier version, or else of the worst, if it is better."""
+    place = 0
+    for k in range(len(best)):
+        if best[k].third == third and best[k].fourth == fourth:
+            place = k
+            break
+        place = k if best[k].log_odds < best[place].log_odds else place
+    row, orbit = best[place], moved(moved(patch.orbit, z.x, patch.first), z.y, patch.second)
+    orbit = moved(orbit, z.z, Orbit(patch.sigma_n, 0.0, 0.0, 0.0, 0.0, 0.0))
+    if log_odds > row.log_odds and is_bound(orbit):
+        row.third, row.fourth, row.log_odds, row.epoch = third, fourth, log_odds, patch.epoch
+        (row.x, row.y, row.z), (row.vx, row.vy, row.vz) = state_on(orbit, ellipse_of(orbit))
+
+
+@inline
+def _together(a: Evidence, b: Evidence) -> Evidence:
+    s, t = a.stiffness, b.stiffness
+    return Evidence(a.misfit + b.misfit, a.pull + b.pull, Symmetric3(s.x + t.x, s.y + t.y, s.z + t.z))
+
+
+@helper
+def _group(search: Search, patch: Patch, log_odds: float, thirds: Thirds, best: Seeds) -> None:
+    for k in range(len(thirds)):
+        a = thirds[k]
+        _keep(best, patch, best_fit(evidence_of(a))[0], a.id, np.int64(0), log_odds + a.log_odds)
+        for m in range(k):
+            b = thirds[m]
+            if (a.n - b.n) ** 2 > 16 * (a.sigma_n**2 + b.sigma_n**2) or abs(a.t - b.t) <= SAME_NIGHT:
+                continue
+            z, chi2, share = best_fit(_together(evidence_of(a), evidence_of(b)))
+            if chi2 < _MAX_PAIR_CHI2:
+                between = log_trials(search.tracklets, search.background, a.id, abs(a.t - b.t))
+                trials = min(a.log_trials, b.log_trials) + min(between, max(a.log_trials, b.log_trials))
+                gain = a.log_peak + b.log_peak - trials + math.log(share) + log_misfit(chi2, 8.0)
+                _keep(best, patch, z, max(a.id, b.id), min(a.id, b.id), log_odds + gain)
+
+
+@helper
+def _follow(search: Search, start: Start, reach: float, limits: SeedLimits, thirds: Thirds, best: Seeds) -> None:
+    """Every patch of one anchor, through the nights within `reach` of it."""
+    pair, whole = start.pair, start.fit
+    first_t, last_t = min(pair.first.t, pair.second.t), max(pair.first.t, pair.second.t)
+    nights = first_night_after(search.index, first_t - reach), first_night_after(search.index, last_t + reach)
+    least = log_anchor_density(pair, whole) - start.log_chance + _PATCH_LOG_SHARE
+    rates = patches_each_side(whole.along_rho_dot.rho_dot, PATCH.rho_dot)
+    distances = patches_each_side(whole.along_rho.log_rho, PATCH.log_rho)
+    sigma_position = max(pair.first.sigma_position, pair.second.sigma_position)
+    for rate in range(-rates, rates + 1):
+        for distance in range(-distances, distances + 1):
+            window = window_at(whole, rate, distance)
+            fit = fit_anchor(pair, window.centre, window, whole.chi2 + 15)
+            log_odds = log_anchor_density(pair, fit) - 0.5 * fit.window_chi2 - start.log_chance
+            if not (fit.chi2 < math.inf and log_odds > least):
+                continue
+            patch = patch_of(pair, fit, emission_time(pair.first.t, math.exp(fit.best.log_rho)))
+            if is_bound(patch.orbit) and patch.sigma_n > 0:
+                anchor = Anchor(first_t, last_t, sigma_position, start.h_mag, limits.third - log_odds)
+                _group(search, patch, log_odds, thirds[: find_thirds(search, anchor, patch, *nights, thirds)], best)
+
+
+@helper
+def _start(tracklets: Tracklets, background: Background, edge: Any) -> Start:
+    pair, state = Pair(attributable(tracklets[edge.i]), attributable(tracklets[edge.j])), edge_state(edge)
+    gap, q1, q2 = pair.second.t - pair.first.t, pair.first.sight.q, pair.second.sight.q
+    r2 = advance_bound(state, gap).r
+    stored = Range(math.log(norm(state.r - q1)), (norm(r2 - q2) - norm(state.r - q1)) / gap)
+    h1, h2 = absolute_magnitude(pair.first.v_mag, state.r, q1), absolute_magnitude(pair.second.v_mag, r2, q2)
+    h_mag = h2 if math.isnan(h1) else h1 if math.isnan(h2) else (h1 + h2) / 2
+    fit = fit_anchor(pair, stored, Window(stored, LOOSE), 1e3)
+    return Start(edge.i, edge.j, pair, fit, log_chance(tracklets, background, edge.i, edge.j), h_mag)
+
+
+@inline
+def _has_wider_anchor(tracklets: Tracklets, start: Start, best: Seeds) -> bool:
+    """Whether a convincing third lies outside the anchor: it makes a longer one, which searches other years better."""
+    for k in range(len(best)):
+        t = tracklets[best[k].third].t
+        if best[k].log_odds > _CONVINCING and (t - start.pair.first.t) * (t - start.pair.second.t) > 0:
+            return True
+    return False
+
+
+@kernel
+def find_seeds(
+    tracklets: Tracklets, background: Background, index: SkyIndex, taken: Bools, anchors: Edges, limits: SeedLimits
+) -> Seeds:
+    """SEEDS_PER_ANCHOR rows for each anchor; those with no third are empty."""
+    search = Search(
+        tracklets,
+        background,
+        index,
+        taken,
+        np.empty(TRACK_POINTS + 1, np.complex128),
+        np.empty(len(index.ids), np.bool_),
+    )
+    thirds, seeds = np.empty(_MAX_THIRDS, THIRD), np.zeros(SEEDS_PER_ANCHOR * len(anchors), SEED)
+    for k in range(len(anchors)):
+        start, best = (
+            _start(tracklets, background, anchors[k]),
+            seeds[SEEDS_PER_ANCHOR * k : SEEDS_PER_ANCHOR * (k + 1)],
+        )
+        for m in range(len(best)):
+            best[m].i, best[m].j, best[m].log_odds = start.i, start.j, limits.seed
+        for reach in (_APPARITION, math.inf):
+            if start.fit.chi2 < math.inf and not _has_wider_anchor(tracklets, start, best):
+                _follow(search, start, reach, limits, thirds, best)
+    return seeds
