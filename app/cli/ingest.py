@@ -58,7 +58,7 @@ def command(
     Bad lines are skipped and reported. If a file is truncated or cannot be read, nothing is stored.
     """
     settings = load_settings(config, database=database, ingest=filter_flags(stations, min_detections))
-    _check_paths(files, report)
+    check_paths(files, report)
     with contextlib.ExitStack() as stack:
         notes = stack.enter_context(report.open("w", encoding="utf-8", newline="")) if report else None
         if dry_run:
@@ -84,7 +84,7 @@ def ingest_and_report(engine: Engine, inputs: Inputs, settings: IngestSettings) 
     return report
 
 
-def _check_paths(files: list[Path], report: Path | None) -> None:
+def check_paths(files: list[Path], report: Path | None) -> None:
     """Before a database is made or a file is overwritten."""
     for path in files:
         if str(path) != "-" and not path.is_fifo():

@@ -35,6 +35,8 @@ class OrbitRecord(BaseModel):
     n_nights: int
     n_detections: int
     arc_days: float
+    rank: float = 0.0
+    log_odds: float = 0.0
     false_probability: float
     grade: str
     members: list[MemberRecord]

@@ -106,6 +106,8 @@ def upgrade() -> None:
         sa.Column("n_nights", sa.Integer(), nullable=False),
         sa.Column("n_detections", sa.Integer(), nullable=False),
         sa.Column("arc_days", sa.Double(), nullable=False),
+        sa.Column("rank", sa.Double(), server_default="0", nullable=False),
+        sa.Column("log_odds", sa.Double(), server_default="0", nullable=False),
         sa.Column("false_probability", sa.Double(), nullable=False),
         sa.Column("grade", sa.Text(), nullable=False),
         sa.Column("run_id", sa.Integer(), nullable=True),
@@ -117,6 +119,16 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name=op.f("orbits_run_id_fkey")),
         sa.PrimaryKeyConstraint("id", name=op.f("orbits_pkey")),
     )
+    op.create_index(op.f("orbits_a_id_idx"), "orbits", ["a", "id"], unique=False)
+    op.create_index(op.f("orbits_arc_days_id_idx"), "orbits", ["arc_days", "id"], unique=False)
+    op.create_index(op.f("orbits_e_id_idx"), "orbits", ["e", "id"], unique=False)
+    op.create_index(op.f("orbits_false_probability_id_idx"), "orbits", ["false_probability", "id"], unique=False)
+    op.create_index("orbits_h_mag_id_idx", "orbits", [sa.literal_column("coalesce(h_mag, 99)"), "id"], unique=False)
+    op.create_index(op.f("orbits_i_id_idx"), "orbits", ["i", "id"], unique=False)
+    op.create_index(op.f("orbits_n_nights_id_idx"), "orbits", ["n_nights", "id"], unique=False)
+    op.create_index(op.f("orbits_orbit_class_idx"), "orbits", ["orbit_class"], unique=False)
+    op.create_index(op.f("orbits_q_id_idx"), "orbits", ["q", "id"], unique=False)
+    op.create_index(op.f("orbits_updated_at_id_idx"), "orbits", ["updated_at", "id"], unique=False)
     op.create_table(
         "reopened",
         sa.Column("id", sa.BigInteger(), nullable=False),
@@ -157,6 +169,7 @@ def upgrade() -> None:
         "rivals",
         sa.Column("orbit_id", sa.Integer(), nullable=False),
         sa.Column("tracklet_ids", sa.ARRAY(sa.Integer()), nullable=False),
+        sa.Column("rank", sa.Double(), server_default="0", nullable=False),
         sa.Column("rms_arcsec", sa.Double(), nullable=False),
         sa.Column("false_probability", sa.Double(), nullable=False),
         sa.ForeignKeyConstraint(["orbit_id"], ["orbits.id"], name=op.f("rivals_orbit_id_fkey")),

@@ -27,7 +27,7 @@ cycles = Table(
     Column("i", Integer, primary_key=True),
     Column("j", Integer, primary_key=True),
     Column("k", Integer, primary_key=True),
-    Column("norm", Double, nullable=False),  # lower is better: the paper's M, or a fit's chi-square
+    Column("norm", Double, nullable=False),  # lower is better: the paper's M, or under auto minus the log odds
     Column("epoch_mjd_tdb", Double),  # of the least-squares orbit; null where none was accepted
     Column("state", ARRAY(Double)),
     CheckConstraint("i > j AND j > k", name="descending"),

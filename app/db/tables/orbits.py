@@ -9,10 +9,12 @@ from sqlalchemy import (
     DateTime,
     Double,
     ForeignKey,
+    Index,
     Integer,
     Table,
     Text,
     func,
+    text,
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
@@ -24,7 +26,7 @@ orbits = Table(
     Column("id", Integer, primary_key=True),
     Column("status", Text, nullable=False),
     Column("merged_into", ForeignKey("orbits.id")),
-    Column("version", Integer, nullable=False),  # rises with every change of members or status
+    Column("version", Integer, nullable=False),  # rises with every change of members, grade or status
     Column("is_linkage", Boolean, nullable=False),  # false for the three-tracklet orbits of the paper's method
     Column("epoch_mjd_tdb", Double, nullable=False),
     Column("state", ARRAY(Double), nullable=False),  # heliocentric ICRF
@@ -39,6 +41,8 @@ orbits = Table(
     Column("n_nights", Integer, nullable=False),
     Column("n_detections", Integer, nullable=False),
     Column("arc_days", Double, nullable=False),
+    Column("rank", Double, nullable=False, server_default="0"),  # the higher wins a tracklet
+    Column("log_odds", Double, nullable=False, server_default="0"),  # of being one object, before the prior
     Column("false_probability", Double, nullable=False),
     Column("grade", Text, nullable=False),
     Column("run_id", ForeignKey("runs.id")),  # the run, and so the settings, behind this version
@@ -46,6 +50,12 @@ orbits = Table(
     Column("updated_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     CheckConstraint("status IN ('current', 'merged', 'dissolved', 'rejected')", name="status"),
     CheckConstraint("grade IN ('secure', 'tentative')", name="grade"),
+    *(
+        Index(None, name, "id")
+        for name in ("a", "e", "i", "q", "arc_days", "n_nights", "false_probability", "updated_at")
+    ),
+    Index("orbits_h_mag_id_idx", text("coalesce(h_mag, 99)"), "id"),
+    Index(None, "orbit_class"),
 )
 
 # Members of current orbits only: the key holds a tracklet to one of them.
@@ -66,7 +76,7 @@ orbit_history = Table(
     metadata,
     Column("orbit_id", ForeignKey("orbits.id"), primary_key=True),
     Column("version", Integer, primary_key=True),
-    Column("event", Text, nullable=False),  # created, extended, changed, reduced, or the status it ended in
+    Column("event", Text, nullable=False),  # created, extended, changed, reduced, regraded, or its last status
     Column("tracklet_ids", ARRAY(Integer), nullable=False),
     Column("grade", Text, nullable=False),
     Column("run_id", ForeignKey("runs.id")),
@@ -87,6 +97,7 @@ rivals = Table(
     metadata,
     Column("orbit_id", ForeignKey("orbits.id"), primary_key=True),
     Column("tracklet_ids", ARRAY(Integer), primary_key=True),
+    Column("rank", Double, nullable=False, server_default="0"),
     Column("rms_arcsec", Double, nullable=False),
     Column("false_probability", Double, nullable=False),
 )

@@ -1,0 +1,175 @@
+"""`arclink link`: store observations, and link until all is done."""
+
+import enum
+import math
+import os
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from sqlalchemy import Connection, Engine, func, select
+
+from app.cli import options
+from app.cli.ingest import check_paths, ingest_and_report
+from app.cli.workers import Workers, core_count, running_workers
+from app.db import queue, runs
+from app.db.connect import open_database
+from app.db.summary import Summary, member_rows, summarise
+from app.db.tables.orbits import members
+from app.errors import ArclinkError, SettingsError
+from app.formats.spreadsheet import format_csv
+from app.settings import Settings, load_settings
+
+_MEMBER_COLUMNS = "linkage,trksub,station,grade,night,false_probability,epoch_mjd_tdb,a,e,i_deg,node_deg,peri_deg,mean_anomaly_deg,h_mag"
+_STAGE_TITLES = {
+    "extend": "Extending orbits",
+    "anchors": "Finding anchors",
+    "follow-45": "Following anchors over 45 days long",
+    "follow-15": "Following anchors of 15 to 45 days",
+    "follow-5": "Following anchors of 5 to 15 days",
+    "follow-0": "Following anchors under 5 days",
+    "pairs": "Linking all pairs",
+    "cycles": "Fitting 3-cycles",
+    "join": "Joining 3-cycles",
+    "attribute": "Attributing tracklets",
+}
+_POLL_SECONDS = 0.1
+# The all-pairs search as measured on simulated belt surveys: a pair's time on one core, and the edge rows it leaves.
+_SECONDS_PER_PAIR, _BYTES_PER_PAIR = 2e-6, 0.2
+
+
+class Method(enum.StrEnum):
+    AUTO = "auto"
+    PAPER = "paper"
+
+
+def command(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE...]", help="Observation files to store first; - is standard input."),
+    ] = None,
+    method: Annotated[
+        Method | None,
+        typer.Option(help="auto is the best; paper is the paper's procedure. Default: the database's, else auto."),
+    ] = None,
+    deep: Annotated[
+        bool | None,
+        typer.Option(
+            "--deep/--no-deep", help="Search all pairs of unlinked tracklets, or never. Default: while they are few."
+        ),
+    ] = None,
+    workers: options.Workers = None,
+    output: Annotated[Path | None, typer.Option(metavar="CSV", help="Write each linkage's members here.")] = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Link tracklets into orbits.
+
+    Only new work is done. Stop it at any time: the same command resumes.
+    """
+    settings = load_settings(config, database=database, workers=workers, linking={"method": method and method.value})
+    check_paths(files or [], None)
+    _check_output(output, files or [])
+    with open_database(settings.database) as engine:
+        with engine.connect() as connection:
+            runs.check_request(runs.settings_for(connection, settings.linking), deep)
+        if files:
+            ingest_and_report(engine, files, settings.ingest)
+        summary = link_until_done(engine, settings, deep=deep)
+        typer.echo(summary)
+        if output:
+            with engine.connect() as connection:
+                output.write_text(members_csv(connection), encoding="utf-8", newline="")
+    if summary.failed_blocks:
+        raise typer.Exit(1)
+
+
+def _check_output(output: Path | None, files: list[Path]) -> None:
+    """Before hours of work, not after."""
+    if output and (output.is_dir() or not os.access(output if output.exists() else output.parent, os.W_OK)):
+        raise SettingsError(f"--output: cannot write {output}")
+    if output and output.exists() and any(path.exists() and output.samefile(path) for path in files):
+        raise SettingsError(f"--output would overwrite the input {output}")
+
+
+def members_csv(connection: Connection) -> str:
+    rows = (
+        (
+            *(
+                row.id,
+                row.trksub,
+                row.station,
+                row.grade,
+                row.night,
+                row.false_probability,
+                row.epoch_mjd_tdb,
+                row.a,
+                row.e,
+            ),
+            *(*map(math.degrees, (row.i, row.node, row.peri, row.mean_anomaly)), row.h_mag),
+        )
+        for row in member_rows(connection)
+    )
+    return format_csv(_MEMBER_COLUMNS.split(","), rows)
+
+
+def _deep_estimate(connection: Connection, n_workers: int) -> str:
+    linked = connection.scalar(select(func.count()).select_from(members)) or 0
+    unlinked, searched = runs.last_tracklet_id(connection) - linked, max(runs.deep_searched_id(connection) - linked, 0)
+    pairs = max(unlinked**2 - searched**2, 0) / 2
+    minutes = pairs * _SECONDS_PER_PAIR / n_workers / 60
+    duration = f"{minutes:.1f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours"
+    return (
+        f"The deep search has up to {pairs:.2g} pairs to try: about {duration} on {n_workers} workers "
+        f"and {pairs * _BYTES_PER_PAIR / 1e9:.2g} GB of disk, plus its 3-cycles. It can be stopped and resumed."
+    )
+
+
+def _poll(engine: Engine, settings: Settings, deep: bool | None) -> runs.Progress | None:
+    """How the run is doing; None once nothing is left to link."""
+    with engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
+        progress = runs.progress(connection)
+        if progress and not runs.has_live_job(connection):
+            causes = (job.error for job in queue.failed_jobs(connection) if job.task == runs.ADVANCE_TASK)
+            raise ArclinkError(f"linking stopped: {next(causes, 'its jobs are gone')}; run the command again to resume")
+    if progress is None:
+        with engine.begin() as connection:
+            return runs.progress(connection) if runs.request_run(connection, settings.linking, deep) else None
+    return progress
+
+
+def _wait(engine: Engine, settings: Settings, deep: bool | None, workers: Workers) -> None:
+    console, shown = Console(stderr=True), None
+    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    with Progress(
+        *columns, console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
+    ) as bar:
+        line = bar.add_task("Reading tracklets", total=None)
+        while progress := _poll(engine, settings, deep):
+            workers.check()
+            if progress.stage and progress.stage != shown:
+                shown = progress.stage
+                bar.reset(line, description=_STAGE_TITLES[shown], total=progress.total)
+                if not console.is_terminal:
+                    console.print(f"{_STAGE_TITLES[shown]} ({progress.total} blocks)", highlight=False)
+            bar.update(line, completed=progress.done)
+            time.sleep(_POLL_SECONDS if bar.tasks[0].elapsed is None or bar.tasks[0].elapsed < 10 else 1)
+
+
+def link_until_done(
+    engine: Engine, settings: Settings, workers: int | None = None, deep: bool | None = None
+) -> Summary:
+    """Start or resume a run, with workers and a progress bar, and wait until nothing is left to link."""
+    started = time.monotonic()
+    with engine.begin() as connection:
+        run_id = runs.request_run(connection, settings.linking, deep)
+        if run_id and (deep or runs.settings_for(connection, settings.linking).method == "paper"):
+            typer.echo(_deep_estimate(connection, workers or settings.workers or core_count()), err=True)
+    if run_id:
+        with running_workers(engine, settings, workers) as running:
+            _wait(engine, settings, deep, running)
+    with engine.connect() as connection:
+        return summarise(connection, run_id, time.monotonic() - started)

@@ -1,0 +1,99 @@
+"""What linking has found, in rows and in words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, Row, func, select
+
+from app.db import runs as run_store
+from app.db.tables.observations import tracklets
+from app.db.tables.orbits import members, orbits
+from app.db.tables.runs import blocks, runs
+
+IS_LINKAGE = (orbits.c.status == "current") & orbits.c.is_linkage
+
+
+@dataclass(frozen=True)
+class Summary:
+    method: str
+    n_tracklets: int  # not withdrawn
+    n_linked: int
+    classes: dict[str, dict[str, int]]  # by grade and orbit class
+    expected_false: dict[str, float]  # by grade
+    created: int  # of the linkages, by the runs just made
+    changed: int
+    last_id: int  # the searches' reach
+    deep_id: int
+    deep_tracklets: int | None
+    failed_blocks: int
+    seconds: float
+
+    def count(self, grade: str) -> int:
+        return sum(self.classes.get(grade, {}).values())
+
+    def _coverage(self) -> Iterator[str]:
+        if self.method != "paper":
+            yield f"Anchored search: tracklets 1 to {self.last_id:,}."
+        if self.deep_id:
+            which = "with enough detections" if self.method == "paper" else "that were still unlinked"
+            yield f"Deep search: the {self.deep_tracklets:,} {which}, of tracklets 1 to {self.deep_id:,}."
+        if self.deep_id < self.last_id:
+            yield f"Deep search: not run on tracklets {self.deep_id + 1:,} to {self.last_id:,}; --deep runs it."
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.n_linked:,} of {self.n_tracklets:,} tracklets are linked (method {self.method}, {self.seconds:.0f} s)."
+        ]
+        for grade in ("secure", "tentative"):
+            classes = ", ".join(f"{n:,} {name}" for name, n in self.classes.get(grade, {}).items())
+            detail = f" ({classes}); {self.expected_false[grade]:.2g} expected false" if classes else ""
+            lines.append(f"{grade.capitalize()} linkages: {self.count(grade):,}{detail}.")
+        lines.append(f"New: {self.created:,}. Changed: {self.changed:,}.")
+        lines.extend(self._coverage() if self.last_id else ())
+        if self.failed_blocks:
+            lines.append(f"Blocks of work that failed and were left out: {self.failed_blocks}; see `arclink status`.")
+        return "\n".join(lines)
+
+
+def summarise(connection: Connection, first_run_id: int | None, seconds: float) -> Summary:
+    classes: dict[str, dict[str, int]] = {}
+    expected: dict[str, float] = {}
+    totals = select(orbits.c.grade, orbits.c.orbit_class, func.count(), func.sum(orbits.c.false_probability)).where(
+        IS_LINKAGE
+    )
+    for grade, name, count, false in connection.execute(
+        totals.group_by(orbits.c.grade, orbits.c.orbit_class).order_by(func.count().desc())
+    ):
+        classes.setdefault(grade, {})[name], expected[grade] = count, expected.get(grade, 0.0) + false
+    since = select(runs.c.started_at).where(runs.c.id == first_run_id).scalar_subquery()
+    news = select(func.count().filter(orbits.c.created_at >= since), func.count().filter(orbits.c.created_at < since))
+    created, changed = connection.execute(news.where(IS_LINKAGE, orbits.c.updated_at >= since)).one()
+    run = run_store.latest_run(connection)
+    deep_runs = select(runs.c.deep_tracklets).where(runs.c.deep_tracklets.is_not(None)).order_by(runs.c.id.desc())
+    return Summary(
+        method=run.settings["method"] if run else "auto",
+        n_tracklets=connection.scalar(select(func.count()).where(tracklets.c.withdrawn_at.is_(None))) or 0,
+        n_linked=connection.scalar(select(func.sum(orbits.c.n_tracklets)).where(IS_LINKAGE)) or 0,
+        classes=classes,
+        expected_false=expected,
+        created=created,
+        changed=changed,
+        last_id=run.last_id if run else 0,
+        deep_id=run_store.deep_searched_id(connection),
+        deep_tracklets=connection.scalar(deep_runs.limit(1)),
+        failed_blocks=connection.scalar(select(func.count(blocks.c.error))) or 0,
+        seconds=seconds,
+    )
+
+
+def member_rows(connection: Connection) -> Iterator[Row]:
+    """Each member of each current linkage, with its orbit's columns."""
+    query = select(
+        *orbits.c[
+            "id", "grade", "false_probability", "epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "h_mag"
+        ]
+    )
+    query = query.add_columns(*tracklets.c["trksub", "station", "night"]).select_from(
+        orbits.join(members).join(tracklets)
+    )
+    yield from connection.execute(query.where(IS_LINKAGE).order_by(orbits.c.id, tracklets.c.mjd_tdb))

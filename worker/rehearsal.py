@@ -1,0 +1,52 @@
+"""Calls every kernel once, on one made-up object, so that numba compiles and caches it."""
+
+import signal
+import sys
+
+import numpy as np
+
+from app.astro.constants import ARCSEC
+from app.astro.elements import to_states
+from app.astro.ephemeris import predict
+from app.astro.planets import earth_state
+from app.settings.linking import LinkingSettings
+from worker.linking import anchored, deep
+from worker.linking.catalogue import Catalogue, to_rows
+from worker.linking.cycles import build_graph
+from worker.linking.join import Linker
+from worker.linking.pairs import tiled
+
+_EPOCH = 60_000.0
+_NIGHTS = _EPOCH + np.array([0.0, 30.0, 500.0, 1000.0])
+_EXPOSURES = np.array([-0.02, 0.0, 0.02])
+_STATE = to_states(*np.array([[2.5], [0.1], [0.2], [1.0], [1.0], [0.6]]))[0]
+
+
+def _columns(times: np.ndarray) -> dict[str, np.ndarray]:
+    (position, velocity), one = earth_state(times), np.ones(len(times))
+    columns = predict(_STATE, _EPOCH, times, position, velocity)._asdict() | {"mjd_tdb": times, "night": times}
+    columns |= {f"observer_{axis}": position[:, k] for k, axis in enumerate("xyz")}
+    columns |= {f"observer_v{axis}": velocity[:, k] for k, axis in enumerate("xyz")}
+    columns |= dict.fromkeys(("sigma_east", "sigma_north", "sigma_position"), 0.1 * ARCSEC * one)
+    columns |= {"sigma_rate": 4 * ARCSEC * one, "v_mag": np.nan * one, "correlation": 0 * one, "chi2": 0 * one}
+    return columns | {"n_detections": np.full(len(times), len(_EXPOSURES))}
+
+
+def rehearse(part: str) -> None:
+    catalogue = Catalogue().extended(
+        [to_rows(_columns(_NIGHTS), _columns(np.add.outer(_NIGHTS, _EXPOSURES).ravel()), True)]
+    )
+    linker, ids, nothing = Linker(catalogue, LinkingSettings()), np.arange(1, len(_NIGHTS) + 1), ~catalogue.present
+    if part == "anchored":
+        anchored.with_new_third(linker, anchored.anchors_of(linker, ids), catalogue.present, nothing)
+        return
+    for method in (Linker(catalogue, LinkingSettings(method="paper")), linker):
+        graph = build_graph(deep.edges_of(method, ids, tiled(catalogue.tracklets, ids)), catalogue.last_id)
+        cycles = list(deep.cycles_of(method, graph, catalogue.last_id))
+    list(deep.preliminary_orbits(linker, (1, 2, 3), graph.solutions))
+    list(deep.join_cycles(linker, cycles, bool))
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    rehearse(sys.argv[1])
