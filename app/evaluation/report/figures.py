@@ -136,12 +136,12 @@ def _share(part: Ints | Floats, total: Ints | Floats | int) -> Floats:
     return part / np.where(np.equal(total, 0), np.nan, total)
 
 
-def _curves(limits: Floats, series: Sequence[Series], x_label: str) -> Axes:
+def _curves(limits: Floats, series: Sequence[Series], x_label: str, scale: str = "log") -> Axes:
     axes = plots.new_axes()
     for values, colour, label in series:
         if np.isfinite(values).any():
             axes.plot(limits, values, color=colour, label=label)
-    axes.set(xscale="log", ylim=(0, 1.03), xlabel=x_label)
+    axes.set(xscale=scale, ylim=(0, 1.03), xlabel=x_label)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     if axes.lines:
         axes.legend(frameon=False, fontsize="small")
@@ -169,9 +169,15 @@ def edge_figures(counts: EdgeCounts, labels: Labels) -> Iterator[Figure]:
             yield _finish(axes, f"Edge {name}", f"The share of {text}")
 
 
-def cycle_figure(cycles: Cycles, labels: Labels, norm_name: str) -> Figure:
-    highest = max(cycles.norm.max(), 1e-12)
-    limits = np.geomspace(np.clip(np.percentile(cycles.norm, 0.2), highest * 1e-12, highest / 10), highest, 80)
+def cycle_figure(cycles: Cycles, labels: Labels, method: str) -> Figure:
+    """The norm is the paper's M, or under auto minus the log odds of being one object, which takes either sign."""
+    lowest, highest = np.percentile(cycles.norm, 0.2), cycles.norm.max()
+    if method == "paper":
+        norm_name, scale, highest = "M", "log", max(highest, 1e-12)
+        limits = np.geomspace(np.clip(lowest, highest * 1e-12, highest / 10), highest, 80)
+    else:
+        norm_name, scale = "−log odds", "linear"
+        limits = np.linspace(min(lowest, highest - 1), highest, 80)
 
     def within(norms: Floats) -> Ints:
         return np.searchsorted(np.sort(norms), limits, side="right")
@@ -183,4 +189,4 @@ def cycle_figure(cycles: Cycles, labels: Labels, norm_name: str) -> Figure:
         Series(_share(true, within(cycles.norm)), RED, "correctness"),
     ]
     caption = "Completeness: true 3-cycles over all true triples. Correctness: true 3-cycles over all 3-cycles."
-    return _finish(_curves(limits, series, f"limit on {norm_name}"), f"3-cycles against {norm_name}", caption)
+    return _finish(_curves(limits, series, f"limit on {norm_name}", scale), f"3-cycles against {norm_name}", caption)

@@ -73,7 +73,7 @@ def _truth_sections(
     edges, cycles = stages.count_edges(connection, labels), stages.read_cycles(connection, labels)
     curves = list(figures.edge_figures(edges, labels)) if edges else []
     if len(cycles.norm):
-        curves.append(figures.cycle_figure(cycles, labels, "M" if method == "paper" else "their fit's χ²"))
+        curves.append(figures.cycle_figure(cycles, labels, method))
     note = _STAGE_NOTE + ("" if method == "paper" else _AUTO_NOTE)
     return [
         Section("Score", score_tables(score), [figures.d_figure(errors)] if errors else []),
