@@ -108,6 +108,7 @@ def _add_orbits(connection: Connection, rng: np.random.Generator, n: int) -> Non
         "n_detections": np.full(n, 4 * MEMBERS),
         "arc_days": rng.uniform(10, N_NIGHTS, n),
         "false_probability": false_probability,
+        "log_odds": 10 - np.log(false_probability),
         "grade": np.where(false_probability < 0.01, "secure", "tentative"),
     }
     copy_rows(connection, orbits, list(columns), zip(*(column.tolist() for column in columns.values()), strict=True))
