@@ -30,6 +30,11 @@ def percent(ratio: float | None) -> str:
     return f"{min(ratio, 0.9999):.2%}" if 0.99 < ratio < 1 else f"{ratio:.1%}"
 
 
+def expected(count: float) -> str:
+    """A sum of probabilities, which may be far under one or in the thousands."""
+    return f"{count:.2g}" if count < 1 else f"{count:,.1f}"
+
+
 def score_tables(score: Score) -> list[Table]:
     tables = [Table("Score (secure linkages)", _headlines(score))]
     if score.by_class:
@@ -48,7 +53,7 @@ def _class_row(name: str, group: Recovery) -> tuple[str, ...]:
 
 def _band_row(band: Band) -> tuple[str, ...]:
     limits = f"{band.low:g} to {band.high:g}"
-    return limits, f"{band.linkages:,}", f"{band.predicted_false:,.2f}", f"{band.counted_false:,}"
+    return limits, f"{band.linkages:,}", expected(band.predicted_false), f"{band.counted_false:,}"
 
 
 def _headlines(score: Score) -> list[tuple[str, ...]]:

@@ -14,7 +14,7 @@ from app.db.connect import open_database
 from app.evaluation.decoy.copying import copy_decoys
 from app.evaluation.linkages import GRADES, Linkage, current_linkages
 from app.evaluation.queries import snapshot
-from app.evaluation.tables import Table
+from app.evaluation.tables import Table, expected
 
 CONFIDENCE = 0.95
 Link = Callable[[Engine], object]  # links a database to the end
@@ -41,7 +41,7 @@ class NullTest(BaseModel):
             (
                 grade,
                 "not linked" if row.real_linkages is None else f"{row.real_linkages:,}",
-                "" if row.predicted_false is None else f"{row.predicted_false:,.2f}",
+                "" if row.predicted_false is None else expected(row.predicted_false),
                 f"{row.expected_false:,.1f}",
                 f"{row.expected_false_low:,.1f} to {row.expected_false_high:,.1f}",
                 f"{row.expected_false / row.real_linkages:.2%}" if row.real_linkages else "",

@@ -47,7 +47,7 @@ def _histogram(series: Sequence[Series], x_label: str, y_label: str, bins: Float
         return axes
     values, colours, labels = zip(*shown, strict=True)
     bin_edges = np.histogram_bin_edges(np.concatenate(values), bins).tolist()
-    axes.hist(values, bin_edges, stacked=True, color=colours, label=labels)
+    axes.hist(values, bin_edges, stacked=True, rwidth=0.9, color=colours, label=labels)
     axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     if any(labels):
         axes.legend(frameon=False, fontsize="small")
@@ -81,7 +81,9 @@ def linkage_figures(orbits: Orbits, members: Members, is_false: Bools) -> Iterat
     yield _finish(axes, "Tracklets per linkage", "Chance linkages gather at the lowest counts.")
     axes = _histogram(split(orbits.rms_arcsec), "rms residual (″)", "linkages")
     yield _finish(axes, "Residuals", "Of the least-squares orbit: the paper's R_LS.")
-    axes = _histogram(split(np.log10(np.maximum(orbits.false_probability, _LEAST_PROBABILITY))), "log₁₀", "linkages")
+    axes = _histogram(
+        split(np.log10(np.maximum(orbits.false_probability, _LEAST_PROBABILITY))), "log₁₀ probability", "linkages"
+    )
     yield _finish(axes, "False-link probability", f"Values under {_LEAST_PROBABILITY:g} are drawn there.")
     axes = _histogram(split(orbits.arc_days / YEAR), "years", "linkages")
     yield _finish(axes, "Time span", "From the first tracklet to the last.")
@@ -129,7 +131,9 @@ def element_figures(orbits: Orbits) -> Iterator[Figure]:
 def d_figure(errors: Sequence[float]) -> Figure:
     axes = _histogram([Series(np.log10(np.maximum(errors, 1e-10)))], "log₁₀ D", "found objects")
     axes.axvline(np.log10(ACCURATE_D), color=GREY, linestyle="--", linewidth=1)
-    return _finish(axes, "Orbit accuracy", f"The D-criterion against the true orbit; the line is D = {ACCURATE_D}.")
+    return _finish(
+        axes, "Final orbits", f"Their D-criterion against the true orbits. The dashed line is D = {ACCURATE_D}."
+    )
 
 
 def _share(part: Ints | Floats, total: Ints | Floats | int) -> Floats:

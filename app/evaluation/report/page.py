@@ -74,8 +74,10 @@ def _truth_sections(
     curves = list(figures.edge_figures(edges, labels)) if edges else []
     if len(cycles.norm):
         curves.append(figures.cycle_figure(cycles, labels, method))
+    if errors:
+        curves.append(figures.d_figure(errors))
     note = _STAGE_NOTE + ("" if method == "paper" else _AUTO_NOTE)
     return [
-        Section("Score", score_tables(score), [figures.d_figure(errors)] if errors else []),
+        Section("Score", score_tables(score), []),
         Section("Stages", [summaries.stage_table(labels, edges, cycles, score)], curves, note),
     ]

@@ -33,7 +33,7 @@ def contents_table(connection: Connection) -> Table:
         "3-cycles": count(cycles),
         "Linkages": connection.execute(select(func.count()).where(IS_LINKAGE)).scalar_one(),
     }
-    return Table("Contents", [(name, f"{value:,}") for name, value in counts.items()])
+    return Table("Contents", [(name, f"{value:,}") for name, value in counts.items()], ("", "count"))
 
 
 def class_table(connection: Connection) -> Table:
@@ -80,7 +80,8 @@ def stage_table(labels: Labels, counts: EdgeCounts | None, triples: Cycles, scor
     rows: list[tuple[str, ...]] = [
         ("True pairs with an edge", share(true_edges, labels.true_groups(2)), ""),
         ("Edges that are true", share(true_edges, all_edges), ""),
-        ("3-cycles that are true", of(triples.is_true), "of under 20,000"),
+        ("3-cycles", f"{len(triples.norm):,}", "under 20,000"),
+        ("3-cycles that are true", of(triples.is_true), ""),
         ("Objects with a true 3-cycle", of(np.isfinite(triples.best_norms(labels))), "over 80%"),
         ("True 3-cycles with an accepted orbit", of(triples.has_orbit[triples.is_true]), "about 91%"),
         ("False 3-cycles with an accepted orbit", of(triples.has_orbit[~triples.is_true]), "under 1.5%"),
