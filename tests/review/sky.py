@@ -111,6 +111,7 @@ class Sky:
             "n_nights": len(set(days)),
             "n_detections": 3 * len(ids),
             "arc_days": days[-1] - days[0],
+            "log_odds": 50,
             "false_probability": 1e-5,
             "grade": "secure",
             "members": [MemberRecord(tracklet_id=n, h_mag=H_MAG, **residuals) for n in ids],

@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 from playwright.sync_api import expect
 
@@ -65,7 +66,8 @@ def test_from_login_to_export_by_keyboard(sky, run_jobs):
         for key in ("d", *["ArrowDown"] * 5, "Tab", "Enter"):
             keyboard.press(key)
         expect(page.get_by_role("status")).to_contain_text("Refitting")
-        run_jobs()
+        with ThreadPoolExecutor() as pool:  # Playwright has this thread's event loop
+            pool.submit(run_jobs).result()
         expect(page.locator("#tracklets tbody tr")).to_have_count(5)
         page.wait_for_load_state()
         keyboard.press("a")
@@ -76,7 +78,7 @@ def test_from_login_to_export_by_keyboard(sky, run_jobs):
         keyboard.press("Enter")
         expect(page.locator("td.notes")).to_contain_text("one more night in 2019")
 
-        page.get_by_role("link", name="Export").click()
+        page.get_by_role("link", name="Export", exact=True).click()
         check_layout(page)
         page.get_by_label("Name").fill("Test Submitter")
         page.get_by_label("Email").fill("test@example.org")

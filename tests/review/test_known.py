@@ -28,14 +28,14 @@ def flagged(sky):
     return {row.orbit_id: row.known_designation for row in sky.do(flags.flagged)}
 
 
-def test_position_decides_not_elements(sky, load, run_jobs):
+def test_position_decides_not_elements(sky, load):
     known, stranger = sky.link(), sky.link()
     load(
         known.mpcorb_line("00002", ahead_deg=0.05),
         known.mpcorb_line("00001"),
         stranger.mpcorb_line("00003", ahead_deg=0.05),
     )
-    run_jobs()
+    flags.compare_all(sky.engine)
     assert flagged(sky) == {known.id: "00001"}
     candidate = sky.candidate(known)
     assert (candidate.known_tracklets, candidate.known_offset_arcsec < 1) == (5, True)
@@ -44,7 +44,6 @@ def test_position_decides_not_elements(sky, load, run_jobs):
 def test_later_linkages_are_compared_by_a_worker(sky, load, run_jobs, approve):
     asteroid = sky.observe()
     load(asteroid.mpcorb_line("K17S01A", epoch=55000.0), sky.observe().mpcorb_line("00002"))
-    run_jobs()
     sky.store(asteroid)
     assert sky.do(flags.count_uncompared) == 1
     run_jobs()

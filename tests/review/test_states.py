@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from sqlalchemy import func, select
 
+from app.db import runs
 from app.db.tables.orbits import members
 from app.db.tables.review import candidates
 from app.db.tables.runs import reopened
 from app.errors import ArclinkError
 from app.review import decisions, eligibility, events, queue, sync
+from app.review.candidate import read_candidate
 from app.review.decisions import Decision
 from app.review.dossier import read_dossier
 from app.review.errors import ConflictError, NotFoundError
@@ -171,6 +173,22 @@ def test_dropping_a_tracklet_refits_the_rest(sky, approve, run_jobs):
     assert candidate.rms_arcsec < 0.2
     assert [entry[:2] for entry in history(sky, asteroid)][1:] == [("dropped", "second"), ("refitted", None)]
     approve(asteroid)
+
+
+def test_the_linker_respects_a_rejection_and_a_drop(sky, run_jobs):
+    def link():
+        sky.do(runs.request_run)
+        run_jobs()
+        found = [sky.do(read_candidate, orbit_id) for orbit_id in listed(sky, **queue.UNFILTERED)]
+        return {tuple(candidate.tracklet_ids): candidate.orbit_id for candidate in found}
+
+    rejected, reduced = (tuple(sky.observe(SIX_NIGHTS).tracklet_ids) for _ in range(2))
+    linkages = link()
+    assert linkages.keys() == {rejected, reduced}
+    sky.do(decisions.reject, Decision(linkages[rejected], "first", comment="stars"))
+    sky.do(decisions.drop_tracklet, Decision(linkages[reduced], "first"), reduced[-1])
+    run_jobs()
+    assert link() == {reduced[:-1]: linkages[reduced]}
 
 
 def test_dropping_too_much_ends_the_linkage(sky, run_jobs):

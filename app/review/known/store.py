@@ -11,13 +11,11 @@ import psycopg
 from sqlalchemy import Connection, delete, insert, select, text, update
 
 from app.astro.elements import to_states
-from app.db import queue
 from app.db.orbits import lock_orbits
 from app.db.tables.review import catalogues, known_objects
 from app.formats.mpcorb import MinorPlanet, SkippedLine, read_mpcorb
 from app.review.known.matching import Catalogue
 from app.review.sql import Record
-from app.review.sync import MATCH_PRIORITY, MATCH_TASK
 
 DEFAULT_RADIUS_ARCSEC = 30.0
 
@@ -53,7 +51,6 @@ def load(connection: Connection, path: Path, radius_arcsec: float = DEFAULT_RADI
     connection.execute(delete(known_objects).where(known_objects.c.catalogue_id < catalogue_id))
     connection.execute(update(catalogues).where(catalogues.c.id == catalogue_id).values(n_orbits=report.n_orbits))
     lock_orbits(connection)  # a linkage settled from now on sees the catalogue, and queues its own comparison
-    queue.defer(connection, MATCH_TASK, priority=MATCH_PRIORITY)
     return report
 
 
