@@ -3,7 +3,7 @@ WORKDIR /source
 COPY requirements.txt ./
 RUN python -m venv /opt/arclink \
     && /opt/arclink/bin/pip install --no-cache-dir -r requirements.txt
-COPY pyproject.toml README.md ./
+COPY pyproject.toml ./
 COPY app app
 COPY worker worker
 COPY migrations migrations

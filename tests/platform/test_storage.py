@@ -71,7 +71,7 @@ def fill_new_tables(connection, source, filled):
     for name in set(inspect(connection).get_table_names()) - filled.keys() - {"alembic_version"}:
         rows = source.scalar(text(f"SELECT CAST(json_agg(whole) AS text) FROM {name} whole"))
         copy = f"INSERT INTO {name} OVERRIDING SYSTEM VALUE SELECT * FROM json_populate_recordset(NULL::{name}, :rows)"
-        filled[name] = connection.execute(text(copy), {"rows": rows}, {"preserve_rowcount": True}).rowcount
+        filled[name] = connection.execute(text(copy), {"rows": rows}).rowcount
 
 
 def test_each_migration_upgrades_a_filled_database(reviewed, blank):

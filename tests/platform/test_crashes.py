@@ -1,0 +1,152 @@
+"""kill -9 and Ctrl-C, during ingest and in each linking stage: a rerun ends as an undisturbed run does.
+
+Triggers make the moment exact. The first time a step has written its rows, its transaction falls asleep before
+committing them, and never wakes. A stage sleeps in its last block, so that part of it is committed and part is not.
+"""
+
+import os
+import signal
+
+import pytest
+from sqlalchemy import text
+from sqlalchemy.exc import OperationalError
+
+from app.db import queue
+from app.db.connect import create_engine, full_url, open_database
+from tests.platform.conftest import succeed
+from tests.platform.contents import results
+from tests.platform.processes import ARCLINK, finish, postmaster_pid, press_ctrl_c, server_processes, wait_until
+from worker.jobs.stages import STAGES
+
+TRAPS = """
+    CREATE TABLE traps (step text, times integer, last_pid integer);
+    CREATE FUNCTION fall_asleep() RETURNS trigger LANGUAGE plpgsql AS $$
+    DECLARE here text := TG_ARGV[0];
+    BEGIN
+        IF TG_TABLE_NAME = 'blocks' THEN
+            SELECT split_part(NEW.stage, '-', 1) INTO here WHERE NOT EXISTS (SELECT FROM blocks WHERE seconds IS NULL);
+        END IF;
+        IF here IN (SELECT step FROM traps WHERE times > 0) THEN
+            PERFORM set_config('application_name', here, true), pg_sleep(3600);
+        END IF;
+        RETURN NULL;
+    END $$;
+    CREATE TRIGGER trap AFTER INSERT ON detections EXECUTE FUNCTION fall_asleep('ingest');
+    CREATE TRIGGER trap AFTER UPDATE ON blocks FOR EACH ROW EXECUTE FUNCTION fall_asleep();
+    CREATE TRIGGER trap AFTER INSERT ON members EXECUTE FUNCTION fall_asleep('settle')"""
+SPRING = """
+    UPDATE traps SET times = times - 1, last_pid = pid FROM pg_stat_activity
+    WHERE application_name = step AND wait_event = 'PgSleep' AND pid IS DISTINCT FROM last_pid RETURNING step"""
+
+PAPER_STEPS = {"attribute"}  # the stages that only the paper's method has
+AUTO_STEPS = {"ingest", "settle"} | {stage.name.partition("-")[0] for stage in STAGES} - PAPER_STEPS
+
+
+@pytest.fixture(scope="module")
+def batches(survey, tmp_path_factory):
+    """Two files, so that a second run has orbits to extend. Some objects need the all-pairs search."""
+    apart = tmp_path_factory.mktemp("apart")
+    succeed("simulate", apart, "--objects", 6, "--one-per-apparition", "--seed", 1)
+    return [survey, apart / "tracklets.obs.gz"]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(linked, batches, new_database):
+    linked.dispose()
+    with new_database(template=linked.url.database) as engine:
+        succeed("link", batches[1], "--workers", 2, "--database", full_url(engine))
+        found = results(engine)
+    assert len(found["orbits"]) >= 30
+    return found
+
+
+class Scene:
+    """An embedded database with traps, whose only user is `arclink link`: the test looks in without joining."""
+
+    def __init__(self, folder, family, steps, times=1):
+        self.folder, self.family, self.sprung = folder, family, set()
+        with open_database(folder) as engine, engine.begin() as connection:
+            connection.execute(text(TRAPS))
+            rows = [{"step": step, "times": times} for step in steps]
+            connection.execute(text("INSERT INTO traps VALUES (:step, :times)"), rows)
+        self.engine = create_engine(engine.url)
+
+    def link(self, disturb, *arguments):
+        """Run the command to its end, however many reruns that takes."""
+        while True:
+            command = self.family.start(*ARCLINK, "link", *arguments, "--workers", 1, "--database", self.folder)
+            disturbed = False
+            while self._next_trap(command):
+                disturb(self, command)
+                disturbed = True
+            stderr = finish(command)
+            wait_until(lambda: not self.family.alive() and not server_processes(self.folder), "every process to end")
+            if command.returncode == 0:
+                return
+            assert disturbed, stderr
+
+    def _next_trap(self, command):
+        def look():
+            try:
+                with self.engine.begin() as connection:
+                    step = connection.scalar(text(SPRING))
+            except OperationalError:
+                step = None
+            return step or command.poll() is not None
+
+        step = wait_until(look, "a trap, or the end")
+        if step is not True:
+            self.sprung.add(step)
+        return step is not True
+
+    def results(self):
+        self.engine.dispose()
+        with open_database(self.folder) as engine:
+            return results(engine)
+
+
+def kill_worker(scene, command):
+    with scene.engine.connect() as connection:
+        [worker] = queue.live_workers(connection)
+    os.kill(worker.pid, signal.SIGKILL)
+
+
+def kill_link(scene, command):
+    command.kill()
+    command.wait()
+
+
+def kill_postgres(scene, command):
+    os.kill(postmaster_pid(scene.folder), signal.SIGKILL)
+
+
+def interrupt(scene, command):
+    press_ctrl_c(command)
+    assert command.wait() == 130
+
+
+@pytest.mark.parametrize(
+    ("disturb", "steps"),
+    [
+        (kill_worker, AUTO_STEPS - {"ingest"}),  # the command ingests by itself
+        (kill_link, AUTO_STEPS),
+        (kill_postgres, AUTO_STEPS),
+        (interrupt, {"ingest", "follow", "settle"}),
+    ],
+    ids=["worker", "link", "postgres", "ctrl-c"],
+)
+def test_a_rerun_ends_as_an_undisturbed_run(disturb, steps, batches, undisturbed, family, tmp_path):
+    scene = Scene(tmp_path / "db", family, steps)
+    for batch in batches:
+        scene.link(disturb, batch)
+    assert scene.sprung == steps
+    assert scene.results() == undisturbed
+
+
+def test_so_does_a_rerun_of_the_papers_method(survey, engine, family, tmp_path):
+    succeed("link", survey, "--method", "paper", "--workers", 2, "--database", full_url(engine))
+    blows = [kill_worker, kill_postgres, kill_link]
+    scene = Scene(tmp_path / "db", family, PAPER_STEPS, times=len(blows))
+    scene.link(lambda *where: blows.pop()(*where), survey, "--method", "paper")
+    assert blows == []
+    assert scene.results() == results(engine)
