@@ -52,7 +52,7 @@ def nightly(engine: Engine, snapshot: Path, flags: list[str]) -> float:
     if result.returncode:
         raise SystemExit(result.stderr)
     seconds = time.perf_counter() - start
-    summary = [line for line in result.stdout.splitlines() if line.startswith(("Tracklets of", "Linkages:"))]
+    summary = [line for line in result.stdout.splitlines() if line.startswith(("Tracklets of", "Since"))]
     print(f"{seconds:6.1f} s  {'; '.join(summary)}", flush=True)
     return seconds
 

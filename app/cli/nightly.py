@@ -8,7 +8,8 @@ from sqlalchemy import Engine
 from app.cli import options
 from app.cli.ingest import Force, MinDetections, Stations, filter_flags
 from app.cli.ingest_output import linkage_text, progress_line, report_text
-from app.db import queue
+from app.cli.link import link_until_done
+from app.db import queue, runs
 from app.db.connect import open_database
 from app.errors import ArclinkError
 from app.ingest.fetching import public_name
@@ -49,6 +50,8 @@ def command(
     """
     settings = load_settings(config, database=database, workers=workers, ingest=filter_flags(stations, min_detections))
     with open_database(settings.database) as engine, nightly_run(engine, location) as night:
+        with engine.connect() as connection:  # a wrong setting is named before the download, not after
+            runs.check_request(runs.settings_for(connection, settings.linking), deep)
         with progress_line() as progress:
             report = night.take_snapshot(source, settings.ingest, force, progress)
         typer.echo(report_text(report) if report else f"{public_name(location)} is unchanged since the last snapshot")
@@ -57,12 +60,10 @@ def command(
 
 
 def _link(night: Night, settings: Settings, deep: bool | None) -> None:
-    from app.cli.link import link_until_done
-
     failed_before = _failed_jobs(night.engine)
-    link_until_done(night.engine, settings, deep=deep)
+    typer.echo(link_until_done(night.engine, settings, deep=deep))
     counts = night.count_linkages()
-    typer.echo(f"Linkages: {linkage_text(counts)}")
+    typer.echo(f"Since the last nightly report: {linkage_text(counts)}")
     if counts.best_new_ids:
         typer.echo(f"The likeliest new ones: {', '.join(map(str, counts.best_new_ids))}")
     if failed := _failed_jobs(night.engine) - failed_before:

@@ -98,7 +98,8 @@ def _backlog_rows(backlog: Backlog) -> Iterator[tuple[str, str]]:
     yield "Backlog", f"{backlog.tracklets:,} tracklets to search, {backlog.orbits_to_refit:,} orbits to refit"
     yield "", f"{backlog.jobs_waiting:,} jobs waiting, {backlog.jobs_running:,} running"
     if backlog.run_id:
-        yield "", f"run {backlog.run_id}, stage {backlog.stage}: {backlog.blocks_done:,} of {backlog.blocks:,} blocks"
+        done = f"{backlog.blocks_done:,} of {backlog.blocks:,} blocks"
+        yield "", f"run {backlog.run_id}, {backlog.stage or 'starting'}: {done}"
 
 
 def _nightly_rows(run: NightlyRun | None) -> Iterator[tuple[str, str]]:

@@ -7,9 +7,10 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, Select, func, select
 
 from app.db import queue
+from app.db.runs import progress
 from app.db.tables.observations import ingests, tracklets
 from app.db.tables.orbits import members, orbits
-from app.db.tables.runs import blocks, reopened, runs
+from app.db.tables.runs import reopened, runs
 from app.ingest.nightly import NightlyRun, last_nightly
 
 __all__ = ["Backlog", "Counts", "FailedJob", "Status", "Worker", "backlog", "last_nightly", "read_status"]
@@ -89,11 +90,7 @@ def backlog(connection: Connection) -> Backlog:
     freed = select(func.count(reopened.c.tracklet_id.distinct())).select_from(reopened.outerjoin(runs))
     freed = freed.where(runs.c.finished_at.is_(None), reopened.c.tracklet_id <= searched)
     stale = select(func.count(members.c.orbit_id.distinct())).select_from(members.join(tracklets))
-    run_id, stage = connection.execute(select(runs.c.id, runs.c.stage).where(runs.c.finished_at.is_(None))).first() or (
-        None,
-        None,
-    )
-    in_stage = select(func.count()).where(blocks.c.run_id == run_id, blocks.c.stage == stage)
+    run = progress(connection)
     jobs = queue.job_counts(connection)
     return Backlog(
         tracklets=_number(connection, unsearched) + _number(connection, freed),
@@ -101,10 +98,10 @@ def backlog(connection: Connection) -> Backlog:
         jobs_waiting=jobs.waiting,
         jobs_running=jobs.running,
         jobs_failed=jobs.failed,
-        run_id=run_id,
-        stage=stage,
-        blocks_done=_number(connection, in_stage.where(blocks.c.seconds.is_not(None))),
-        blocks=_number(connection, in_stage),
+        run_id=run.run_id if run else None,
+        stage=run.stage if run else None,
+        blocks_done=run.done if run else 0,
+        blocks=run.total if run else 0,
     )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from sqlalchemy import Connection, Engine, delete, exists, func, insert, select, text, update
 
+from app.db import runs
 from app.db.bulk import copy_columns, copy_rows
 from app.db.observations import among
 from app.db.tables.observations import detections, holdings, ingests, sources, tracklets
@@ -84,8 +85,6 @@ def _update_holdings(connection: Connection, source_id: int, found: Differences)
     copy_rows(connection, holdings, ("tracklet_id", "source_id", "fingerprint"), rows)
     if found.returned:
         connection.execute(update(tracklets).where(among(tracklets.c.id, found.returned)).values(withdrawn_at=None))
-        from app.db import runs
-
         runs.reopen(connection, sorted(found.returned))
     unheld = ~exists().where(holdings.c.tracklet_id == tracklets.c.id)
     withdrawal = update(tracklets).where(among(tracklets.c.id, found.released), unheld)
