@@ -32,8 +32,9 @@ _SORT_KEYS: dict[str, ColumnElement[Any]] = {
 _SORTS = tuple(sign + name for name in ("id", *_SORT_KEYS) for sign in ("", "-"))
 
 ORBITS = select(
-    *orbits.c["id", "a", "e", "q", "epoch_mjd_tdb", "h_mag", "orbit_class", "grade", "false_probability"],
+    *orbits.c["id", "a", "e"],
     *(func.degrees(orbits.c[name]).label(f"{name}_deg") for name in ANGLES),
+    *orbits.c["q", "epoch_mjd_tdb", "h_mag", "orbit_class", "grade", "false_probability"],
     *orbits.c["rms_arcsec", "normalised_rms", "n_tracklets", "n_nights", "n_detections", "arc_days"],
     *orbits.c["status", "merged_into", "version", "is_linkage", "updated_at"],
     literal_column("coalesce(eligible_under, '{}')").label("eligible_under"),
