@@ -22,7 +22,9 @@ from app.settings.ingest import IngestSettings
 
 Stations = Annotated[
     list[str] | None,
-    typer.Option("--station", metavar="CODE", help="Keep only this station; repeat it, or use commas, for more."),
+    typer.Option(
+        "--station", "--stations", metavar="CODE", help="Keep only this station; repeat it, or use commas, for more."
+    ),
 ]
 MinDetections = Annotated[
     int | None, typer.Option("--min-detections", metavar="N", help="Keep only tracklets with N or more detections.")
