@@ -2,15 +2,17 @@
 
 import base64
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Generic, TypeVar
 
 from fastapi import HTTPException, Request
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter
 from sqlalchemy import ColumnElement, Connection, Select, literal, tuple_
 
 from app.api.limits import at_most
+from app.api.query_strings import QueryString
 from app.api.values import Count, Moment, Number
 
 DEFAULT_PAGE_SIZE = 100
@@ -23,10 +25,7 @@ _KEY_READERS: dict[type, TypeAdapter[Any]] = {
 }
 
 
-class Paging(BaseModel):
-    # A misspelt filter must not pass for no filter.
-    model_config = ConfigDict(extra="forbid")
-
+class Paging(QueryString):
     limit: int | None = Field(None, ge=1, description=f"Rows in the page; {DEFAULT_PAGE_SIZE} if unset")
     cursor: str | None = Field(None, max_length=300, description="Where the page starts; `next` sets it")
 
@@ -56,7 +55,12 @@ class Rows:
 
 
 def fetch_page(
-    request: Request, connection: Connection, statement: Select[*tuple[Any, ...]], order: Order, paging: Paging
+    request: Request,
+    connection: Connection,
+    statement: Select[*tuple[Any, ...]],
+    order: Order,
+    paging: Paging,
+    parameters: Mapping[str, object] | None = None,
 ) -> Rows:
     largest = request.app.state.settings.api.max_page_size
     limit = paging.limit or min(DEFAULT_PAGE_SIZE, largest)
@@ -67,7 +71,8 @@ def fetch_page(
     result = connection.execute(
         statement.add_columns(*(key.label(f"key_{n}") for n, key in enumerate(order.keys)))
         .order_by(*(key.desc() if order.descending else key for key in order.keys))
-        .limit(limit + 1)
+        .limit(limit + 1),
+        parameters,
     )
     names = list(map(str, result.keys()))[: -len(order.keys)]  # SQLAlchemy's own kind of string is slow to serialise
     rows = result.all()

@@ -66,6 +66,12 @@ def test_more_clients_than_threads_and_connections_are_all_served(client):
         assert set(pool.map(lambda _: client.post("/jobs/999999/retry").status_code, range(100))) == {404}
 
 
+def test_documentation_has_path_and_query_parameters(client):
+    parameters = get(client, "/openapi.json")["paths"]["/api/v1/orbits/{orbit_id}/ephemeris"]["get"]["parameters"]
+    by_name = {parameter["name"]: (parameter["in"], parameter["schema"]["type"]) for parameter in parameters}
+    assert by_name.items() >= {"orbit_id": ("path", "integer"), "time": ("query", "array")}.items()
+
+
 def test_documentation_loads_only_from_this_server(filled):
     with world.make_client(filled) as client:
         page = client.get("/docs").text

@@ -134,6 +134,7 @@ def cursor(*values):
     ("query", "cause"),
     [
         ({"amin": 2}, "amin"),
+        ({"grade": ["secure", "tentative"]}, "given twice"),
         ({"a_min": "nan"}, "a_min"),
         ({"e_min": 0.5, "e_max": 0.1}, "e_min is above e_max"),
         ({"limit": 1001}, "limit is 1000"),

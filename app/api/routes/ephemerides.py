@@ -5,8 +5,8 @@ from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from fastapi import APIRouter, HTTPException, Query, Response
-from pydantic import BaseModel, ConfigDict, Field
+from fastapi import APIRouter, HTTPException, Response
+from pydantic import BaseModel, Field
 from sqlalchemy import Connection, Row, select
 
 from app.api import exports
@@ -16,6 +16,7 @@ from app.api.limits import at_most
 from app.api.orbit_models import Status
 from app.api.orbit_queries import no_such_orbit
 from app.api.problems import refusals
+from app.api.query_strings import QueryString
 from app.api.reading import reads
 from app.api.values import ARCSEC_PER_HOUR, MjdUtc, Name, Number, PathId, from_mjd
 from app.astro import observers
@@ -31,9 +32,7 @@ from app.db.tables.orbits import orbits
 router = APIRouter(tags=["orbits"], dependencies=[READER])
 
 
-class EphemerisQuery(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
+class EphemerisQuery(QueryString):
     station: Name | None = Field(None, description="An MPC code with a fixed site; 500 is the geocentre")
     longitude_deg: Number | None = Field(None, ge=-180, le=360, description="East, for a site that has no code")
     latitude_deg: Number | None = Field(None, ge=-90, le=90)
@@ -75,11 +74,17 @@ class Ephemeris(BaseModel):
 
 
 @router.get(
-    "/orbits/{orbit_id}/ephemeris", response_model=Ephemeris, responses={200: {"content": exports.CSV}} | refusals(404)
+    "/orbits/{orbit_id}/ephemeris",
+    response_model=Ephemeris,
+    responses={200: {"content": exports.CSV}} | refusals(404),
+    openapi_extra=EphemerisQuery.described(),
 )
 @reads
 def show_ephemeris(
-    connection: Connection, orbit_id: PathId, query: Annotated[EphemerisQuery, Query()], settings: Configured
+    connection: Connection,
+    orbit_id: PathId,
+    query: Annotated[EphemerisQuery, EphemerisQuery.given()],
+    settings: Configured,
 ) -> Response | dict[str, Any]:
     """Places, rates, brightness and the error ellipse, integrated with the planets."""
     orbit = connection.execute(select(orbits).where(orbits.c.id == orbit_id)).first()

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import numpy as np
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, or_, select
 
@@ -47,10 +47,10 @@ class Cycle(BaseModel):
     elements: Elements | None
 
 
-@router.get("/tracklets/{tracklet_id}/edges", response_model=Page[Edge])
+@router.get("/tracklets/{tracklet_id}/edges", response_model=Page[Edge], openapi_extra=Paging.described())
 @reads
 def list_edges(
-    connection: Connection, request: Request, tracklet_id: PathId, paging: Annotated[Paging, Query()]
+    connection: Connection, request: Request, tracklet_id: PathId, paging: Annotated[Paging, Paging.given()]
 ) -> dict[str, Any]:
     """The stored link2 solutions that join this tracklet to another."""
     read_tracklet(connection, tracklet_id)
@@ -61,10 +61,10 @@ def list_edges(
     return {"items": [_with_elements(edge) for edge in rows.items], "next": rows.next}
 
 
-@router.get("/tracklets/{tracklet_id}/cycles", response_model=Page[Cycle])
+@router.get("/tracklets/{tracklet_id}/cycles", response_model=Page[Cycle], openapi_extra=Paging.described())
 @reads
 def list_cycles(
-    connection: Connection, request: Request, tracklet_id: PathId, paging: Annotated[Paging, Query()]
+    connection: Connection, request: Request, tracklet_id: PathId, paging: Annotated[Paging, Paging.given()]
 ) -> dict[str, Any]:
     """The stored 3-cycles that hold this tracklet."""
     read_tracklet(connection, tracklet_id)

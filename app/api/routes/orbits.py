@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from sqlalchemy import Connection, select
 
 from app.api import exports, orbit_queries
@@ -24,10 +24,15 @@ from app.settings import Settings
 router = APIRouter(tags=["orbits"], dependencies=[READER])
 
 
-@router.get("/orbits", response_model=OrbitPage, responses={200: {"content": exports.CSV | exports.PLAIN_TEXT}})
+@router.get(
+    "/orbits",
+    response_model=OrbitPage,
+    responses={200: {"content": exports.CSV | exports.PLAIN_TEXT}},
+    openapi_extra=OrbitQuery.described(),
+)
 @reads
 def list_orbits(
-    connection: Connection, request: Request, query: Annotated[OrbitQuery, Query()], settings: Configured
+    connection: Connection, request: Request, query: Annotated[OrbitQuery, OrbitQuery.given()], settings: Configured
 ) -> Response:
     """Orbits that pass every filter. Bounds are inclusive. CSV and MPCORB give the next page in a `Link` header."""
     if query.epoch_mjd_tt and query.format != "mpcorb":

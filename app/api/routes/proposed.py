@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, StrictInt
 from sqlalchemy import Connection, select
 
@@ -133,10 +133,10 @@ def propose_identifications(
     return LinkAnswers(items=list(answers.values()))
 
 
-@router.get("/proposed-linkages")
+@router.get("/proposed-linkages", openapi_extra=ProposedQuery.described())
 @reads
 def list_proposed_linkages(
-    connection: Connection, request: Request, query: Annotated[ProposedQuery, Query()]
+    connection: Connection, request: Request, query: Annotated[ProposedQuery, ProposedQuery.given()]
 ) -> Page[ProposedLinkage]:
     """Newest first."""
     chosen = query.model_dump(include={"status", "submitted_by"}, exclude_none=True)

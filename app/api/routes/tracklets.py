@@ -6,13 +6,13 @@ from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import ColumnElement, Connection, exists, func, select
 
 from app.api import exports
 from app.api.access import READER
-from app.api.cone import within_cone
+from app.api.cone import IN_CONE, cone_parameters
 from app.api.orbit_models import OrbitDetail
 from app.api.orbit_queries import read_orbit
 from app.api.paging import Order, Page, Paging, fetch_page
@@ -92,13 +92,22 @@ class TrackletDetail(Tracklet):
     detections: list[Detection]
 
 
-@router.get("/tracklets", response_model=Page[Tracklet], responses={200: {"content": exports.CSV}})
+@router.get(
+    "/tracklets",
+    response_model=Page[Tracklet],
+    responses={200: {"content": exports.CSV}},
+    openapi_extra=TrackletQuery.described(),
+)
 @reads
-def list_tracklets(connection: Connection, request: Request, query: Annotated[TrackletQuery, Query()]) -> Response:
+def list_tracklets(
+    connection: Connection, request: Request, query: Annotated[TrackletQuery, TrackletQuery.given()]
+) -> Response:
     """Tracklets that pass every filter, in id order."""
     # "+ 0" keeps the planner from walking every id in the hope of filling the page early.
     key = tracklets.c.id + 0 if query.radius_deg or query.trksub is not None else tracklets.c.id
-    rows = fetch_page(request, connection, _TRACKLETS.where(*_conditions(query)), Order("id", (key,)), query)
+    rows = fetch_page(
+        request, connection, _TRACKLETS.where(*_conditions(query)), Order("id", (key,)), query, _cone(query)
+    )
     _to_utc(rows.items)
     if query.format == "csv":
         return exports.csv_response("tracklets", Tracklet, rows.items, rows.headers)
@@ -139,11 +148,16 @@ def _to_utc(items: list[dict[str, Any]]) -> None:
         item["mjd_utc"] = mjd_utc
 
 
-def _conditions(query: TrackletQuery) -> Iterator[ColumnElement[bool]]:
-    if query.ra_deg is not None and query.dec_deg is not None and query.radius_deg is not None:
-        yield within_cone(*map(math.radians, (query.ra_deg, query.dec_deg, query.radius_deg)))
-    elif (query.ra_deg, query.dec_deg, query.radius_deg) != (None, None, None):
+def _cone(query: TrackletQuery) -> dict[str, object]:
+    given = [math.radians(angle) for angle in (query.ra_deg, query.dec_deg, query.radius_deg) if angle is not None]
+    if len(given) in (1, 2):
         raise HTTPException(422, "a cone needs all of ra_deg, dec_deg and radius_deg")
+    return cone_parameters(*given) if given else {}
+
+
+def _conditions(query: TrackletQuery) -> Iterator[ColumnElement[bool]]:
+    if query.radius_deg:
+        yield IN_CONE
     if query.start is not None and query.stop is not None and query.stop < query.start:
         raise HTTPException(422, "stop is before start")
     if query.start is not None:

@@ -4,7 +4,7 @@ import hashlib
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
@@ -73,9 +73,9 @@ def upload_observations(
     return _detail(connection, upload_id)
 
 
-@router.get("/uploads", response_model=Page[Upload])
+@router.get("/uploads", response_model=Page[Upload], openapi_extra=Paging.described())
 @reads
-def list_uploads(connection: Connection, request: Request, paging: Annotated[Paging, Query()]) -> dict[str, Any]:
+def list_uploads(connection: Connection, request: Request, paging: Annotated[Paging, Paging.given()]) -> dict[str, Any]:
     """Newest first."""
     rows = fetch_page(request, connection, _UPLOADS, Order("-id", (uploads.c.id,), descending=True), paging)
     return {"items": rows.items, "next": rows.next}
@@ -89,11 +89,14 @@ def show_upload(connection: Connection, upload_id: PathId) -> UploadDetail:
 
 
 @router.get(
-    "/uploads/{upload_id}/notes", response_model=Page[Note], responses={200: {"content": exports.CSV}} | refusals(404)
+    "/uploads/{upload_id}/notes",
+    response_model=Page[Note],
+    responses={200: {"content": exports.CSV}} | refusals(404),
+    openapi_extra=NoteQuery.described(),
 )
 @reads
 def list_upload_notes(
-    connection: Connection, request: Request, upload_id: PathId, query: Annotated[NoteQuery, Query()]
+    connection: Connection, request: Request, upload_id: PathId, query: Annotated[NoteQuery, NoteQuery.given()]
 ) -> Response | dict[str, Any]:
     """The lines that were left out, and why."""
     statement = select(ingest_notes).filter_by(ingest_id=_read(connection, upload_id)["ingest_id"], file=0)
