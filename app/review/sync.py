@@ -29,6 +29,8 @@ def refresh(connection: Connection, orbit_ids: Iterable[int]) -> None:
     their linkage go back to review. An orbit that did not change is left as it was.
     """
     ids = sorted(set(map(int, orbit_ids)))
+    # A plan cached while the tables were small would scan all members once for each orbit.
+    connection.execute(text("SET LOCAL plan_cache_mode = force_custom_plan"))
     for start in range(0, len(ids), _ORBITS_AT_ONCE):
         some = ids[start : start + _ORBITS_AT_ONCE]
         _return_outdated(connection, some)

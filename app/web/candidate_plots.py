@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
 from app.astro.compiled import Floats
 from app.astro.constants import ARCSEC
@@ -63,6 +64,7 @@ def _sky(axes: Axes, subject: Subject) -> None:
         x[1:][np.abs(np.diff(x)) > 180] = np.nan
         axes.plot(x, track_dec, color=_colour(n), linewidth=1.2, alpha=0.7, label=name)
     _mark_tracklets(axes, subject, (ra_deg - cut) % 360 + cut, dec_deg)
+    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))  # these divide 360
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value % 360:g}"))
     axes.set(xlabel="right ascension (°)", ylabel="declination (°)")
     axes.invert_xaxis()
@@ -106,12 +108,14 @@ def _mark_tracklets(axes: Axes, subject: Subject, x: ArrayLike, y: ArrayLike) ->
     axes.margins(0.06, 0.14)
     points = np.column_stack([x, y])
     scaled = points / [np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())]
-    clusters = np.cumsum(np.append(False, (np.abs(np.diff(scaled, axis=0)) > [0.045, 0.07]).any(axis=1)))
-    for _, cluster in groupby(range(len(points)), clusters.__getitem__):
-        own = list(cluster)
-        label = str(own[0] + 1) if len(own) == 1 else f"{own[0] + 1}–{own[-1] + 1}"
+    close = (np.abs(scaled[:, None] - scaled) < [0.045, 0.07]).all(axis=2)
+    n_clusters, clusters = connected_components(close)
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for own in (np.flatnonzero(clusters == cluster) for cluster in range(n_clusters)):
+        runs = np.split(own + 1, np.flatnonzero(np.diff(own) > 1) + 1)
+        label = ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
         place = (points[own, 0].mean(), points[own, 1].max())
-        axes.annotate(label, place, (0, 6), textcoords="offset points", ha="center", fontsize="small")
+        axes.annotate(label, place, (0, 6), textcoords="offset points", ha="center", size="small", path_effects=halo)
 
 
 def _residuals(axes: Axes, subject: Subject) -> None:

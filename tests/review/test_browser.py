@@ -81,7 +81,7 @@ def test_from_login_to_export_by_keyboard(sky, run_jobs):
         page.get_by_role("link", name="Export", exact=True).click()
         check_layout(page)
         page.get_by_label("Name").fill("Test Submitter")
-        page.get_by_label("Email").fill("test@example.org")
+        page.get_by_label("Email", exact=True).fill("test@example.org")
         page.get_by_role("button", name="Make the batch").click()
         arrive("Batch 1")
         check_layout(page)

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from sqlalchemy import func, select
+from sqlalchemy import func, select, text
 
 from app.db import runs
 from app.db.tables.orbits import members
@@ -105,6 +105,14 @@ def test_refreshing_an_unchanged_orbit_changes_nothing(sky, approve):
     before = sky.candidate(asteroid)
     sky.do(sync.refresh, [asteroid.id, *range(100, 30_000)])
     assert sky.candidate(asteroid) == before
+
+
+def test_refresh_never_reuses_a_plan_made_for_smaller_tables(sky, connection):
+    asteroid = sky.link()
+    for _ in range(15):
+        sync.refresh(connection, [asteroid.id])
+    used = text("SELECT sum(generic_plans) FROM pg_prepared_statements WHERE statement LIKE '%members%'")
+    assert connection.scalar(used) == 0
 
 
 @pytest.mark.parametrize(
