@@ -18,6 +18,12 @@ demo: .venv/.runtime ## simulate a survey, link it, and print the orbits and the
 	rm -rf $(DEMO)/database
 	$(BIN)/arclink simulate $(DEMO) --objects 200 --unrelated 1000 --force
 	$(BIN)/arclink link $(DEMO)/tracklets.obs.gz --database $(DEMO)/database --output $(DEMO)/members.csv
+	@echo
+	@echo "The first orbits found; $(DEMO)/members.csv has them all:"
+	@awk -F, 'NR == 1 { for (n = 1; n <= NF; n++) at[$$n] = n; print "linkage  a (au)      e  i (deg)     H  grade" } \
+		NR > 1 && !seen[$$1]++ && ++shown <= 10 { printf "%7d %7.3f %6.3f %8.2f %5.1f  %s\n", \
+		$$1, $$at["a"], $$at["e"], $$at["i_deg"], $$at["h_mag"], $$at["grade"] }' $(DEMO)/members.csv
+	@echo
 	$(BIN)/arclink score $(DEMO)/members.csv $(DEMO)/truth.csv
 	@echo
 	@echo "To review these linkages, make a token, start the service, and log in at http://127.0.0.1:8000/"
@@ -50,8 +56,10 @@ requirements: .venv/.dev ## pin what pyproject.toml asks for; existing pins stay
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "arclink needs Python 3.11 or newer; name one with PYTHON=..."; exit 1; }
-	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/install-system-packages python3-venv
-	$(PYTHON) -m venv .venv
+	@# Debian's Python has no ensurepip without the python3-venv package, but may have pip.
+	@$(PYTHON) -m venv .venv >/dev/null \
+		|| { $(PYTHON) -m venv --without-pip .venv && $(PYTHON) -m pip --python $(BIN)/python install -q pip; } \
+		|| { .ci/install-system-packages python3-venv && $(PYTHON) -m venv .venv; }
 
 .venv/.runtime: requirements.txt pyproject.toml | $(BIN)/pip
 	@echo "Installing arclink and its dependencies in .venv"
