@@ -20,7 +20,7 @@ demo: .venv/.runtime ## simulate a survey, link it, and print the orbits and the
 	$(BIN)/arclink link $(DEMO)/tracklets.obs.gz --database $(DEMO)/database --output $(DEMO)/members.csv
 	@echo
 	@echo "The first orbits found; $(DEMO)/members.csv has them all:"
-	@awk -F, 'NR == 1 { for (n = 1; n <= NF; n++) at[$$n] = n; print "linkage  a (au)      e  i (deg)     H  grade" } \
+	@awk -F '[,\r]' 'NR == 1 { for (n = 1; n <= NF; n++) at[$$n] = n; print "linkage  a (au)      e  i (deg)     H  grade" } \
 		NR > 1 && !seen[$$1]++ && ++shown <= 10 { printf "%7d %7.3f %6.3f %8.2f %5.1f  %s\n", \
 		$$1, $$at["a"], $$at["e"], $$at["i_deg"], $$at["h_mag"], $$at["grade"] }' $(DEMO)/members.csv
 	@echo

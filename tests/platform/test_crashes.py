@@ -150,3 +150,21 @@ def test_so_does_a_rerun_of_the_papers_method(survey, engine, family, tmp_path):
     scene.link(lambda *where: blows.pop()(*where), survey, "--method", "paper")
     assert blows == []
     assert scene.results() == results(engine)
+
+
+def test_a_run_goes_on_past_a_block_that_always_fails(survey, linked, engine, database_url, arclink):
+    fault = "ALTER TABLE blocks ADD CONSTRAINT fault CHECK (id > 1 OR seconds IS NULL OR error IS NOT NULL)"
+    with engine.begin() as connection:
+        connection.execute(text(fault))
+    assert arclink("link", survey, "--no-deep", "--workers", 1, "--database", database_url).code == 1
+    found = results(engine)
+    assert (len(found["failed jobs"]), found["unfinished runs"]) == (1, [])
+    assert found["orbits"]
+    assert "fault" in arclink("status", "--database", database_url).stdout
+
+    with engine.begin() as connection:
+        connection.execute(text("ALTER TABLE blocks DROP CONSTRAINT fault"))
+    assert arclink("status", "--retry", "--database", database_url).code == 0
+    assert arclink("link", "--workers", 1, "--database", database_url).code == 0
+    assert results(engine)["orbits"] == results(linked)["orbits"]
+    assert results(engine)["failed jobs"] == []
