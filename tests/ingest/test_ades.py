@@ -18,6 +18,7 @@ from tests.ingest.samples import ades_rows, as_csv, as_psv, as_xml, assert_same_
         lambda rows: as_xml(rows, "2017"),
         lambda rows: as_xml(rows).replace("<ades ", '<ades xmlns="urn:example" '),
         lambda rows: as_csv(rows, "\t"),
+        lambda rows: as_csv(rows).replace("1", "\N{FULLWIDTH DIGIT ONE}"),
         lambda rows: "sep=;\n" + as_csv(rows, ";").replace(".", ","),
         lambda rows: "A title\n\n" + as_csv(rows).replace("OBSTIME", "Obs Time").replace("Z,", ",").replace("4T", "4 "),
         lambda rows: "\n".join(map(json.dumps, rows)),
