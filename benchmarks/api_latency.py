@@ -105,15 +105,24 @@ def load(connect: Callable[[], Client], paths: Paths, n_clients: int, seconds: f
 
 
 def compare_pages(client: Client, sort: str) -> None:
-    """The first page against one of the last, in turns."""
+    """The first page, the second (the first to have a cursor) and one of the last, in turns."""
     first = f"/api/v1/orbits?sort={sort}"
     deep = path = first + "&limit=1000"
     depth = -1000
     while following := client.json(path)["next"]:
         deep, path, depth = path, following, depth + 1000
-    deep = deep.replace("limit=1000", "limit=100")
-    times = np.median([[client.time(path)[0] for path in (first, deep)] for _ in range(200)], axis=0)
-    print(f"  sort={sort}: first page {times[0]:.2f} ms, page after row {depth:,} {times[1]:.2f} ms")
+    pages = (first, client.json(first)["next"], deep.replace("limit=1000", "limit=100"))
+    times = np.median([[client.time(path)[0] for path in pages] for _ in range(200)], axis=0)
+    print(f"  sort={sort}: first {times[0]:.2f} ms, second {times[1]:.2f} ms, after row {depth:,} {times[2]:.2f} ms")
+
+
+def wait_for_blocks(client: Client) -> None:
+    """Until every worker is past loading the tracklets, and searching them."""
+    for _ in range(300):
+        if client.json("/api/v1/status")["backlog"]["blocks_done"] >= 2:
+            return
+        time.sleep(2)
+    sys.exit("The workers finished no block")
 
 
 @contextlib.contextmanager
@@ -151,6 +160,7 @@ def measure(engine: Engine, arguments: argparse.Namespace) -> None:
             compare_pages(connect(), sort)
         with engine.begin() as connection:
             runs.request_run(connection, LinkingSettings())
+        wait_for_blocks(connect())
         print(f"{arguments.clients} clients, workers linking these tracklets")
         load(connect, paths, arguments.clients, arguments.seconds)
         print("  backlog:", connect().json("/api/v1/status")["backlog"])

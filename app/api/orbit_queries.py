@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Double, Select, bindparam, fun
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from app.api.orbit_models import Grade, OrbitDetail, Status
-from app.api.paging import Order, Paging
+from app.api.paging import Order, Paging, unindexed
 from app.api.values import Count, Id, Moment, Name, Number
 from app.astro.elements import ORBIT_CLASSES, element_sigmas
 from app.astro.planets import FIRST_MJD, LAST_MJD
@@ -108,7 +108,10 @@ def select_orbits(query: OrbitQuery, rule_set: str) -> Select[*tuple[Any, ...]]:
 def order_of(query: OrbitQuery) -> Order:
     sort = str(query.sort)
     name = sort.removeprefix("-")
-    return Order(sort, (orbits.c.id,) if name == "id" else (_SORT_KEYS[name], orbits.c.id), descending=sort != name)
+    key, *tie_breaker = (orbits.c.id,) if name == "id" else (_SORT_KEYS[name], orbits.c.id)
+    # Nearly all orbits are in the main belt, so the other classes are best found by their own index.
+    is_rare = query.orbit_class and "MBA" not in query.orbit_class
+    return Order(sort, (unindexed(key) if is_rare else key, *tie_breaker), descending=sort != name)
 
 
 def _bounds(query: OrbitQuery) -> Iterator[ColumnElement[bool]]:

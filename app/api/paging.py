@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from fastapi import HTTPException, Request
 from pydantic import BaseModel, Field, TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Select, literal, tuple_
+from sqlalchemy import ColumnElement, Connection, Select, func, literal, tuple_
 
 from app.api.limits import at_most
 from app.api.query_strings import QueryString
@@ -52,6 +52,13 @@ class Rows:
     @property
     def headers(self) -> dict[str, str]:
         return {"Link": f'<{self.next}>; rel="next"'} if self.next else {}
+
+
+def unindexed(key: ColumnElement[Any]) -> ColumnElement[Any]:
+    """The same key, hidden from its index: the planner then finds the few matching rows first and sorts them,
+    rather than walk the table in order in the hope of filling a page early.
+    """
+    return func.least(key, key, type_=key.type)
 
 
 def fetch_page(

@@ -64,6 +64,8 @@ def test_filter(client, everything, query, keep):
 def test_pages_follow_the_order_through_ties_and_blanks(client, everything, name, sign):
     expected = sorted(everything, key=lambda o: (o[name] is None, o[name] or 0, o["id"]), reverse=bool(sign))
     assert ids(walk(client, "/orbits", sort=sign + name, limit=7)) == ids(expected)
+    near_earth = ids(orbit for orbit in expected if orbit["orbit_class"] == "NEO")
+    assert ids(walk(client, "/orbits", sort=sign + name, orbit_class="NEO", limit=3)) == near_earth
 
 
 def test_changed_since_includes_orbits_that_ended(client):

@@ -15,7 +15,7 @@ from app.api.access import READER
 from app.api.cone import IN_CONE, cone_parameters
 from app.api.orbit_models import OrbitDetail
 from app.api.orbit_queries import read_orbit
-from app.api.paging import Order, Page, Paging, fetch_page
+from app.api.paging import Order, Page, Paging, fetch_page, unindexed
 from app.api.problems import refusals
 from app.api.reading import json_response, reads
 from app.api.values import ARCSEC_PER_HOUR, MjdUtc, Name, Number, PathId
@@ -103,8 +103,7 @@ def list_tracklets(
     connection: Connection, request: Request, query: Annotated[TrackletQuery, TrackletQuery.given()]
 ) -> Response:
     """Tracklets that pass every filter, in id order."""
-    # "+ 0" keeps the planner from walking every id in the hope of filling the page early.
-    key = tracklets.c.id + 0 if query.radius_deg or query.trksub is not None else tracklets.c.id
+    key = unindexed(tracklets.c.id) if query.radius_deg or query.trksub is not None else tracklets.c.id
     rows = fetch_page(
         request, connection, _TRACKLETS.where(*_conditions(query)), Order("id", (key,)), query, _cone(query)
     )
