@@ -2,6 +2,7 @@ import pytest
 
 from app.errors import SettingsError
 from app.settings import Settings, known_settings, load_settings, variable_name
+from docs import update_settings
 
 
 @pytest.fixture(autouse=True)
@@ -80,3 +81,8 @@ def test_a_wrong_flag_and_a_missing_file_are_named(tmp_path):
 
 def test_every_setting_has_a_variable_of_its_own():
     assert len({variable_name(key) for key in known_settings()}) == len(known_settings())
+
+
+def test_the_manual_lists_the_settings_as_they_are():
+    listed = update_settings.PAGE.read_text().partition(update_settings.MARK)[2]
+    assert listed == "\n".join(update_settings.tables(Settings())) + "\n", "run: python docs/update_settings.py"
