@@ -36,7 +36,13 @@ def core_count() -> int:
 
 def compile_kernels() -> None:
     """Fill the kernel cache, so that the workers do not each compile the same code."""
-    if subprocess.run(COMPILE_COMMAND, stdin=subprocess.DEVNULL).returncode != 0:
+    with subprocess.Popen(COMPILE_COMMAND, stdin=subprocess.DEVNULL, process_group=0) as compiler:
+        try:
+            compiler.wait()
+        finally:
+            if compiler.returncode is None:  # interrupted: its children must go too, and quietly
+                os.killpg(compiler.pid, signal.SIGKILL)
+    if compiler.returncode != 0:
         raise ArclinkError("the kernels did not compile")
 
 

@@ -98,3 +98,12 @@ def test_the_worker_command_stops_cleanly(database_url, live, family, arclink, t
     finish(command)
     assert command.returncode == code
     assert family.alive() == []
+
+
+def test_ctrl_c_during_the_first_compilation_leaves_nothing(family, tmp_path):
+    command = family.start(*ARCLINK, "compile", environment={"ARCLINK_CACHE": str(tmp_path)})
+    wait_until(lambda: len(family.alive()) > 2, "the compilers to start")
+    press_ctrl_c(command)
+    finish(command)
+    assert command.returncode == 130
+    wait_until(lambda: not family.alive(), "the compilers to end")
