@@ -11,7 +11,7 @@ from app.astro.constants import ARCSEC
 from app.db.tables.observations import detections, tracklets
 from app.errors import ArclinkError
 from app.evaluation.decoy.copying import copy_decoys
-from app.evaluation.decoy.scramble import NUDGE, Motions, scramble
+from app.evaluation.decoy.scramble import MAX_SLIDE, NUDGE, Circumstances, Motions, scramble
 from app.evaluation.queries import read_floats, snapshot
 from app.evaluation.simulation import Plan, simulate
 from app.ingest import ingest_files, read_tracklets
@@ -22,7 +22,11 @@ def scrambled(columns, seed=0):
     real = Motions.of(*(columns[name] for name in ("mjd_tdb", "ra", "dec", "rate_east", "rate_north")))
     observer = np.column_stack([columns[f"observer_{axis}"] for axis in "xyz"])
     rng = np.random.default_rng(seed)
-    return real, scramble(rng, real, columns["sigma_rate"], observer, columns["station"]), observer
+    return (
+        real,
+        scramble(rng, real, Circumstances(columns["station"], columns["night"], observer, columns["sigma_rate"])),
+        observer,
+    )
 
 
 @pytest.fixture(scope="module", params=[12.0, 0.4], ids=["twelve years", "five months"])
@@ -45,10 +49,18 @@ def test_no_decoy_lies_on_its_object_s_orbit_or_moves_along_it(survey):
     assert np.all(change > np.fmin(4.9 * columns["sigma_rate"], 0.049 * np.linalg.norm(real.rate, axis=1)))
 
 
+def test_in_sparse_sky_an_object_s_tracklets_part_by_more_than_poor_rates_could_bridge(survey):
+    truth, columns = survey
+    real, decoy, _ = scrambled(columns)
+    order = np.argsort([truth.object_of[trksub].name for trksub in columns["trksub"]], kind="stable")[: 300 * 5]
+    slide = (np.cross(real.direction, decoy.direction) @ elements.ECLIPTIC_TO_ICRF[:, 2])[order].reshape(300, 5)
+    assert np.median(abs(np.diff(slide))) > np.radians(2)
+
+
 def test_motions_still_suit_their_place_relative_to_the_sun(survey):
     real, decoy, observer = scrambled(survey[1])
     assert np.array_equal(decoy.mjd_tdb, real.mjd_tdb)
-    assert np.linalg.norm(decoy.direction - real.direction, axis=1).max() <= NUDGE[1]
+    assert np.linalg.norm(decoy.direction - real.direction, axis=1).max() <= MAX_SLIDE + NUDGE[1]
     assert abs(np.sum(decoy.rate * decoy.direction, axis=1)).max() < 1e-15
     pole = elements.ECLIPTIC_TO_ICRF[:, 2]
     real_along, decoy_along = (np.sum(m.rate * np.cross(pole, m.direction), axis=1) for m in (real, decoy))
@@ -107,7 +119,7 @@ def test_the_copy_is_consistent_renumbered_and_without_withdrawn_tracklets(engin
     assert np.array_equal(real[[0, 5, 9, 10, 11]], decoy[[0, 5, 9, 10, 11]])
     residuals = [ephemeris.sky_axes(*rows[6:8])[0] - Motions.of(*rows[:5]).at(rows[5]) for rows in (real, decoy)]
     assert residuals[0].std() > 0.05 * ARCSEC
-    assert abs(residuals[0] - residuals[1]).max() < 0.005 * ARCSEC
+    assert np.ptp(np.linalg.norm(residuals, axis=2), axis=0).max() < 0.005 * ARCSEC
     assert np.hypot(*(decoy[6:8] - real[6:8])).min() > 100 * ARCSEC
 
 

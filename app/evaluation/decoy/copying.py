@@ -9,7 +9,7 @@ from app.astro.compiled import Floats, Ints
 from app.db.bulk import copy_rows
 from app.db.tables.observations import detections, tracklets
 from app.errors import ArclinkError
-from app.evaluation.decoy.scramble import Motions, move_detections, scramble
+from app.evaluation.decoy.scramble import Circumstances, Motions, move_detections, scramble
 from app.evaluation.queries import read_floats
 
 _CHUNK = 10_000  # tracklets
@@ -38,12 +38,13 @@ def _scrambled(source: Connection, rng: np.random.Generator) -> tuple[Ints, Moti
     def present(*names: str) -> Select[*tuple[Any, ...]]:
         return select(*tracklets.c[names]).where(_PRESENT).order_by(tracklets.c.id)
 
-    query = present("id", "sigma_rate", "observer_x", "observer_y", "observer_z", "mjd_tdb", *_ATTRIBUTABLE)
-    ids, sigma_rate, x, y, z, *motion = read_floats(source, query)
+    query = present("id", "night", "sigma_rate", "observer_x", "observer_y", "observer_z", "mjd_tdb", *_ATTRIBUTABLE)
+    ids, night, sigma_rate, x, y, z, *motion = read_floats(source, query)
     if not len(ids):
         raise ArclinkError("there are no tracklets to test; name the observation files, or the database that has them")
     real, station = Motions.of(*motion), np.array(source.scalars(present("station")).all())
-    return ids.astype(np.int64), real, scramble(rng, real, sigma_rate, np.column_stack([x, y, z]), station)
+    seen = Circumstances(station, night, np.column_stack([x, y, z]), sigma_rate)
+    return ids.astype(np.int64), real, scramble(rng, real, seen)
 
 
 def _moved_detections(source: Connection, limits: tuple[int, int], ids: Ints, real: Motions, decoy: Motions) -> Columns:

@@ -54,7 +54,7 @@ def _histogram(series: Sequence[Series], x_label: str, y_label: str, bins: Float
     return axes
 
 
-def input_figures(tracklets: Tracklets) -> Iterator[Figure]:
+def input_figures(tracklets: Tracklets, members: Members) -> Iterator[Figure]:
     def split(values: Floats) -> list[Series]:
         linked = tracklets.is_linked > 0
         return [Series(values[linked], BLUE, "in a secure linkage"), Series(values[~linked], _PALE, "others")]
@@ -64,6 +64,7 @@ def input_figures(tracklets: Tracklets) -> Iterator[Figure]:
     yield _finish(axes, "Times of observation", "Tracklets that are not withdrawn.")
     axes = _histogram(split(tracklets.v_mag), "V magnitude", "tracklets")
     yield _finish(axes, "Magnitudes", f"{np.isnan(tracklets.v_mag).sum():,} tracklets have no magnitude.")
+    yield _residuals_by_magnitude(members)
 
 
 def linkage_figures(orbits: Orbits, members: Members, is_false: Bools) -> Iterator[Figure]:
@@ -90,7 +91,6 @@ def linkage_figures(orbits: Orbits, members: Members, is_false: Bools) -> Iterat
     axes = _histogram([Series(members.longest_gaps() / YEAR)], "years", "secure linkages")
     yield _finish(axes, "Longest gap", "Between successive tracklets. Peaks follow the belt's 1.3-year synodic period.")
     yield _h_residuals(members)
-    yield _residuals_by_magnitude(members)
 
 
 def _h_residuals(members: Members) -> Figure:

@@ -55,7 +55,7 @@ def render_report(connection: Connection, truth: Truth | None = None) -> str:
         *judged,
         Section("Linkages", [], list(figures.linkage_figures(orbits, members, is_false))),
         Section("Orbits", [], list(figures.element_figures(orbits))),
-        Section("Input", [], list(figures.input_figures(measurements.read_tracklets(connection)))),
+        Section("Input", [], list(figures.input_figures(measurements.read_tracklets(connection), members))),
         Section("Settings", [Table("Linking", [(name, str(value)) for name, value in sorted(settings.items())])], []),
     ]
     loader = jinja2.PackageLoader("app.evaluation.report")
