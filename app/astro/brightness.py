@@ -1,13 +1,10 @@
 """The H-G magnitude system (Bowell et al. 1989, Asteroids II), with G = 0.15."""
 
-from typing import TypeVar
-
 import numpy as np
 
-from app.astro.compiled import Floats, inline
+from app.astro.compiled import Values, inline
 
 SLOPE = 0.15
-Values = TypeVar("Values", float, Floats)
 
 
 @inline

@@ -14,20 +14,30 @@ import numba
 import numpy as np
 import platformdirs
 from llvmlite.binding import get_host_cpu_name
-from numba.extending import register_jitable
+from numba.core.types import unliteral
+from numba.core.typing.templates import infer_global
+from numba.extending import overload
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Values = TypeVar("Values", float, Floats)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parents[2]
 
 # Fused multiply-adds and reordered sums are allowed; NaN and infinity keep their meaning, as they mark failure.
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+_KERNEL: Any = _OPTIONS | {"cache": True, "forceinline": False, "_nrt": True}
 # Inner functions allocate nothing, so they go without the reference counting that would dominate hot loops.
-INNER_OPTIONS: dict[str, Any] = {**OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
+_HELPER: Any = _OPTIONS | {"forceinline": False, "_nrt": False, "no_cpython_wrapper": True}
+_INLINE: Any = _HELPER | {"forceinline": True}
 
 
 @functools.cache
@@ -55,6 +65,15 @@ def _digest(module: str) -> str:
     return hashlib.sha256((source + imported).encode()).hexdigest()[:16]
 
 
+def _jit(function: Callable[..., Any], options: Any) -> Any:
+    """Numba would compile a function once more for each constant that a caller passes; here it sees only their types.
+    """
+    compiled = numba.njit(**options)(function)
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda arguments, keywords: template(tuple(map(unliteral, arguments)), keywords)
+    return compiled
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls or that allocates, and cache it on disk.
 
@@ -63,29 +82,35 @@ def kernel(function: Function) -> Function:
     users_choice = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _digest(function.__module__))  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(cache=True, no_cfunc_wrapper=True, **OPTIONS)(function))
+        return cast(Function, _jit(function, _KERNEL))
     finally:
         numba.config.CACHE_DIR = users_choice  # type: ignore[attr-defined]
 
 
+def _for_kernels(function: Function, options: Any) -> Function:
+    compiled = function.__dict__["compiled"] = _jit(function, options)  # numba holds it only weakly
+    infer_global(function, numba.typeof(compiled))
+    return function
+
+
 def inline(function: Function) -> Function:
     """Let kernels use a small function, copied into them so that their loops can vectorise. Python runs it as it is."""
-    return cast(Function, register_jitable(forceinline=True, **INNER_OPTIONS)(function))
+    return _for_kernels(function, _INLINE)
 
 
 def helper(function: Function) -> Function:
     """Let kernels call a larger function. Python runs it as it is."""
-    return cast(Function, register_jitable(**INNER_OPTIONS)(function))
+    return _for_kernels(function, _HELPER)
 
 
-def stamp_path(module: str) -> Path:
-    """A file whose presence says that the kernels which a module uses are in the cache, for this code and processor."""
-    sources = sorted(_ROOT.glob("worker/linking/*.py")) + sorted(_ROOT.glob("app/astro/*.py"))
-    facts = (
-        _digest(module),
-        numba.__version__,
-        sys.version,
-        get_host_cpu_name(),
-        [path.stat().st_mtime for path in sources],
-    )
-    return cache_folder() / f"compiled-{hashlib.sha256(repr((str(_ROOT), facts)).encode()).hexdigest()[:16]}"
+def inline_operator(operation: Callable[..., Any], select: Callable[[Any, Any], Any]) -> None:
+    """Let kernels apply an operator to new types: `select` returns a function for those that it knows, else None."""
+    overload(operation, strict=False, jit_options=_INLINE)(select)
+
+
+def stamp_path() -> Path:
+    """A file whose presence says that all kernels are in the cache, for this copy of the code and this processor."""
+    sources = sorted([*_ROOT.glob("worker/linking/*.py"), *_ROOT.glob("app/astro/*.py")])
+    files = [(str(path), path.stat().st_mtime, path.stat().st_size) for path in sources]
+    facts = repr((files, numba.__version__, sys.version, get_host_cpu_name()))
+    return cache_folder() / f"compiled-{hashlib.sha256(facts.encode()).hexdigest()[:16]}"

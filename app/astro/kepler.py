@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from app.astro.compiled import Floats, helper, inline, kernel
+from app.astro.compiled import Floats, Values, helper, inline, kernel
 from app.astro.constants import GM_SUN, TAU
 from app.astro.vectors import State, Vec, cross, dot, norm, put_state, state_of
 
@@ -29,7 +29,7 @@ def gravity(r: Vec) -> Vec:
 
 
 @inline
-def wrapped(angle: float) -> float:
+def wrapped(angle: Values) -> Values:
     """The same angle between -pi and pi."""
     return angle - TAU * np.rint(angle / TAU)
 

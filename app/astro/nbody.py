@@ -62,13 +62,13 @@ class Step(NamedTuple):
 
 
 @inline
-def _interpolate(table: Floats, day: int, column: int, weights: tuple[float, float, float, float]) -> float:
+def _interpolate(table: Floats, day: np.uint64, column: int, weights: tuple[float, float, float, float]) -> float:
     before = weights[0] * table[day, 0, column] + weights[1] * table[day, 1, column]
     return before + weights[2] * table[day + 1, 0, column] + weights[3] * table[day + 1, 1, column]
 
 
 @inline
-def _body_vector(table: Floats, day: int, body: int, weights: tuple[float, float, float, float]) -> Vec:
+def _body_vector(table: Floats, day: np.uint64, body: int, weights: tuple[float, float, float, float]) -> Vec:
     x, y = _interpolate(table, day, 3 * body, weights), _interpolate(table, day, 3 * body + 1, weights)
     return Vec(x, y, _interpolate(table, day, 3 * body + 2, weights))
 

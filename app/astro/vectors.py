@@ -7,17 +7,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from numba.extending import overload
-
-from app.astro.compiled import INNER_OPTIONS, Floats, inline
+from app.astro.compiled import Floats, inline, inline_operator
 
 
 class Vec(NamedTuple):
     x: float
     y: float
     z: float
-
-    __array_ufunc__ = None  # a NumPy scalar on the left defers to __rmul__
 
     def __add__(u, v: Vec) -> Vec:  # type: ignore[override]
         return Vec(u.x + v.x, u.y + v.y, u.z + v.z)
@@ -30,6 +26,9 @@ class Vec(NamedTuple):
 
     def __truediv__(u, scale: float) -> Vec:
         return (1.0 / scale) * u
+
+
+Vec.__array_ufunc__ = None  # type: ignore[attr-defined]  # so that a NumPy scalar on the left defers to __rmul__
 
 
 class State(NamedTuple):
@@ -45,7 +44,7 @@ def _teach_numba(operation: Callable[..., Any], body: Callable[..., Vec]) -> Non
     def select(left: Any, right: Any) -> Callable[..., Vec] | None:
         return body if any(getattr(side, "instance_class", None) is Vec for side in (left, right)) else None
 
-    overload(operation, strict=False, jit_options={"forceinline": True, **INNER_OPTIONS})(select)
+    inline_operator(operation, select)
 
 
 _teach_numba(operator.add, Vec.__add__)

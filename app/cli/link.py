@@ -23,7 +23,10 @@ from app.errors import ArclinkError, SettingsError
 from app.formats.spreadsheet import format_csv
 from app.settings import Settings, load_settings
 
-_MEMBER_COLUMNS = "linkage,trksub,station,grade,night,false_probability,epoch_mjd_tdb,a,e,i_deg,node_deg,peri_deg,mean_anomaly_deg,h_mag"
+_MEMBER_COLUMNS = (
+    *("linkage", "trksub", "station", "grade", "night", "false_probability", "epoch_mjd_tdb"),
+    *("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg", "h_mag"),
+)
 _STAGE_TITLES = {
     "extend": "Extending orbits",
     "anchors": "Finding anchors",
@@ -113,7 +116,7 @@ def members_csv(connection: Connection) -> str:
         )
         for row in member_rows(connection)
     )
-    return format_csv(_MEMBER_COLUMNS.split(","), rows)
+    return format_csv(_MEMBER_COLUMNS, rows)
 
 
 def _deep_estimate(connection: Connection, n_workers: int) -> str:

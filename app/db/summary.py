@@ -42,7 +42,7 @@ class Summary:
 
     def __str__(self) -> str:
         lines = [
-            f"{self.n_linked:,} of {self.n_tracklets:,} tracklets are linked (method {self.method}, {self.seconds:.0f} s)."
+            f"{self.n_linked:,} of {self.n_tracklets:,} tracklets linked ({self.method}, {self.seconds:.0f} s)."
         ]
         for grade in ("secure", "tentative"):
             classes = ", ".join(f"{n:,} {name}" for name, n in self.classes.get(grade, {}).items())

@@ -25,12 +25,12 @@ class LinkingSettings(BaseModel):
     max_pair_chi2: float = Field(
         16.0, gt=0, description="auto: the limit on an edge's chi-square, with 2 degrees of freedom."
     )
-    min_anchor_log_odds: float = Field(-5.0, description="auto: the least log odds of an anchor.")
+    min_anchor_log_odds: float = Field(-3.0, description="auto: the least log odds of an anchor.")
     min_edge_log_ratio: float = Field(4.0, description="auto: the least log likelihood ratio of an all-pairs edge.")
     min_third_log_odds: float = Field(
-        -8.0, description="auto: the least log odds of an anchor with a third, to look for a fourth."
+        -10.0, description="auto: the least log odds of an anchor with a third, to look for a fourth."
     )
-    min_seed_log_odds: float = Field(0.0, description="auto: the least log odds of a set that gets an n-body fit.")
+    min_seed_log_odds: float = Field(-2.0, description="auto: the least log odds of a set that gets an n-body fit.")
     min_orbit_log_odds: float = Field(2.0, description="auto: the least log odds of an orbit that is kept.")
     outlier_chi2: float = Field(14.0, gt=0, description="auto: a detection further off than this may be rejected.")
     max_member_chi2: float = Field(
@@ -51,4 +51,4 @@ class LinkingSettings(BaseModel):
         0.3, gt=0, description="paper: and within this many radians in node and argument of perihelion."
     )
     close_direction: float = Field(1e-5, gt=0, description="paper: epsilon 1, on a prediction's squared miss.")
-    close_rate: float = Field(0.01, gt=0, description="paper: epsilon 2, on its relative squared miss in rate.")
+    close_rate: float = Field(-2.01, gt=0, description="paper: epsilon 2, on its relative squared miss in rate.")

@@ -45,7 +45,10 @@ _catalogues: WeakKeyDictionary[Engine, tuple[bool, Catalogue]] = WeakKeyDictiona
 def read_columns(
     connection: Connection, table: Table, names: Sequence[str], *conditions: ColumnElement[bool]
 ) -> dict[str, NDArray[Any]]:
-    """Numeric columns in primary key order, NaN for null. Each comes as one binary value, not as a Python object a row."""
+    """Numeric columns in primary key order, NaN for null.
+
+    Each comes as one binary value, not as a Python object a row.
+    """
     rows = select(*table.c[*names]).where(*conditions).order_by(*table.primary_key).subquery()
     numbers = (func.coalesce(column.cast(Double), literal_column("'NaN'")) for column in rows.c)
     packed = select(*(func.string_agg(func.float8send(number), literal_column("''")) for number in numbers)).compile(

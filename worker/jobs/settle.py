@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 from scipy.special import expit
-from sqlalchemy import ColumnElement, bindparam, func, select, update
+from sqlalchemy import ColumnElement, bindparam, func, select, text, update
 from sqlalchemy.dialects.postgresql import insert
 
 from app.db import orbits as store
@@ -36,6 +36,7 @@ class Settlement:
         self._stored: dict[int, OrbitClaim] = {}
         self._was_secure: set[int] = set()
         store.lock_orbits(self.connection)
+        self.connection.execute(text("SET LOCAL plan_cache_mode = force_custom_plan"))  # the tables grow under us
 
     def _refit(self, claim: OrbitClaim, rest: frozenset[int]) -> OrbitClaim | None:
         if len(rest) < MIN_NIGHTS or not self.context.vetoes.allow(rest):

@@ -49,7 +49,10 @@ def fit_tracklets(connection: Connection, tracklet_ids: Iterable[int]) -> Outcom
 
 
 def adopt(connection: Connection, record: OrbitRecord) -> int | None:
-    """Offer an orbit to the stored ones, by rank. Returns the id of the new or changed orbit that has just its tracklets."""
+    """Offer an orbit to the stored ones, by rank.
+
+    Returns the id of the new or changed orbit that has just its tracklets.
+    """
     settlement = Settlement(_context(connection), None)
     settlement.propose([record])
     winners, holder = settlement.commit(), settlement.contest.holders.get(record.tracklet_ids[0])

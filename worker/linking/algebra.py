@@ -110,7 +110,10 @@ def volume4(factor: Symmetric4) -> float:
 
 @helper
 def triangulate(system: Floats) -> None:
-    """Householder-reduce the rows [partials | residual] to upper triangular form. The last pivot is then the root of chi-square."""
+    """Householder-reduce the rows [partials | residual] to upper triangular form.
+
+    The last pivot is then the root of chi-square.
+    """
     n_rows, n_columns = system.shape
     for pivot in range(min(n_columns, n_rows)):
         length2 = 0.0

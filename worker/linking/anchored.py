@@ -15,7 +15,7 @@ from worker.linking.seeds import SEEDS_PER_ANCHOR, SeedLimits, Seeds, find_seeds
 from worker.linking.sky_index import SkyIndex, build_index
 
 _LEAST_WEIGHT = 2e-3
-_RIVAL_MARGIN = 8.0  # a seed with log odds this near a linkage's evidence is fitted too, as its rival
+_UNRIVALLED = 12.0  # log odds
 
 
 class Found(NamedTuple):
@@ -38,7 +38,7 @@ def anchors_of(linker: Linker, ids: Ints, old_id: int = 0) -> Edges:
 
 
 def _seeds(linker: Linker, anchors: Edges, index: SkyIndex, closed: Bools, least: float) -> Seeds:
-    limits = SeedLimits(linker.settings.min_third_log_odds, least)
+    limits = SeedLimits(linker.settings.min_anchor_log_odds, linker.settings.min_third_log_odds, least)
     seeds = find_seeds(linker.catalogue.tracklets, linker.catalogue.background, index, closed, anchors, limits)
     return seeds.reshape(len(anchors), SEEDS_PER_ANCHOR)
 
@@ -62,6 +62,11 @@ def _close_cycle(linker: Linker, seed: np.void, fit: Fit, linkage: Linkage) -> F
     )
 
 
+def _outweighs(linkage: Linkage, n_tracklets: int) -> bool:
+    """Whether a seed that shares a tracklet with it is no rival worth a fit."""
+    return len(linkage.fit.ids) > n_tracklets and linkage.significance.log_odds > _UNRIVALLED
+
+
 def follow_anchors(linker: Linker, anchors: Edges, closed: Bools, fresh: Bools) -> Iterator[Found]:
     """Linkages that grow from these anchors and hold a fresh tracklet. Closed tracklets are not tried as thirds."""
     seeds = _seeds(linker, anchors, linker.catalogue.index, closed, linker.settings.min_seed_log_odds).ravel()
@@ -71,7 +76,7 @@ def follow_anchors(linker: Linker, anchors: Edges, closed: Bools, fresh: Bools) 
     for seed, state in zip(seeds, edge_states(seeds), strict=True):
         ids = {int(seed[name]) for name in ("i", "j", "third", "fourth")} - {0}
         others = [holders[k] for k in ids if k in holders]
-        if any(ids <= other.fit.members or seed["log_odds"] < other.rank - _RIVAL_MARGIN for other in others):
+        if any(ids <= other.fit.members or _outweighs(other, len(ids)) for other in others):
             continue
         fit = linker.first_fit(ids, [(float(seed["epoch"]), state)])
         linkage = linker.linkage(linker.grow(fit)) if fit else None

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.astro.compiled import Bools, Ints, helper, inline, kernel
 from app.astro.vectors import Vec, state_of
@@ -13,7 +14,16 @@ from worker.linking.background import Background, log_density, log_trials
 from worker.linking.edges import SAME_NIGHT, Edges, put_edge
 from worker.linking.population import DISTANCES, N_SPEEDS
 from worker.linking.ranging import MAX_SAMPLES, Box, Cloud, box_on_night, holds, nearest_sample, sample_cloud
-from worker.linking.sky_index import SkyIndex, cap_span, first_night_after, lateness_at, runs, sight_at, sigma_rate_at
+from worker.linking.sky_index import (
+    TILE,
+    SkyIndex,
+    cap_span,
+    first_night_after,
+    lateness_on,
+    runs,
+    sight_on,
+    sigma_rate_on,
+)
 from worker.linking.transfer import Pair
 
 LOOSE = Range(0.35, 0.003)  # about the prior's own width
@@ -41,16 +51,16 @@ def _ceiling(i: int, limits: AnchorLimits) -> int:
 
 
 @inline
-def _at_mid_night(index: SkyIndex, place: int) -> tuple[Vec, Vec]:
-    s = sight_at(index, place)
-    return s.e - lateness_at(index, place) * s.eta, s.eta
+def _at_mid_night(tile: NDArray[np.float32], lane: int) -> tuple[Vec, Vec]:
+    s = sight_on(tile, lane)
+    return s.e - lateness_on(tile, lane) * s.eta, s.eta
 
 
 @helper
-def _sift(index: SkyIndex, start: int, stop: int, box: Box, below: int, inside: Bools) -> None:
-    for k in range(stop - start):
-        e, eta = _at_mid_night(index, start + k)
-        inside[k] = holds(box, e, eta, sigma_rate_at(index, start + k)) & (index.ids[np.uint64(start + k)] < below)
+def _sift_tile(box: Box, tile: NDArray[np.float32], inside: Bools) -> None:
+    for lane in range(TILE):
+        e, eta = _at_mid_night(tile, lane)
+        inside[lane] = holds(box, e, eta, sigma_rate_on(tile, lane))
 
 
 @inline
@@ -80,12 +90,16 @@ def _anchors_on_night(
     box = box_on_night(first, cloud, n, t, state_of(index.earth[night]), index.nights[night].reach)
     spread = index.nights[night].half_length * (abs(box.eta_x.middle) + box.eta_x.half + box.eta_y.half)
     for start, stop in runs(cap_span(index, night, box.centre, box.radius + spread)):
-        _sift(index, start, stop, box, _ceiling(i, limits), inside)
         for place in range(start, stop):
-            if not inside[place - start]:
+            if place == start or place % TILE == 0:
+                _sift_tile(box, index.tiles[place // TILE], inside)
+            if not (inside[place % TILE] and index.ids[place] < _ceiling(i, limits)):
                 continue
-            j = np.int64(index.ids[place])
-            pair, (e, eta) = Pair(first, attributable(tracklets[j])), _at_mid_night(index, place)
+            j = index.ids[place]
+            pair, (e, eta) = (
+                Pair(first, attributable(tracklets[j])),
+                _at_mid_night(index.tiles[place // TILE], place % TILE),
+            )
             if not SAME_NIGHT < abs(pair.second.t - first.t) <= limits.max_gap:
                 continue
             fit = _fit_from_cloud(pair, box, cloud, n, e, eta, t - first.t, limits.chi2)
@@ -103,7 +117,10 @@ def _anchors_on_night(
 def find_anchors(
     tracklets: Tracklets, background: Background, index: SkyIndex, ids: Ints, limits: AnchorLimits, edges: Edges
 ) -> int:
-    """The anchors between each of `ids` and the indexed tracklets with a lower id. Their states are at the higher id."""
+    """The anchors between each of `ids` and the indexed tracklets with a lower id.
+
+    Their states are at the higher id.
+    """
     cloud = Cloud(
         np.empty((len(DISTANCES), N_SPEEDS)),
         np.empty(MAX_SAMPLES),
@@ -112,7 +129,7 @@ def find_anchors(
         np.empty((MAX_SAMPLES, 6)),
         np.empty(MAX_SAMPLES),
     )
-    inside, count = np.empty(len(index.ids), np.bool_), 0
+    inside, count = np.empty(TILE, np.bool_), 0
     for i in ids:
         a, reach = attributable(tracklets[i]), limits.max_gap + 1
         n = sample_cloud(a.sight, cloud, limits.least_weight)

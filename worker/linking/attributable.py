@@ -63,7 +63,9 @@ def _vec_in(values: NDArray[Any], at: int, stride: int) -> Vec:
 
 @inline
 def sight_in(columns: NDArray[Any], k: int, stride: int) -> Sight:
-    """The k-th sight of an array that holds SIGHT_FIELDS one after another, each `stride` long: the layout that vectorises."""
+    """The k-th sight of an array that holds SIGHT_FIELDS one after another, each `stride` long: the layout that
+    vectorises.
+    """
     return Sight(
         _vec_in(columns, k, stride),
         _vec_in(columns, k + 3 * stride, stride),

@@ -15,7 +15,7 @@ from worker.linking.algebra import cholesky4, dot4, measurement_covariance, plus
 from worker.linking.attributable import Attributable, Tracklets, attributable, offset, offset_change
 from worker.linking.background import Background, log_density, log_trials
 from worker.linking.population import absolute_magnitude, log_brightness_ratio, log_misfit
-from worker.linking.sky_index import SkyIndex, cap_span, runs, sight_at
+from worker.linking.sky_index import TILE, SkyIndex, cap_span, runs, sight_on
 from worker.linking.two_body import delay
 
 CANDIDATE = np.dtype([("id", np.int64), ("score", np.float64)])
@@ -135,9 +135,9 @@ def find_candidates(
             continue
         for start, stop in runs(cap_span(index, night, e, radius)):
             for place in range(start, stop):
-                if norm(sight_at(index, place).e - e) > radius or count == _MAX_CANDIDATES:
+                if norm(sight_on(index.tiles[place // TILE], place % TILE).e - e) > radius or count == _MAX_CANDIDATES:
                     continue
-                tracklet = np.int64(index.ids[place])
+                tracklet = index.ids[place]
                 a = attributable(tracklets[tracklet])
                 dt = a.t - about.t - delay(advance_bound(state, a.t - about.t), a.sight)
                 if limits.direction > 0:

@@ -57,13 +57,13 @@ class Contest(Generic[Payload]):
 
     def _take(self, claim: Claim[Payload], displaced: list[Claim[Payload]]) -> None:
         earlier = [claim, *filter(claim.continues, displaced)]
-        heir, *absorbed = sorted(other.orbit_id for other in earlier if other.orbit_id is not None) or [None]
+        ids = sorted(other.orbit_id for other in earlier if other.orbit_id is not None)  # the oldest lives on
         for other in displaced:
             self.unseat(other)
             self.losers.append(other)
             self.enter_without(other, claim.members, None if claim.continues(other) else other.orbit_id)
-        self.merged |= {orbit_id: heir for orbit_id in absorbed if orbit_id and heir}
-        self.seat(replace(claim, orbit_id=heir))
+        self.merged |= dict.fromkeys(ids[1:], ids[0])
+        self.seat(replace(claim, orbit_id=min(ids, default=None)))
 
     def settle(self) -> None:
         while self._waiting:

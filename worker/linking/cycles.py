@@ -41,7 +41,9 @@ def build_graph(solutions: Edges, last_id: int) -> Graph:
 
 @kernel
 def three_cycles(graph: Graph, i: int) -> Ints:
-    """The edges (ij, ik, jk) of every cycle i > j > k: k is in both N(i) and N(j), found by merging the two sorted lists."""
+    """The edges (ij, ik, jk) of every cycle i > j > k: k is in both N(i) and N(j), found by merging the two sorted
+    lists.
+    """
     cycles, count = np.empty((0, 3), np.int64), 0
     for is_counting in (True, False):
         cycles, count = np.empty((count, 3), np.int64), 0

@@ -1,6 +1,7 @@
 """Equinoctial elements and their partial derivatives (Broucke and Cefola 1972, Celestial Mechanics 5, 303).
 
-Two-body motion is linear in them, so an uncertainty can be carried over many revolutions. They refer to the ICRF equator.
+Two-body motion is linear in them, so an uncertainty can be carried over many revolutions. They refer to the ICRF
+equator.
 """
 
 import math
@@ -107,7 +108,10 @@ def orbit_of(state: State) -> Orbit:
 
 @inline
 def _stretched(orbit: Orbit, ellipse: Ellipse, state: State, axis: Vec, slide: float) -> State:
-    """The derivative by the eccentricity vector's component along an axis. The velocity's is the position's, differentiated in time."""
+    """The derivative by the eccentricity vector's component along an axis.
+
+    The velocity's is the position's, differentiated in time.
+    """
     r, v, pull = state.r, state.v, gravity(state.r)
     lag, turn = slide / (orbit.n * (1 + ellipse.b)), 1 / (orbit.n * ellipse.a * ellipse.b)
     return State(

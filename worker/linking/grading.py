@@ -1,7 +1,7 @@
 """From odds to false-link probabilities.
 
-The odds need a prior: how common real linkages of each kind are among the tracklets. That differs from one data set to the
-next, so it is estimated from the linkages themselves, by expectation-maximisation.
+The odds need a prior: how common real linkages of each kind are among the tracklets. That differs from one data set to
+the next, so it is estimated from the linkages themselves, by expectation-maximisation.
 """
 
 import numpy as np

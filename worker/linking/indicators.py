@@ -30,7 +30,10 @@ def flight_time(link: Solution) -> float:
 
 @inline
 def rms(first: Any, second: Any, target: Sight, predicted: State) -> float:
-    """The root mean square angular residual over the detections of two TRACKLET rows. The orbit passes through the first."""
+    """The root mean square angular residual over the detections of two TRACKLET rows.
+
+    The orbit passes through the first.
+    """
     line = predicted.r - target.q
     if dot(line, target.e) <= 0:
         return math.pi

@@ -129,7 +129,10 @@ class Linker:
         return rest if rest and significance(self.catalogue, rest).log_odds >= _DOUBTFUL else fit
 
     def linkage(self, fit: Fit, norm_rank: float = 0.0, *, as_given: bool = False) -> Linkage | None:
-        """The finished linkage, or None if it is not worth keeping. The paper's method ranks by its 3-cycle's `norm_rank`."""
+        """The finished linkage, or None if it is not worth keeping.
+
+        The paper's method ranks by its 3-cycle's `norm_rank`.
+        """
         fit = at_standard_epoch(self.catalogue, fit if self.is_paper or as_given else self._without_doubt(fit))
         weight = significance(self.catalogue, fit)
         if weight.n_nights < MIN_NIGHTS or not math.isfinite(weight.log_odds):

@@ -126,7 +126,9 @@ def correct_orbit(
 def condense(
     detections: Detections, used: Bools, owner: Ints, equations: Floats, rows: Floats, log_noise: Floats
 ) -> None:
-    """Each tracklet's equations as four normalised ones, two in position and two in rate, and the log volume of their noise."""
+    """Each tracklet's equations as four normalised ones, two in position and two in rate, and the log volume of their
+    noise.
+    """
     for member in range(len(rows)):
         total = count = mean_t = spread = 0.0
         for k in range(len(detections)):

@@ -1,6 +1,7 @@
 """link2: the distances at which two attributables share their Keplerian integrals.
 
-Gronchi, Bau and Maro 2015, Celestial Mechanics and Dynamical Astronomy 123, 105. In polynomials, x is rho1 and y is rho2.
+Gronchi, Bau and Maro 2015, Celestial Mechanics and Dynamical Astronomy 123, 105. In polynomials, x is rho1 and y is
+rho2.
 """
 
 from typing import NamedTuple

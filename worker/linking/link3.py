@@ -1,6 +1,7 @@
 """link3: the distances at which three attributables share their angular momentum.
 
-Gronchi, Bau and Milani 2017, Celestial Mechanics and Dynamical Astronomy 127, 211. In polynomials, x is rho3 and y is rho2.
+Gronchi, Bau and Milani 2017, Celestial Mechanics and Dynamical Astronomy 127, 211. In polynomials, x is rho3 and y is
+rho2.
 """
 
 import numpy as np

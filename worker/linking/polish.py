@@ -1,6 +1,7 @@
 """Least-squares refinement of a link2 root in rho1, rho2 and the angular momentum.
 
-The residuals are the four rates, and then also the mismatch in mean anomaly. Singular at transfers of 0 and 180 degrees.
+The residuals are the four rates, and then also the mismatch in mean anomaly. Singular at transfers of 0 and 180
+degrees.
 """
 
 import math
@@ -61,7 +62,9 @@ def _overlaps(u: Misfit, a: Misfit, b: Misfit, c: Misfit) -> Vec:
 
 @inline
 def gauss_newton_step(pair: Pair, x: Vec, timed: bool) -> tuple[Polished, float]:
-    """The next iterate with the chi-square that the linear model expects there, and the chi-square that the step removes."""
+    """The next iterate with the chi-square that the linear model expects there, and the chi-square that the step
+    removes.
+    """
     at = _misfit(pair, x, timed)
     a = slope(_misfit(pair, Vec(x.x * (1 + _NUDGE), x.y, x.z), timed), at, _NUDGE)
     b = slope(_misfit(pair, Vec(x.x, x.y * (1 + _NUDGE), x.z), timed), at, _NUDGE)

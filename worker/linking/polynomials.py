@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
-from app.astro.compiled import INNER_OPTIONS
+from app.astro.compiled import inline_operator
 
 
 class Poly(NamedTuple):
@@ -100,9 +100,10 @@ def _unrolled(rule: Callable[[Emit, Terms, Terms], Terms]) -> Any:
 
 
 def _teach_numba(operation: Callable[..., Any], unrolled: Any) -> None:
-    @overload(operation, strict=False, jit_options={"forceinline": True, **INNER_OPTIONS})
     def select(left: Any, right: Any) -> Any:
         return (lambda left, right: unrolled(left, right)) if _is_poly(left) or _is_poly(right) else None
+
+    inline_operator(operation, select)
 
 
 _teach_numba(operator.add, _unrolled(_sum))

@@ -1,6 +1,7 @@
 """A smooth prior over orbits, and what it says of a single tracklet.
 
-The mixture is a coarse sketch of the known small bodies. It ranks and weighs; its last component allows every bound orbit.
+The mixture is a coarse sketch of the known small bodies. It ranks and weighs; its last component allows every bound
+orbit.
 """
 
 import math
@@ -84,7 +85,8 @@ def sky_share(s: Sight) -> float:
 
 @inline
 def bound_speeds(s: Sight, rho: float) -> tuple[float, float]:
-    """The lowest of N_SPEEDS radial velocities that span the bound orbits at this distance, and their step (0 if none)."""
+    """The lowest of N_SPEEDS radial velocities that span the bound orbits at this distance, and their step (0 if none).
+    """
     slowest = state_at(s, rho, -dot(s.q_dot, s.e))
     step = 2 * math.sqrt(max(inverse_axis(slowest) * GM_SUN, 0.0)) / N_SPEEDS
     return -dot(s.q_dot, s.e) - 0.5 * (N_SPEEDS - 1) * step, step

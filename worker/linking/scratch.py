@@ -26,7 +26,12 @@ def _from_anchors(linker: Linker, ids: Ints) -> Iterator[Start]:
     index = build_index(tracklets, ids)
     anchors = collect(lambda out: find_anchors(tracklets, background, index, ids, _ANY_ANCHOR, out), len(ids) ** 2)
     seeds = find_seeds(
-        tracklets, background, index, np.zeros(len(tracklets), np.bool_), anchors, SeedLimits(_ANY_ODDS, _ANY_ODDS)
+        tracklets,
+        background,
+        index,
+        np.zeros(len(tracklets), np.bool_),
+        anchors,
+        SeedLimits(_ANY_ODDS, _ANY_ODDS, _ANY_ODDS),
     )
     seeds = seeds[seeds["third"] > 0]
     seeds = seeds[np.argsort(-seeds["log_odds"], kind="stable")]

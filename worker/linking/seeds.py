@@ -19,8 +19,8 @@ from worker.linking.attributable import Tracklets, attributable, emission_time
 from worker.linking.background import Background, log_trials
 from worker.linking.edges import SAME_NIGHT, STATE_FIELDS, Edges, edge_state
 from worker.linking.equinoctial import Orbit, ellipse_of, is_bound, moved, state_on
-from worker.linking.population import absolute_magnitude, log_misfit
-from worker.linking.sky_index import SkyIndex, first_night_after
+from worker.linking.population import absolute_magnitude, log_brightness_ratio, log_misfit
+from worker.linking.sky_index import TILE, SkyIndex, first_night_after
 from worker.linking.thirds import (
     THIRD,
     TRACK_POINTS,
@@ -33,6 +33,7 @@ from worker.linking.thirds import (
     find_thirds,
 )
 from worker.linking.transfer import Pair
+from worker.linking.two_body import fit_two_body
 from worker.linking.variations import PATCH, Patch, patch_of, patches_each_side, window_at
 
 SEED = np.dtype(
@@ -40,15 +41,17 @@ SEED = np.dtype(
     + [(name, np.float64) for name in ("log_odds", "epoch", *STATE_FIELDS)]
 )
 Seeds = NDArray[Any]
-SEEDS_PER_ANCHOR = 4
+SEEDS_PER_ANCHOR = 8
 _MAX_THIRDS = 4000  # per patch
-_MAX_PAIR_CHI2 = 30.0
-_PATCH_LOG_SHARE = -6.0  # patches that hold less of the anchor's probability are not followed
+_MAX_SEED_CHI2 = 35.0
+_LEEWAY = 2.0  # by how much the linear model may understate the log odds that a third adds
+_PATCH_LOG_SHARE = -5.0  # patches that hold less of the anchor's probability are not followed
 _APPARITION = 150.0  # days either side of the anchor
-_CONVINCING = 7.0  # log odds
+_CONVINCING = 8.0  # log odds
 
 
 class SeedLimits(NamedTuple):
+    patch: float  # log odds of a patch, to be followed
     third: float  # log odds of an anchor with one third, to be tried in twos
     seed: float  # log odds of a seed
 
@@ -61,23 +64,28 @@ class Start(NamedTuple):
     pair: Pair
     fit: AnchorFit
     log_chance: float
+    log_alternatives: float  # the two as unrelated, or as an object with no third; less their brightness ratio
     h_mag: float
 
 
 @helper
-def _keep(best: Seeds, patch: Patch, z: Vec, third: int, fourth: int, log_odds: float) -> None:
-    """Put a seed in place of its own earlier version, or else of the worst, if it is better."""
-    place = 0
+def _keep(
+    search: Search, start: Start, patch: Patch, z: Vec, third: int, fourth: int, log_chance: float, best: Seeds
+) -> None:
+    """Fit a seed without the patch's approximations, and put it in place of the worst so far if it is better."""
+    worst = 0
     for k in range(len(best)):
         if best[k].third == third and best[k].fourth == fourth:
-            place = k
-            break
-        place = k if best[k].log_odds < best[place].log_odds else place
-    row, orbit = best[place], moved(moved(patch.orbit, z.x, patch.first), z.y, patch.second)
+            return
+        worst = k if best[k].log_odds < best[worst].log_odds else worst
+    search.group[0], search.group[1], search.group[2], search.group[3] = start.i, start.j, third, fourth
+    orbit = moved(moved(patch.orbit, z.x, patch.first), z.y, patch.second)
     orbit = moved(orbit, z.z, Orbit(patch.sigma_n, 0.0, 0.0, 0.0, 0.0, 0.0))
-    if log_odds > row.log_odds and is_bound(orbit):
+    fit = fit_two_body(search.tracklets, search.group[: 4 if fourth else 3], orbit, patch.epoch, _MAX_SEED_CHI2)
+    row, log_odds = best[worst], fit.log_density - start.log_alternatives - log_chance
+    if log_odds > row.log_odds:
         row.third, row.fourth, row.log_odds, row.epoch = third, fourth, log_odds, patch.epoch
-        (row.x, row.y, row.z), (row.vx, row.vy, row.vz) = state_on(orbit, ellipse_of(orbit))
+        (row.x, row.y, row.z), (row.vx, row.vy, row.vz) = state_on(fit.orbit, ellipse_of(fit.orbit))
 
 
 @inline
@@ -86,21 +94,62 @@ def _together(a: Evidence, b: Evidence) -> Evidence:
     return Evidence(a.misfit + b.misfit, a.pull + b.pull, Symmetric3(s.x + t.x, s.y + t.y, s.z + t.z))
 
 
+@inline
+def _may_agree(a: Any, b: Any) -> bool:
+    return (a.n - b.n) ** 2 < 16 * (a.sigma_n**2 + b.sigma_n**2) and abs(a.t - b.t) > SAME_NIGHT
+
+
 @helper
-def _group(search: Search, patch: Patch, log_odds: float, thirds: Thirds, best: Seeds) -> None:
+def _log_support(thirds: Thirds, k: int, m: int) -> float:
+    """The log odds that further thirds add to two, by agreeing with both."""
+    a, b, odds = thirds[k], thirds[m], 1.0
+    both = _together(evidence_of(a), evidence_of(b))
+    _, chi2, share = best_fit(both)
+    for n in range(len(thirds)):
+        c = thirds[n]
+        if _may_agree(a, c) and _may_agree(b, c):
+            _, chi2_with, share_with = best_fit(_together(both, evidence_of(c)))
+            odds += share_with / share * math.exp(c.log_peak - c.log_trials - 0.5 * (chi2_with - chi2))
+    return math.log(odds)
+
+
+@helper
+def _group(search: Search, start: Start, patch: Patch, least: float, thirds: Thirds, best: Seeds) -> None:
+    """Try the thirds, and the twos of them, that add log odds of about `least` or more to the patch."""
     for k in range(len(thirds)):
         a = thirds[k]
-        _keep(best, patch, best_fit(evidence_of(a))[0], a.id, np.int64(0), log_odds + a.log_odds)
+        if a.log_odds > least - _LEEWAY:
+            _keep(search, start, patch, best_fit(evidence_of(a))[0], a.id, 0, a.log_chance + a.log_trials, best)
         for m in range(k):
             b = thirds[m]
-            if (a.n - b.n) ** 2 > 16 * (a.sigma_n**2 + b.sigma_n**2) or abs(a.t - b.t) <= SAME_NIGHT:
+            if not _may_agree(a, b):
                 continue
             z, chi2, share = best_fit(_together(evidence_of(a), evidence_of(b)))
-            if chi2 < _MAX_PAIR_CHI2:
-                between = log_trials(search.tracklets, search.background, a.id, abs(a.t - b.t))
-                trials = min(a.log_trials, b.log_trials) + min(between, max(a.log_trials, b.log_trials))
-                gain = a.log_peak + b.log_peak - trials + math.log(share) + log_misfit(chi2, 8.0)
-                _keep(best, patch, z, max(a.id, b.id), min(a.id, b.id), log_odds + gain)
+            if chi2 > _MAX_SEED_CHI2:
+                continue
+            between = log_trials(search.tracklets, search.background, a.id, abs(a.t - b.t))
+            trials = min(a.log_trials, b.log_trials) + min(between, max(a.log_trials, b.log_trials))
+            gain = a.log_peak + b.log_peak - trials + math.log(share) + log_misfit(chi2, 8.0)
+            support = _log_support(thirds, k, m) if gain > least - 4 * _LEEWAY else 0.0
+            if gain + support > least - 2 * _LEEWAY:
+                log_chance = a.log_chance + b.log_chance + trials - support
+                _keep(search, start, patch, z, max(a.id, b.id), min(a.id, b.id), log_chance, best)
+
+
+@inline
+def _is_answered(tracklets: Tracklets, pair: Pair, best: Seeds) -> bool:
+    """Whether a convincing third lengthens the arc: the orbit that they make will search better than the anchor."""
+    for k in range(len(best)):
+        t = tracklets[best[k].third].t
+        if best[k].log_odds > _CONVINCING and (t - pair.first.t) * (t - pair.second.t) > 0:
+            return True
+    return False
+
+
+@inline
+def _outward(k: int) -> int:
+    """0, 1, -1, 2, -2..."""
+    return (k + 1) // 2 if k % 2 else -(k // 2)
 
 
 @helper
@@ -108,22 +157,27 @@ def _follow(search: Search, start: Start, reach: float, limits: SeedLimits, thir
     """Every patch of one anchor, through the nights within `reach` of it."""
     pair, whole = start.pair, start.fit
     first_t, last_t = min(pair.first.t, pair.second.t), max(pair.first.t, pair.second.t)
-    nights = first_night_after(search.index, first_t - reach), first_night_after(search.index, last_t + reach)
-    least = log_anchor_density(pair, whole) - start.log_chance + _PATCH_LOG_SHARE
+    nights = first_night_after(search.sky, first_t - reach), first_night_after(search.sky, last_t + reach)
+    anchor_log_odds = log_anchor_density(pair, whole) - start.log_chance
+    least = max(anchor_log_odds + _PATCH_LOG_SHARE, limits.patch)
     rates = patches_each_side(whole.along_rho_dot.rho_dot, PATCH.rho_dot)
     distances = patches_each_side(whole.along_rho.log_rho, PATCH.log_rho)
     sigma_position = max(pair.first.sigma_position, pair.second.sigma_position)
-    for rate in range(-rates, rates + 1):
-        for distance in range(-distances, distances + 1):
-            window = window_at(whole, rate, distance)
+    for rate in range(2 * rates + 1):
+        for distance in range(2 * distances + 1):
+            if _is_answered(search.tracklets, pair, best):
+                return
+            window = window_at(whole, _outward(rate), _outward(distance))
             fit = fit_anchor(pair, window.centre, window, whole.chi2 + 15)
             log_odds = log_anchor_density(pair, fit) - 0.5 * fit.window_chi2 - start.log_chance
             if not (fit.chi2 < math.inf and log_odds > least):
                 continue
+            log_odds -= np.logaddexp(0.0, anchor_log_odds)  # a seed must also beat the anchor alone
             patch = patch_of(pair, fit, emission_time(pair.first.t, math.exp(fit.best.log_rho)))
             if is_bound(patch.orbit) and patch.sigma_n > 0:
                 anchor = Anchor(first_t, last_t, sigma_position, start.h_mag, limits.third - log_odds)
-                _group(search, patch, log_odds, thirds[: find_thirds(search, anchor, patch, *nights, thirds)], best)
+                found = thirds[: find_thirds(search, anchor, patch, *nights, thirds)]
+                _group(search, start, patch, limits.seed - log_odds, found, best)
 
 
 @helper
@@ -135,17 +189,9 @@ def _start(tracklets: Tracklets, background: Background, edge: Any) -> Start:
     h1, h2 = absolute_magnitude(pair.first.v_mag, state.r, q1), absolute_magnitude(pair.second.v_mag, r2, q2)
     h_mag = h2 if math.isnan(h1) else h1 if math.isnan(h2) else (h1 + h2) / 2
     fit = fit_anchor(pair, stored, Window(stored, LOOSE), 1e3)
-    return Start(edge.i, edge.j, pair, fit, log_chance(tracklets, background, edge.i, edge.j), h_mag)
-
-
-@inline
-def _has_wider_anchor(tracklets: Tracklets, start: Start, best: Seeds) -> bool:
-    """Whether a convincing third lies outside the anchor: it makes a longer one, which searches other years better."""
-    for k in range(len(best)):
-        t = tracklets[best[k].third].t
-        if best[k].log_odds > _CONVINCING and (t - start.pair.first.t) * (t - start.pair.second.t) > 0:
-            return True
-    return False
+    chance = log_chance(tracklets, background, edge.i, edge.j)
+    alternatives = np.logaddexp(chance, log_anchor_density(pair, fit)) - log_brightness_ratio(h1 - h2, 1.0)
+    return Start(edge.i, edge.j, pair, fit, chance, alternatives, h_mag)
 
 
 @kernel
@@ -159,7 +205,9 @@ def find_seeds(
         index,
         taken,
         np.empty(TRACK_POINTS + 1, np.complex128),
-        np.empty(len(index.ids), np.bool_),
+        np.empty(TILE, np.bool_),
+        np.empty(len(index.ids), np.int64),
+        np.empty(4, np.int64),
     )
     thirds, seeds = np.empty(_MAX_THIRDS, THIRD), np.zeros(SEEDS_PER_ANCHOR * len(anchors), SEED)
     for k in range(len(anchors)):
@@ -170,6 +218,6 @@ def find_seeds(
         for m in range(len(best)):
             best[m].i, best[m].j, best[m].log_odds = start.i, start.j, limits.seed
         for reach in (_APPARITION, math.inf):
-            if start.fit.chi2 < math.inf and not _has_wider_anchor(tracklets, start, best):
+            if start.fit.chi2 < math.inf:
                 _follow(search, start, reach, limits, thirds, best)
     return seeds

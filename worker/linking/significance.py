@@ -1,8 +1,8 @@
 """The odds that a set of tracklets is one object.
 
 A set's evidence is the density of its attributables among those that one object makes, which is large when the orbit's
-predictions left little room, over the density of unrelated tracklets that look the same and the number of trials. The odds
-compare that with every simple way to be wrong: all unrelated, one intruder, or two objects joined at some date.
+predictions left little room, over the density of unrelated tracklets that look the same and the number of trials. The
+odds compare that with every simple way to be wrong: all unrelated, one intruder, or two objects joined at some date.
 """
 
 import math
@@ -93,7 +93,7 @@ def weigh(tracklets: Tracklets, background: Background, set_: Sightings) -> Sign
 
 def significance(catalogue: Catalogue, fit: Fit) -> Significance:
     """A second tracklet on a night proves nothing, as it may be the same detections sent twice."""
-    first_of_night = np.flatnonzero(np.diff(catalogue.tracklets["t"][fit.ids], prepend=-np.inf) > SAME_NIGHT)
-    by_member = (fit.ids, *fit.condensed, fit.member_h(catalogue))
-    ids, rows, log_noise, h_mag = (values[first_of_night] for values in by_member)
-    return weigh(catalogue.tracklets, catalogue.background, Sightings(ids, rows, log_noise, h_mag, fit.state))
+    first = np.flatnonzero(np.diff(catalogue.tracklets["t"][fit.ids], prepend=-np.inf) > SAME_NIGHT)
+    (rows, log_noise), h_mag = fit.condensed, fit.member_h(catalogue)
+    sightings = Sightings(fit.ids[first], rows[first], log_noise[first], h_mag[first], fit.state)
+    return weigh(catalogue.tracklets, catalogue.background, sightings)

@@ -12,6 +12,7 @@ from app.astro.planets import earth_state
 from app.astro.vectors import Vec, dot
 from worker.linking.attributable import SIGHT_FIELDS, Sight, Tracklets, sight_in
 
+TILE = 16  # tracklets that are stored, and sifted, together
 _SECTORS = 256
 _NORTH_OF_EQUINOX = Vec(0.0, math.cos(OBLIQUITY), math.sin(OBLIQUITY))  # ecliptic longitude 90 degrees
 _NIGHT = np.dtype([(name, np.float64) for name in ("t", "half_length", "reach")] + [("lowest_id", np.int64)])
@@ -20,9 +21,9 @@ _NIGHT = np.dtype([(name, np.float64) for name in ("t", "half_length", "reach")]
 class SkyIndex(NamedTuple):
     nights: NDArray[Any]  # mid-time, half the length, and the observers' greatest distance from the geocentre
     earth: Floats  # the geocentre's state at each mid-time
-    starts: NDArray[np.int32]  # [night, sector]: where the sector's tracklets begin
-    ids: NDArray[np.int32]
-    columns: NDArray[np.float32]  # SIGHT_FIELDS, then sigma_rate, then the time after mid-night
+    starts: Ints  # [night, sector]: where the sector's tracklets begin
+    ids: Ints
+    tiles: NDArray[np.float32]  # [tile, field by TILE]: SIGHT_FIELDS, sigma_rate and the time after mid-night
 
 
 class Span(NamedTuple):
@@ -48,31 +49,33 @@ def build_index(tracklets: Tracklets, ids: Ints) -> SkyIndex:
     rows, ids, night_of = rows[order], ids[order], night_of[order]
     nights = np.zeros(night_of.max(initial=-1) + 1, _NIGHT)
     edges = np.arange(len(nights))[:, None] * _SECTORS + np.arange(_SECTORS + 1)
-    starts = np.searchsorted(key[order], edges).astype(np.int32)
+    starts = np.searchsorted(key[order], edges)
     first, last = np.minimum.reduceat(rows["t"], starts[:, 0]), np.maximum.reduceat(rows["t"], starts[:, 0])
     nights["t"], nights["half_length"] = (first + last) / 2, (last - first) / 2
     distance = np.linalg.norm(vectors(rows, "q") - earth_state(rows["t"])[0], axis=1)
     nights["reach"] = np.maximum.reduceat(distance, starts[:, 0])
     nights["lowest_id"] = np.minimum.reduceat(ids, starts[:, 0])
     columns = [*(rows[name] for name in SIGHT_FIELDS), rows["sigma_rate"], rows["t"] - nights["t"][night_of]]
+    shape = -(-len(ids) // TILE), TILE
+    tiles = np.hstack([np.resize(column.astype(np.float32), shape) for column in columns])
     earth = np.hstack(earth_state(nights["t"]))
-    return SkyIndex(nights, earth, starts, ids.astype(np.int32), np.concatenate(columns, dtype=np.float32))
+    return SkyIndex(nights, earth, starts, ids, tiles)
 
 
 @inline
-def sight_at(index: SkyIndex, place: int) -> Sight:
+def sight_on(tile: NDArray[np.float32], lane: int) -> Sight:
     """In single precision: good for sifting, not for fitting."""
-    return sight_in(index.columns, place, len(index.ids))
+    return sight_in(tile, lane, TILE)
 
 
 @inline
-def sigma_rate_at(index: SkyIndex, place: int) -> float:
-    return np.float64(index.columns[np.uint64(place + len(SIGHT_FIELDS) * len(index.ids))])
+def sigma_rate_on(tile: NDArray[np.float32], lane: int) -> float:
+    return np.float64(tile[np.uint64(lane + len(SIGHT_FIELDS) * TILE)])
 
 
 @inline
-def lateness_at(index: SkyIndex, place: int) -> float:
-    return np.float64(index.columns[np.uint64(place + (len(SIGHT_FIELDS) + 1) * len(index.ids))])
+def lateness_on(tile: NDArray[np.float32], lane: int) -> float:
+    return np.float64(tile[np.uint64(lane + (len(SIGHT_FIELDS) + 1) * TILE)])
 
 
 @inline
@@ -94,14 +97,14 @@ def rough_angle(z: complex) -> float:
 def longitude_span(index: SkyIndex, night: int, west: float, width: float) -> Span:
     """The night's tracklets from a `rough_angle` longitude eastward."""
     if not (width < TAU - 0.1 and abs(west) < 2 * TAU):
-        return Span(np.int64(index.starts[night, 0]), np.int64(index.starts[night, _SECTORS]), 0, 0)
+        return Span(index.starts[night, 0], index.starts[night, _SECTORS], 0, 0)
     low = math.floor((west - 0.004) / TAU * _SECTORS)
     first, stop = low % _SECTORS, low % _SECTORS + math.floor((west + width + 0.004) / TAU * _SECTORS) - low + 1
     return Span(
-        np.int64(index.starts[night, first]),
-        np.int64(index.starts[night, min(stop, _SECTORS)]),
-        np.int64(index.starts[night, 0]),
-        np.int64(index.starts[night, max(stop - _SECTORS, 0)]),
+        index.starts[night, first],
+        index.starts[night, min(stop, _SECTORS)],
+        index.starts[night, 0],
+        index.starts[night, max(stop - _SECTORS, 0)],
     )
 
 

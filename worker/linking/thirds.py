@@ -1,7 +1,7 @@
 """Follow one patch of an anchor through the nights, and list the tracklets that could be its third.
 
-Three sieves, each dearer and finer: the stretch of orbit that the object can have reached picks a run of the index; a
-vectorised test of the orbit's plane thins that; and a linear fit of the patch to the tracklet decides.
+The stretch of orbit that the object can have reached picks a run of the index, the sieve thins that, and a linear fit
+of the patch to the tracklet decides.
 """
 
 import math
@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.astro.compiled import Bools, helper, inline
-from app.astro.constants import GM_SUN, TAU
-from app.astro.vectors import Vec, cross, dot, norm, vec_of
+from app.astro.compiled import Bools, Ints, helper, inline
+from app.astro.constants import TAU
+from app.astro.vectors import Vec, dot, vec_of
 from worker.linking.algebra import (
     Symmetric3,
     cholesky4,
@@ -24,11 +24,13 @@ from worker.linking.algebra import (
     volume4,
     whitened,
 )
-from worker.linking.attributable import Sight, Tracklets, attributable, offset
+from worker.linking.attributable import Tracklets, attributable, offset
 from worker.linking.background import Background, log_density, log_trials
+from worker.linking.drift import drift_over
 from worker.linking.edges import SAME_NIGHT
-from worker.linking.equinoctial import Ellipse, Orbit, advanced, mean_longitude, state_on
+from worker.linking.equinoctial import Orbit, advanced, mean_longitude, state_on
 from worker.linking.population import absolute_magnitude, log_brightness_ratio, log_misfit
+from worker.linking.sieve import sieve_of, sift
 from worker.linking.sky_index import (
     SkyIndex,
     Span,
@@ -36,10 +38,8 @@ from worker.linking.sky_index import (
     on_ecliptic,
     rough_angle,
     runs,
-    sight_at,
-    sigma_rate_at,
 )
-from worker.linking.two_body import delay, distance_to_shell, drift_scale, effect, noise, sensitivity, state_in_view
+from worker.linking.two_body import delay, effect, noise, sensitivity, state_in_view
 from worker.linking.variations import Patch, variance
 
 TRACK_POINTS = 48
@@ -49,7 +49,10 @@ _MAX_CHI2 = 20.0
 # A third's log-likelihood is `log_peak - (misfit + 2 pull.z + z'(stiffness)z) / 2` in the patch's z.
 THIRD = np.dtype(
     [("id", np.int64)]
-    + [(name, np.float64) for name in ("t", "n", "sigma_n", "log_peak", "log_trials", "misfit", "log_odds")]
+    + [
+        (name, np.float64)
+        for name in ("t", "n", "sigma_n", "log_peak", "log_chance", "log_trials", "misfit", "log_odds")
+    ]
     + [(name, np.float64) for name in ("pull_1", "pull_2", "pull_3", "s_11", "s_12", "s_13", "s_22", "s_23", "s_33")]
 )
 Thirds = NDArray[Any]
@@ -66,23 +69,18 @@ class Anchor(NamedTuple):
 class Search(NamedTuple):
     tracklets: Tracklets
     background: Background
-    index: SkyIndex
+    sky: SkyIndex
     taken: Bools  # by id
     track: NDArray[np.complex128]  # work space: the orbit on the ecliptic, by mean longitude
-    near_plane: Bools  # work space
+    passed: Bools  # work space for `sift`
+    sifted: Ints
+    group: Ints  # work space for a seed's ids
 
 
 class Evidence(NamedTuple):
     misfit: float
     pull: Vec
     stiffness: Symmetric3
-
-
-class Tolerance(NamedTuple):
-    """Variances, times _SIGMAS squared."""
-
-    tilt: float  # of the plane
-    size: float  # relative, of the distance from the Sun and of the speed
 
 
 @inline
@@ -108,15 +106,6 @@ def best_fit(evidence: Evidence) -> tuple[Vec, float, float]:
     return z, max(evidence.misfit + dot(evidence.pull, z), 0.0), 1 / math.sqrt(determinant3(normal))
 
 
-@inline
-def _tolerance(patch: Patch) -> Tolerance:
-    tilt = variance(patch, Orbit(0.0, 0.0, 0.0, 0.0, 1.0, 0.0)) + variance(patch, Orbit(0.0, 0.0, 0.0, 0.0, 0.0, 1.0))
-    tilt *= (2 / (1 + patch.orbit.p**2 + patch.orbit.q**2)) ** 2
-    shape = variance(patch, Orbit(0.0, 0.0, 1.0, 0.0, 0.0, 0.0)) + variance(patch, Orbit(0.0, 0.0, 0.0, 1.0, 0.0, 0.0))
-    size = (shape + variance(patch, Orbit(1 / patch.orbit.n, 0.0, 0.0, 0.0, 0.0, 0.0))) / patch.ellipse.b**4
-    return Tolerance(_SIGMAS**2 * (tilt + 1e-3**2), _SIGMAS**2 * (size + 3e-3**2))
-
-
 @helper
 def _trace(patch: Patch, track: NDArray[np.complex128]) -> float:
     """Fill in the track, and return its least distance from the Sun."""
@@ -137,40 +126,11 @@ def _on_track(track: NDArray[np.complex128], longitude: float) -> complex:
 @inline
 def _reachable(search: Search, night: int, longitude: float, slack: float, margin: float) -> Span:
     """Seen from inside, an orbit runs eastward all the way round, so the ends of a stretch bound it."""
-    earth = on_ecliptic(vec_of(search.index.earth[night]))
+    earth = on_ecliptic(vec_of(search.sky.earth[night]))
     west = rough_angle(_on_track(search.track, longitude - slack) - earth)
     width = rough_angle(_on_track(search.track, longitude + slack) - earth) - west
     width = width + TAU if width < (-0.01 if slack < 1 else 0.1) else width
-    return longitude_span(search.index, night, west - margin, width + 2 * margin if slack < 3 else math.inf)
-
-
-@inline
-def _is_near_plane(ellipse: Ellipse, tolerance: Tolerance, s: Sight, sigma_rate: float, root: float) -> bool:
-    """Whether the tracklet, put on the orbit's shell, lies in the orbit's plane and moves within it."""
-    rho = distance_to_shell(ellipse, s, root)
-    r = s.q + rho * s.e
-    r2, e_w, eta_w = dot(r, r), dot(s.e, ellipse.w), dot(s.eta, ellipse.w)
-    speed2 = GM_SUN / (ellipse.a * ellipse.b**2)
-    v = math.sqrt(speed2) * cross(ellipse.w, r / math.sqrt(r2) + ellipse.eccentricity)
-    climb = dot(s.q_dot, ellipse.w) + dot(v - s.q_dot, s.e) * e_w + rho * eta_w
-    depth = 1.5 * r2 * tolerance.size
-    allowed = (
-        speed2 * (1.3 * tolerance.tilt + e_w**2 * tolerance.size) + eta_w**2 * depth + (3.5 * rho * sigma_rate) ** 2
-    )
-    return (rho > 0) & (dot(r, ellipse.w) ** 2 < r2 * tolerance.tilt + e_w**2 * depth) & (climb**2 < allowed)
-
-
-@helper
-def _sift(index: SkyIndex, start: int, stop: int, ellipse: Ellipse, tolerance: Tolerance, near_plane: Bools) -> None:
-    for k in range(stop - start):
-        near_plane[k] = _is_near_plane(
-            ellipse, tolerance, sight_at(index, start + k), sigma_rate_at(index, start + k), 1.0
-        )
-    if ellipse.a * (1 - norm(ellipse.eccentricity)) < 1.02:  # the Earth can be outside the shell
-        for k in range(stop - start):
-            near_plane[k] |= _is_near_plane(
-                ellipse, tolerance, sight_at(index, start + k), sigma_rate_at(index, start + k), -1.0
-            )
+    return longitude_span(search.sky, night, west - margin, width + 2 * margin if slack < 3 else math.inf)
 
 
 @inline
@@ -193,7 +153,7 @@ def _try(search: Search, anchor: Anchor, patch: Patch, tracklet: int, slack: flo
         return count
     by = sensitivity(orbit, ellipse, state, dt, a.sight)
     leverage = anchor.sigma_position * (2 + 3 * gap / (anchor.last_t - anchor.first_t))
-    covariance = noise(a, by, drift_scale(orbit, ellipse, dt), leverage)
+    covariance = noise(a, by, drift_over(patch.drift_strength, dt), leverage)
     for bend in patch.bends:
         covariance = plus_outer4(covariance, 1.0, effect(by, bend))
     factor = cholesky4(covariance)
@@ -209,9 +169,8 @@ def _try(search: Search, anchor: Anchor, patch: Patch, tracklet: int, slack: flo
             continue
         row = thirds[count]
         brightness = log_brightness_ratio(absolute_magnitude(a.v_mag, state.r, a.sight.q) - anchor.h_mag, 2.0)
-        row.log_peak = (
-            brightness - math.log(volume4(factor)) - log_density(search.tracklets, search.background, tracklet)
-        )
+        row.log_chance = log_density(search.tracklets, search.background, tracklet) - brightness
+        row.log_peak = -math.log(volume4(factor)) - row.log_chance
         row.log_trials = log_trials(search.tracklets, search.background, tracklet, gap)
         row.id, row.t, row.log_odds = (
             tracklet,
@@ -226,24 +185,19 @@ def _try(search: Search, anchor: Anchor, patch: Patch, tracklet: int, slack: flo
 @helper
 def find_thirds(search: Search, anchor: Anchor, patch: Patch, first_night: int, stop_night: int, thirds: Thirds) -> int:
     """Fill `thirds` from a range of the index's nights, and return how many there are."""
-    index, tolerance, count = search.index, _tolerance(patch), 0
+    index, sieve, count = search.sky, sieve_of(patch), 0
+    size, tilt = _SIGMAS * math.sqrt(sieve.wide.size), _SIGMAS * math.sqrt(sieve.wide.tilt)
     clearance = _trace(patch, search.track) - 1.02
-    margin = (
-        0.01 + (math.sqrt(tolerance.size) + math.sqrt(tolerance.tilt)) / clearance if clearance > 0.15 else math.inf
-    )
+    margin = 0.01 + 0.7 * math.hypot(size, tilt) / clearance if clearance > 0.15 else math.inf
     for night in range(first_night, stop_night):
         dt = index.nights[night].t - patch.epoch
         slack = _SIGMAS * math.sqrt(variance(patch, Orbit(dt, 1.0, 0.0, 0.0, 0.0, 0.0)))
-        slack += 2e-3 * drift_scale(patch.orbit, patch.ellipse, dt) + patch.orbit.n * (
+        slack += _SIGMAS * drift_over(patch.drift_strength, dt).longitude + patch.orbit.n * (
             1 + index.nights[night].half_length
         )
         for start, stop in runs(_reachable(search, night, patch.orbit.longitude + patch.orbit.n * dt, slack, margin)):
-            if stop > start:
-                _sift(index, start, stop, patch.ellipse, tolerance, search.near_plane)
-            for k in range(stop - start):
-                if search.near_plane[k] and not search.taken[index.ids[start + k]]:
-                    tracklet = np.int64(index.ids[start + k])
-                    count = _try(
-                        search, anchor, patch, tracklet, slack + 1.5 * math.sqrt(tolerance.size), thirds, count
-                    )
+            for k in range(sift(index, start, stop, sieve, search.passed, search.sifted) if stop > start else 0):
+                tracklet = search.sifted[k]
+                if not search.taken[tracklet]:
+                    count = _try(search, anchor, patch, tracklet, slack + 1.5 * size, thirds, count)
     return count

@@ -22,6 +22,7 @@ from worker.linking.algebra import (
     whitened,
 )
 from worker.linking.attributable import Attributable, Offset, Sight, Tracklets, attributable, offset, offset_change
+from worker.linking.drift import Drift, drift_over, drift_strength
 from worker.linking.equinoctial import (
     Ellipse,
     Orbit,
@@ -38,9 +39,6 @@ from worker.linking.equinoctial import (
 )
 from worker.linking.population import log_misfit, phase_density
 from worker.linking.transfer import rate_sigma
-
-# How far a belt orbit drifts from its best ellipse in a year, in each element.
-_DRIFT_LONGITUDE, _DRIFT_SHAPE, _DRIFT_PLANE = 6e-4, 4e-4, 6e-5
 
 
 class Sensitivity(NamedTuple):
@@ -62,7 +60,9 @@ class TwoBodyFit(NamedTuple):
 
 @inline
 def distance_to_shell(ellipse: Ellipse, s: Sight, root: float) -> float:
-    """Where the line of sight leaves (root = 1) or enters (-1) the surface |r| + eccentricity.r = p, on which the orbit lies."""
+    """Where the line of sight leaves (root = 1) or enters (-1) the surface |r| + eccentricity.r = p, on which the orbit
+    lies.
+    """
     slack, tilt = ellipse.a * ellipse.b**2 - dot(ellipse.eccentricity, s.q), dot(ellipse.eccentricity, s.e)
     a, b, c = 1 - tilt**2, dot(s.q, s.e) + slack * tilt, dot(s.q, s.q) - slack**2
     return (root * math.sqrt(max(b * b - a * c, 0.0)) - b) / a
@@ -99,18 +99,11 @@ def effect(by: Sensitivity, change: Orbit) -> Offset:
 
 
 @inline
-def drift_scale(orbit: Orbit, ellipse: Ellipse, dt: float) -> float:
-    """Years of a belt orbit's drift. Orbits that come near Jupiter drift faster."""
-    aphelion = ellipse.a * (1 + math.sqrt(orbit.k**2 + orbit.h**2))
-    return abs(dt) / YEAR * (1 + min((aphelion / 3.6) ** 6, 5.0) * min(6.0 / ellipse.a, 1.0) ** 3)
-
-
-@inline
-def noise(a: Attributable, by: Sensitivity, drift: float, extra_position: float) -> Symmetric4:
+def noise(a: Attributable, by: Sensitivity, drift: Drift, extra_position: float) -> Symmetric4:
     total = measurement_covariance(math.sqrt(4 * a.sigma_position**2 + extra_position**2), rate_sigma(a))
-    total = plus_outer4(total, (drift * _DRIFT_LONGITUDE) ** 2, by.longitude)
-    total = plus_outer4(plus_outer4(total, (drift * _DRIFT_SHAPE) ** 2, by.k), (drift * _DRIFT_SHAPE) ** 2, by.h)
-    return plus_outer4(plus_outer4(total, (drift * _DRIFT_PLANE) ** 2, by.p), (drift * _DRIFT_PLANE) ** 2, by.q)
+    total = plus_outer4(total, drift.longitude**2, by.longitude)
+    total = plus_outer4(plus_outer4(total, drift.shape**2, by.k), drift.shape**2, by.h)
+    return plus_outer4(plus_outer4(total, drift.plane**2, by.p), drift.plane**2, by.q)
 
 
 @inline
@@ -134,7 +127,7 @@ def _linearise(orbit: Orbit, ellipse: Ellipse, epoch: float, a: Attributable, sl
     state = state if slide else state_on(advanced(orbit, dt), ellipse)
     by = sensitivity(orbit, ellipse, state, dt, a.sight)
     ahead = wrapped(advanced(orbit, dt).longitude - mean_longitude(orbit, ellipse, state.r))
-    factor = cholesky4(noise(a, by, drift_scale(orbit, ellipse, dt), 0.0))
+    factor = cholesky4(noise(a, by, drift_over(drift_strength(orbit, ellipse), dt), 0.0))
     for column in range(6):
         _put_column(rows, column, whitened(factor, by[column]))
     _put_column(rows, 6, whitened(factor, plus4(offset(a.sight, state), ahead, by.longitude)))
@@ -158,7 +151,7 @@ def fit_two_body(tracklets: Tracklets, ids: Ints, orbit: Orbit, epoch: float, ma
         if math.isnan(log_noise) or not chi2 < max_chi2 * (1 + 30 * 0.3**iteration) + 0.01 * removed:
             break
         orbit = moved(orbit, 1.0, Orbit(step[0], step[1], step[2], step[3], step[4], step[5]))
-        if iteration >= 2 and removed < 0.3 and is_bound(orbit):
+        if iteration >= 2 and removed < 1 and is_bound(orbit):
             prior = math.log(phase_density(state_on(orbit, ellipse)) * phase_volume(orbit, ellipse))
             log_density = prior + log_volume(system) - log_noise + log_misfit(chi2, 4.0 * len(ids) - 6)
             return TwoBodyFit(orbit, chi2, log_density)

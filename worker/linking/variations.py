@@ -6,12 +6,12 @@ from typing import NamedTuple
 from app.astro.compiled import helper, inline
 from worker.linking.anchor_fit import AnchorFit, Range, Window, transfer_at
 from worker.linking.anchors import LOOSE
+from worker.linking.drift import OSCULATION, drift_strength
 from worker.linking.equinoctial import Ellipse, Orbit, difference, ellipse_of, moved, orbit_of
 from worker.linking.transfer import Pair
 
 PATCH = Range(0.05, 0.0006)  # the widest one-sigma patch; each changes the eccentricity by about 0.05
 _REACH = 2.5  # sigmas of the anchor that its patches cover
-_OSCULATION = 5e-4  # of the mean motion: how far its long-term mean is from the osculating value
 _ZERO = Orbit(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
@@ -21,6 +21,7 @@ class Patch(NamedTuple):
     orbit: Orbit
     ellipse: Ellipse
     epoch: float
+    drift_strength: float
     first: Orbit
     second: Orbit
     sigma_n: float
@@ -63,10 +64,12 @@ def patch_of(pair: Pair, fit: AnchorFit, epoch: float) -> Patch:
     up2, down2 = difference(_orbit_at(pair, fit, 0.0, 1.0), centre), difference(_orbit_at(pair, fit, 0.0, -1.0), centre)
     twist = moved(moved(difference(_orbit_at(pair, fit, 1.0, 1.0), centre), -1.0, up1), -1.0, up2)
     bend1, bend2 = moved(up1, 1.0, down1), moved(up2, 1.0, down2)
-    sigma_n = math.sqrt(bend1.n**2 + bend2.n**2 + twist.n**2 + (_OSCULATION * centre.n) ** 2)
+    ellipse = ellipse_of(centre)
+    strength = drift_strength(centre, ellipse)
+    sigma_n = math.sqrt(bend1.n**2 + bend2.n**2 + twist.n**2 + (OSCULATION * strength * centre.n) ** 2)
     first, second = moved(moved(_ZERO, 0.5, up1), -0.5, down1), moved(moved(_ZERO, 0.5, up2), -0.5, down2)
     bends = (_without_n(bend1), _without_n(bend2), _without_n(twist))
-    return Patch(centre, ellipse_of(centre), epoch, first, second, sigma_n, bends)
+    return Patch(centre, ellipse, epoch, strength, first, second, sigma_n, bends)
 
 
 @inline
