@@ -51,4 +51,4 @@ class LinkingSettings(BaseModel):
         0.3, gt=0, description="paper: and within this many radians in node and argument of perihelion."
     )
     close_direction: float = Field(1e-5, gt=0, description="paper: epsilon 1, on a prediction's squared miss.")
-    close_rate: float = Field(-2.01, gt=0, description="paper: epsilon 2, on its relative squared miss in rate.")
+    close_rate: float = Field(0.01, gt=0, description="paper: epsilon 2, on its relative squared miss in rate.")

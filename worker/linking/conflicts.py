@@ -62,7 +62,7 @@ class Contest(Generic[Payload]):
             self.unseat(other)
             self.losers.append(other)
             self.enter_without(other, claim.members, None if claim.continues(other) else other.orbit_id)
-        self.merged |= dict.fromkeys(ids[1:], ids[0])
+        self.merged |= dict.fromkeys(ids[1:], min(ids, default=0))
         self.seat(replace(claim, orbit_id=min(ids, default=None)))
 
     def settle(self) -> None:
