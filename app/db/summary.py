@@ -41,9 +41,7 @@ class Summary:
             yield f"Deep search: not run on tracklets {self.deep_id + 1:,} to {self.last_id:,}; --deep runs it."
 
     def __str__(self) -> str:
-        lines = [
-            f"{self.n_linked:,} of {self.n_tracklets:,} tracklets linked ({self.method}, {self.seconds:.0f} s)."
-        ]
+        lines = [f"{self.n_linked:,} of {self.n_tracklets:,} tracklets linked ({self.method}, {self.seconds:.0f} s)."]
         for grade in ("secure", "tentative"):
             classes = ", ".join(f"{n:,} {name}" for name, n in self.classes.get(grade, {}).items())
             detail = f" ({classes}); {self.expected_false[grade]:.2g} expected false" if classes else ""

@@ -1,0 +1,73 @@
+"""link2, link3 and their root finder, on exact data and against NumPy."""
+
+import numpy as np
+import pytest
+
+from app.astro.constants import TAU
+from app.astro.elements import to_states
+from app.astro.kepler import propagate_states
+from app.settings.linking import LinkingSettings
+from benchmarks.link2 import lost_roots
+from tests.linking.surveys import EPOCH, exact_catalogue, simulated
+from worker.linking import deep
+from worker.linking.edges import edge_states
+from worker.linking.join import Linker
+from worker.linking.link3 import link3
+from worker.linking.pairs import tiled
+from worker.linking.roots import root_space
+
+BOUNDS = ((1.2, 5.0), (0.02, 0.5), (0.05, 0.6), (0, TAU), (0, TAU), (0, TAU))
+STATES = to_states(*np.random.default_rng(1).uniform(*np.transpose(BOUNDS), (12, 6)).T)
+
+
+def error(true_state, epochs, states):
+    """Of the solution nearest the truth, in au."""
+    return np.abs(propagate_states(states, EPOCH - epochs) - true_state)[:, :3].max(axis=1).min()
+
+
+def edges_between(catalogue, method):
+    ids = np.arange(1, catalogue.last_id + 1)
+    return deep.edges_of(Linker(catalogue, LinkingSettings(method=method)), ids, tiled(catalogue.tracklets, ids))
+
+
+@pytest.mark.parametrize("gap", [40, 500, 3000])
+def test_link2_returns_the_true_orbit_in_both_orders(gap):
+    for state in STATES:
+        edges = edges_between(exact_catalogue(state, [0, gap]), "paper")
+        best = edges[:2]
+        assert abs(np.ptp(best["epoch_mjd_tdb"]) - gap) < 0.1
+        assert max(error(state, best["epoch_mjd_tdb"][[k]], edge_states(best)[[k]]) for k in (0, 1)) < 1e-5
+        assert best["chi"].max() < 0.01 and best["rms"].max() < 1e-5
+
+
+def test_the_polish_keeps_the_true_orbit():
+    for state in STATES:
+        edges = deep.link_pair(Linker(exact_catalogue(state, [0, 700]), LinkingSettings()), 2, 1)
+        assert error(state, edges["epoch_mjd_tdb"], edge_states(edges)) < 1e-5
+
+
+def test_link3_returns_the_true_orbit():
+    for state in STATES:
+        solutions = link3(exact_catalogue(state, [0, 450, 1900]).tracklets, np.array([1, 2, 3]), root_space())
+        assert error(state, *solutions) < 1e-6
+
+
+def test_degenerate_pairs_make_no_edge():
+    catalogue = exact_catalogue(STATES[0], [0, 0])
+    catalogue.tracklets["t"][2] += 100  # the same sight twice: W = 0
+    assert [len(edges_between(catalogue, method)) for method in ("paper", "auto")] == [0, 0]
+
+
+def test_no_root_of_the_companion_matrix_is_lost():
+    rows = simulated(objects=0, unrelated=400)[0].catalogue.tracklets
+    i, j = np.random.default_rng(0).integers(1, len(rows), (2, 5000))
+    apart = np.abs(rows["t"][i] - rows["t"][j]) > 0.5
+    wanted, lost = lost_roots(rows[i[apart]], rows[j[apart]])
+    assert wanted > 5000 and lost == 0
+
+
+def test_chi4_of_true_pairs_is_of_order_one():
+    linker, objects = simulated("paper", objects=60)
+    edges = edges_between(linker.catalogue, "paper")
+    true = [edge["chi"] for edge in edges if any({edge["i"], edge["j"]} <= ids for ids in objects)]
+    assert len(true) > 300 and 0.5 < np.median(true) < 3
