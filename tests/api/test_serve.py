@@ -17,7 +17,8 @@ def wait_for(client, path, is_done):
     deadline = time.monotonic() + 120
     while not is_done(answer := client.get(path).json()):
         assert time.monotonic() < deadline, answer
-        time.sleep(0.1)
+        assert client.get("/api/v1/status").json()["backlog"]["jobs_failed"] == 0
+        time.sleep(0.25)
     return answer
 
 
