@@ -68,7 +68,7 @@ def _fit_from_cloud(
     pair: Pair, box: Box, cloud: Cloud, n: int, e: Vec, eta: Vec, gap: float, max_chi2: float
 ) -> AnchorFit:
     k = nearest_sample(box, cloud, n, e, eta)
-    start = Range(math.log(cloud.rho[k]), (cloud.seen_rho[k] - cloud.rho[k]) / gap)
+    start = Range(math.log(cloud.rho[k]), (1 / cloud.seen_nearness[k] - cloud.rho[k]) / gap)
     return fit_anchor(pair, start, Window(start, LOOSE), max_chi2)
 
 
@@ -126,6 +126,8 @@ def find_anchors(
         np.empty(MAX_SAMPLES),
         np.empty(MAX_SAMPLES),
         np.empty((MAX_SAMPLES, 6)),
+        np.empty((MAX_SAMPLES, 6)),
+        np.empty(1),
         np.empty((MAX_SAMPLES, 6)),
         np.empty(MAX_SAMPLES),
     )

@@ -35,7 +35,7 @@ def rms(first: Any, second: Any, target: Sight, predicted: State) -> float:
     The orbit passes through the first.
     """
     line = predicted.r - target.q
-    if dot(line, target.e) <= 0:
+    if dot(line, target.e) <= 0.5 * norm(line):  # over 60 degrees off, where the projection is no use
         return math.pi
     d = offset(target, predicted)
     time_variance = (second.sigma_position / second.sigma_rate) ** 2

@@ -11,7 +11,7 @@ import numpy as np
 from app.astro.compiled import Floats, Ints, helper, inline, kernel
 from app.astro.constants import GM_SUN
 from app.astro.kepler import advance_bound, inverse_axis
-from app.astro.vectors import Vec, cross, dot, norm
+from app.astro.vectors import State, Vec, cross, dot, norm
 from worker.linking.attributable import SIGHT_FIELDS, Sight, Tracklets, attributable, emission_time, sight_in
 from worker.linking.background import Background, log_density
 from worker.linking.edges import SAME_NIGHT, Edges, put_edge
@@ -84,20 +84,24 @@ def _is_pair(tracklets: Tracklets, i: int, j: int) -> bool:
 
 @helper
 def _judge(
-    tracklets: Tracklets, one: int, two: int, rho1: float, rho2: float, limits: PaperLimits, edges: Edges, count: int
+    tracklets: Tracklets,
+    one: int,
+    two: int,
+    rhos: tuple[float, float],
+    state: State,
+    limits: PaperLimits,
+    edges: Edges,
+    count: int,
 ) -> int:
-    """One order of one root."""
-    link = Solution(attributable(tracklets[one]), attributable(tracklets[two]), rho1, rho2)
-    state = states(link.first.sight, link.second.sight, rho1, rho2)[0]
-    if not inverse_axis(state) > 0:
-        return count
+    """One order of one root, whose orbit at tracklet `one` is bound."""
+    link = Solution(attributable(tracklets[one]), attributable(tracklets[two]), *rhos)
     residual = rms(tracklets[one], tracklets[two], link.second.sight, advance_bound(state, flight_time(link)))
     if not residual <= limits.rms:
         return count
     chi = chi4(link)
     if not chi <= limits.chi4:
         return count
-    return put_edge(edges, count, one, two, emission_time(link.first.t, rho1), state, chi, residual)
+    return put_edge(edges, count, one, two, emission_time(link.first.t, link.rho1), state, chi, residual)
 
 
 @kernel
@@ -116,9 +120,11 @@ def paper_edges(
         for k in range(real_roots(eliminant.polynomial, space)):
             rho2 = space.roots[k]
             rho1 = -value_at(eliminant.a0, rho2) / value_at(eliminant.a1, rho2)
-            if rho1 > NEAREST:
-                count = _judge(tracklets, one, two, rho1, rho2, limits, edges, count)
-                count = _judge(tracklets, two, one, rho2, rho1, limits, edges, count)
+            first, second = states(attributable(tracklets[one]).sight, attributable(tracklets[two]).sight, rho1, rho2)
+            if rho1 > NEAREST and inverse_axis(first) > 0:
+                count = _judge(tracklets, one, two, (rho1, rho2), first, limits, edges, count)
+            if rho1 > NEAREST and inverse_axis(second) > 0:
+                count = _judge(tracklets, two, one, (rho2, rho1), second, limits, edges, count)
     return count
 
 

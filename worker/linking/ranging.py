@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from app.astro.compiled import Floats, helper, inline
+from app.astro.constants import GM_SUN
 from app.astro.kepler import advance_bound
 from app.astro.vectors import State, Vec, cross, dot, norm, put_state, state_of
 from worker.linking.attributable import Attributable, Sight, state_at
@@ -11,6 +12,7 @@ from worker.linking.population import DISTANCES, N_SPEEDS, bound_speeds, ranging
 
 MAX_SAMPLES = 3 * len(DISTANCES)
 _PADDING = 0.15  # of a box's width, for orbits between the samples
+_SERIES_REACH = 10.0  # days over which a Taylor series moves the cloud well enough
 _EARTH_SPIN = 6.3  # radians a day
 
 
@@ -21,8 +23,10 @@ class Cloud(NamedTuple):
     rho: Floats  # [sample]
     rarity: Floats  # minus the log of the sample's weight over the greatest
     states: Floats  # [sample, 6], at the tracklet's time
+    moved: Floats  # the same at moved_to[0], a time near the night in question
+    moved_to: Floats
     seen: Floats  # [sample, 6]: direction and its rate from the geocentre, on the night in question
-    seen_rho: Floats
+    seen_nearness: Floats  # one over the distance
 
 
 class Interval(NamedTuple):
@@ -46,7 +50,7 @@ class Box(NamedTuple):
 @helper
 def sample_cloud(s: Sight, cloud: Cloud, least_weight: float) -> int:
     """Fill the cloud with the orbits whose prior is at least `least_weight` of the greatest."""
-    greatest, count = 1e-300, 0
+    greatest, count, cloud.moved_to[0] = 1e-300, 0, math.inf
     for row in range(len(DISTANCES)):
         lowest, step = bound_speeds(s, DISTANCES[row])
         for k in range(N_SPEEDS):
@@ -68,10 +72,20 @@ def sample_cloud(s: Sight, cloud: Cloud, least_weight: float) -> int:
 
 
 @inline
+def _by_series(state: State, dt: float) -> State:
+    """The f and g series to third order."""
+    r2 = dot(state.r, state.r)
+    u, p = GM_SUN / (r2 * math.sqrt(r2)), dot(state.r, state.v) / r2
+    f, g = 1 - u * dt**2 * (1 - p * dt) / 2, dt - u * dt**3 / 6
+    f_dot, g_dot = -u * dt * (1 - 1.5 * p * dt), 1 - u * dt**2 / 2
+    return State(f * state.r + g * state.v, f_dot * state.r + g_dot * state.v)
+
+
+@inline
 def _interval(cloud: Cloud, n: int, part: int, axis: Vec, margin: float, parallax: float) -> Interval:
     low, high = math.inf, -math.inf
     for k in range(n):
-        value, blur = dot(state_of(cloud.seen[k])[part], axis), parallax / cloud.seen_rho[k]
+        value, blur = dot(state_of(cloud.seen[k])[part], axis), parallax * cloud.seen_nearness[k]
         low, high = min(low, value - blur), max(high, value + blur)
     return Interval((low + high) / 2, (0.5 + _PADDING) * (high - low) + margin)
 
@@ -80,13 +94,17 @@ def _interval(cloud: Cloud, n: int, part: int, axis: Vec, margin: float, paralla
 def box_on_night(a: Attributable, cloud: Cloud, n: int, t: float, earth: State, reach: float) -> Box:
     """Move the cloud to time t, and bound it for observers within `reach` of the geocentre."""
     centre = motion = Vec(0.0, 0.0, 0.0)
+    if abs(t - cloud.moved_to[0]) > _SERIES_REACH:
+        cloud.moved_to[0] = t + _SERIES_REACH - 1  # nights come in order
+        for k in range(n):
+            put_state(cloud.moved[k], advance_bound(state_of(cloud.states[k]), cloud.moved_to[0] - a.t))
     for k in range(n):
-        state = advance_bound(state_of(cloud.states[k]), t - a.t)
+        state = _by_series(state_of(cloud.moved[k]), t - cloud.moved_to[0])
         rho, u = norm(state.r - earth.r), state.v - earth.v
         e = (state.r - earth.r) / rho
         eta = (u - dot(u, e) * e) / rho
         put_state(cloud.seen[k], State(e, eta))
-        cloud.seen_rho[k], centre, motion = rho, centre + e, motion + eta
+        cloud.seen_nearness[k], centre, motion = 1 / rho, centre + e, motion + eta
     centre = centre / norm(centre)
     y = cross(centre, motion)
     y = y / norm(y)
