@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 from rich.console import Console
+from rich.filesize import decimal
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from sqlalchemy import Connection, Engine, func, select
 
@@ -126,8 +127,8 @@ def _deep_estimate(connection: Connection, n_workers: int) -> str:
     minutes = pairs * _SECONDS_PER_PAIR / n_workers / 60
     duration = f"{minutes:.1f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours"
     return (
-        f"The deep search has up to {pairs:.2g} pairs to try: about {duration} on {n_workers} workers "
-        f"and {pairs * _BYTES_PER_PAIR / 1e9:.2g} GB of disk, plus its 3-cycles. It can be stopped and resumed."
+        f"The deep search has up to {pairs:,.0f} pairs to try: about {duration} on {n_workers} workers "
+        f"and {decimal(math.ceil(pairs * _BYTES_PER_PAIR))} of disk, plus its 3-cycles. It can be stopped and resumed."
     )
 
 

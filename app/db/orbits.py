@@ -117,6 +117,14 @@ def end_all(connection: Connection, orbit_ids: Sequence[int], status: str, run_i
     _vacate(connection, orbit_ids)
 
 
+def merge_all(connection: Connection, heirs: Mapping[int, int], run_id: int | None) -> None:
+    """End orbits whose tracklets went to another, given by id."""
+    if heirs:
+        end_all(connection, list(heirs), "merged", run_id)
+        rows = [{"orbit": orbit_id, "merged_into": heir} for orbit_id, heir in heirs.items()]
+        connection.execute(update(orbits).where(orbits.c.id == bindparam("orbit")), rows)
+
+
 def set_probabilities(connection: Connection, probabilities: Mapping[int, float]) -> None:
     if probabilities:
         rows = [{"orbit": orbit_id, "false_probability": value} for orbit_id, value in probabilities.items()]

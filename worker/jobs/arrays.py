@@ -121,9 +121,14 @@ def read_fitted_cycles(connection: Connection) -> list[Cycle]:
 
 
 def write_cycles(connection: Connection, found: Iterable[Cycle]) -> None:
+    """Of two ways to one cycle the better stays, whichever came first."""
     rows = [
         cycle._asdict() | {"state": None if cycle.state is None else cycle.state.tolist()}
         for cycle in sorted(found, key=lambda c: c[:3])
     ]
     if rows:
-        connection.execute(insert(cycles).on_conflict_do_nothing(), rows)
+        new = insert(cycles)
+        better = {name: new.excluded[name] for name in ("norm", "epoch_mjd_tdb", "state")}
+        connection.execute(
+            new.on_conflict_do_update(cycles.primary_key, set_=better, where=new.excluded.norm < cycles.c.norm), rows
+        )

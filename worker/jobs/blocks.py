@@ -12,7 +12,7 @@ from worker.jobs.records import to_record
 from worker.linking.join import Linkage
 
 Block = tuple[int, int]  # an inclusive range of ids
-_FEW_BLOCKS, _MANY_BLOCKS = 12, 20_000
+_FEW_BLOCKS, _MANY_BLOCKS = 32, 20_000
 
 
 def cut_blocks(ids: Ints, least: float, most: float, cost: Ints | None = None) -> list[Block]:

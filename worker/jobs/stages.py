@@ -10,7 +10,7 @@ from worker.jobs.anchored_stages import find_anchors, follow, plan_anchors, plan
 from worker.jobs.blocks import Block
 from worker.jobs.context import RunContext
 from worker.jobs.deep_stages import find_cycles, join, link_pairs, plan_cycles, plan_joining, plan_pairs
-from worker.jobs.orbit_stages import grow_orbits, plan_attribution, plan_extension
+from worker.jobs.orbit_stages import attribute, extend, plan_attribution, plan_extension
 
 # Long anchors go first: they are cheap to follow, and what they link need not be searched again.
 _ANCHOR_GAPS = (math.inf, 45.0, 15.0, 5.0, 0.0)
@@ -24,7 +24,7 @@ class Stage(NamedTuple):
 
 
 STAGES = (
-    Stage("extend", plan_extension, partial(grow_orbits, fresh_only=True), over_orbits=True),
+    Stage("extend", plan_extension, extend, over_orbits=True),
     Stage("anchors", plan_anchors, find_anchors),
     *(
         Stage(f"follow-{gaps[1]:.0f}", partial(plan_following, gaps=gaps), partial(follow, gaps=gaps))
@@ -33,5 +33,5 @@ STAGES = (
     Stage("pairs", plan_pairs, link_pairs),
     Stage("cycles", plan_cycles, find_cycles),
     Stage("join", plan_joining, join),
-    Stage("attribute", plan_attribution, partial(grow_orbits, fresh_only=False), over_orbits=True),
+    Stage("attribute", plan_attribution, attribute, over_orbits=True),
 )

@@ -46,35 +46,61 @@ def tiled(tracklets: Tracklets, ids: Ints) -> Partners:
     return Partners(ids, np.concatenate([tracklets[name][padded] for name in SIGHT_FIELDS], axis=1))
 
 
+@inline
+def _at(row: int, lane: int) -> np.uint64:
+    return np.uint64(row * LANES + lane)
+
+
+@inline
+def _put_five(solved: Floats, row: int, lane: int, values: tuple[float, ...]) -> None:
+    solved[_at(row, lane)], solved[_at(row + 1, lane)], solved[_at(row + 2, lane)] = values[0], values[1], values[2]
+    solved[_at(row + 3, lane)], solved[_at(row + 4, lane)] = values[3], values[4]
+
+
+@inline
+def _five(solved: Floats, row: int, lane: int) -> tuple[float, ...]:
+    low = solved[_at(row, lane)], solved[_at(row + 1, lane)], solved[_at(row + 2, lane)]
+    return (*low, solved[_at(row + 3, lane)], solved[_at(row + 4, lane)])
+
+
+@inline
+def _either(first: bool, u: Vec, v: Vec) -> Vec:
+    return Vec(u.x if first else v.x, u.y if first else v.y, u.z if first else v.z)
+
+
+@inline
+def _chosen(first: bool, s: Sight, t: Sight) -> Sight:
+    """Number by number: the compiler does not vectorise a choice between whole tuples."""
+    return Sight(
+        _either(first, s.e, t.e),
+        _either(first, s.eta, t.eta),
+        _either(first, s.q, t.q),
+        _either(first, s.q_dot, t.q_dot),
+    )
+
+
 @kernel
 def solve_tile(sight: Sight, tile: Floats, solved: Floats) -> None:
     for lane in range(LANES):
         other = sight_in(tile, lane, LANES)
         in_order = is_better_order(sight, other)
-        p, a0, a1 = eliminate(sight if in_order else other, other if in_order else sight)
-        at = solved[lane:]
-        at[0], at[LANES], at[2 * LANES], at[3 * LANES], at[4 * LANES] = p[:5]
-        at[5 * LANES], at[6 * LANES], at[7 * LANES], at[8 * LANES], at[9 * LANES] = p[5:]
-        at[10 * LANES], at[11 * LANES], at[12 * LANES], at[13 * LANES], at[14 * LANES], at[15 * LANES] = a0
-        at[16 * LANES], at[17 * LANES], at[18 * LANES], at[19 * LANES], at[20 * LANES] = a1
-        at[_IN_ORDER * LANES] = in_order
-
-
-@inline
-def _five(solved: Floats, row: int, lane: int) -> tuple[float, float, float, float, float]:
-    at = solved[row * LANES + lane :]
-    return at[0], at[LANES], at[2 * LANES], at[3 * LANES], at[4 * LANES]
+        p, a0, a1 = eliminate(_chosen(in_order, sight, other), _chosen(in_order, other, sight))
+        _put_five(solved, 0, lane, p)
+        _put_five(solved, 5, lane, p[5:])
+        _put_five(solved, _A0, lane, a0)
+        _put_five(solved, _A1, lane, a1)
+        solved[_at(_A0 + 5, lane)], solved[_at(_IN_ORDER, lane)] = a0[5], in_order
 
 
 @inline
 def _eliminant(solved: Floats, lane: int) -> Eliminant:
-    a0 = (*_five(solved, _A0, lane), solved[(_A0 + 5) * LANES + lane])
+    a0 = (*_five(solved, _A0, lane), solved[_at(_A0 + 5, lane)])
     return Eliminant(_five(solved, 0, lane) + _five(solved, 5, lane), a0, _five(solved, _A1, lane))
 
 
 @inline
 def _ordered(solved: Floats, lane: int, i: int, j: int) -> tuple[int, int]:
-    return (i, j) if solved[_IN_ORDER * LANES + lane] else (j, i)
+    return (i, j) if solved[_at(_IN_ORDER, lane)] else (j, i)
 
 
 @inline

@@ -80,12 +80,13 @@ def _value_and_slopes(p: Coefficients, x: float) -> tuple[float, float, float]:
 @inline
 def _only_root(p: Coefficients, low: float, high: float) -> float:
     """Halley's method, with bisection wherever it would leave the bracket."""
-    rising, x = value_at(p, low) < 0, 0.5 * (low + high)
+    at_low, at_high = value_at(p, low), value_at(p, high)
+    rising, x = at_low < 0, low + (high - low) * (0.25 + 0.5 * at_low / (at_low - at_high))
     for _ in range(60):
         value, slope, bend = _value_and_slopes(p, x)
         low, high = (x, high) if (value < 0) == rising else (low, x)
         step = value * slope / (slope * slope - value * bend)
-        if abs(step) < 1e-5 * x and abs(value * bend) < 1e-3 * slope * slope:
+        if abs(step) < 3e-4 * x and abs(value * bend) < 1e-3 * slope * slope:
             return x - step
         x = x - step if low < x - step < high else 0.5 * (low + high)
     return x
