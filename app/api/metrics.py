@@ -12,7 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.db import queue
 from app.db.tables.observations import nightly_runs, tracklets
-from app.db.tables.orbits import orbits
+from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.runs import blocks, runs
 from app.review.queue import count_by_state
 
@@ -66,7 +66,7 @@ class _DatabaseState:
         n_tracklets = scalar(select(func.max(tracklets.c.id))) or 0  # ids have no gaps
         n_withdrawn = scalar(select(func.count()).where(tracklets.c.withdrawn_at.is_not(None))) or 0
         yield _gauges("tracklets", "Stored", "state", {"present": n_tracklets - n_withdrawn, "withdrawn": n_withdrawn})
-        by_grade = select(orbits.c.grade, func.count()).where(orbits.c.status == "current", orbits.c.is_linkage)
+        by_grade = select(orbits.c.grade, func.count()).where(IS_LINKAGE)
         grades = {row[0]: row[1] for row in connection.execute(by_grade.group_by(orbits.c.grade))}
         yield _gauges("linkages", "Current linkages", "grade", {"secure": 0, "tentative": 0} | grades)
         yield _gauges("candidates", "Linkages in review", "state", count_by_state(connection))

@@ -66,8 +66,7 @@ def _digest(module: str) -> str:
 
 
 def _jit(function: Callable[..., Any], options: Any) -> Any:
-    """Numba would compile a function once more for each constant that a caller passes; here it sees only their types.
-    """
+    """Numba would compile a function again for each constant that it is passed; here it sees only their types."""
     compiled = numba.njit(**options)(function)
     template = compiled.get_call_template
     compiled.get_call_template = lambda arguments, keywords: template(tuple(map(unliteral, arguments)), keywords)

@@ -137,24 +137,12 @@ def regrade(connection: Connection, orbit_ids: Sequence[int], grade: str, run_id
     _note(connection, orbit_ids, "regraded", run_id)
 
 
-def create(connection: Connection, record: OrbitRecord, run_id: int | None = None) -> int:
-    return create_all(connection, [record], run_id)[0]
-
-
-def replace(connection: Connection, orbit_id: int, record: OrbitRecord, run_id: int | None = None) -> None:
-    replace_all(connection, {orbit_id: record}, run_id)
-
-
-def end(connection: Connection, orbit_id: int, status: str, run_id: int | None = None) -> None:
-    end_all(connection, [orbit_id], status, run_id)
-
-
 def reject(connection: Connection, orbit_id: int) -> None:
     """End an orbit so that neither it nor any part of it comes back, and free its tracklets for other linkages."""
     lock_orbits(connection)
     ids = member_ids(connection, orbit_id)
     connection.execute(insert(vetoes).values(orbit_id=orbit_id, tracklet_ids=ids))
-    end(connection, orbit_id, "rejected")
+    end_all(connection, [orbit_id], "rejected", None)
     runs.reopen(connection, ids)
 
 

@@ -7,10 +7,8 @@ from sqlalchemy import Connection, Row, func, select
 
 from app.db import runs as run_store
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import members, orbits
+from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.db.tables.runs import blocks, runs
-
-IS_LINKAGE = (orbits.c.status == "current") & orbits.c.is_linkage
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 from sqlalchemy import Connection, func, select
 
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import members, orbits
+from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.evaluation.csv_table import Row, read_rows
 from app.evaluation.similarity import Orbit
 from app.evaluation.truth import Truth, read_orbit
@@ -64,7 +64,7 @@ def current_linkages(connection: Connection) -> list[Linkage]:
         select(*orbits.c["id", "grade", "false_probability", *Orbit._fields], func.array_agg(tracklets.c.trksub))
         .join_from(orbits, members, members.c.orbit_id == orbits.c.id)
         .join(tracklets, tracklets.c.id == members.c.tracklet_id)
-        .where(orbits.c.status == "current", orbits.c.is_linkage)
+        .where(IS_LINKAGE)
         .group_by(orbits.c.id)
         .order_by(orbits.c.id)
     )

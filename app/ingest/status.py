@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Select, func, select
 from app.db import queue
 from app.db.runs import progress
 from app.db.tables.observations import ingests, tracklets
-from app.db.tables.orbits import members, orbits
+from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.db.tables.runs import reopened, runs
 from app.ingest.nightly import NightlyRun, last_nightly
 
@@ -72,7 +72,7 @@ def _counts(connection: Connection) -> Counts:
     sums = (func.count().filter(present), func.sum(tracklets.c.n_detections).filter(present), func.count())
     n_present, n_detections, n_all = connection.execute(select(*sums)).one()
     linkages = select(orbits.c.grade, func.count(), func.sum(orbits.c.n_tracklets)).group_by(orbits.c.grade)
-    by_grade = connection.execute(linkages.where(orbits.c.status == "current", orbits.c.is_linkage)).all()
+    by_grade = connection.execute(linkages.where(IS_LINKAGE)).all()
     n_linkages = {grade: count for grade, count, _ in by_grade}
     return Counts(
         tracklets=n_present,

@@ -7,10 +7,10 @@ from sqlalchemy import Connection, select
 
 from app.db.observations import among
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import members, orbits, rivals
+from app.db.tables.orbits import IS_LINKAGE, members, orbits, rivals
 from app.db.tables.review import candidates
 from app.review.errors import NotFoundError
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, LARGEST_ID, Record
+from app.review.sql import HAS_WITHDRAWN_MEMBER, LARGEST_ID, Record
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def read_candidate(connection: Connection, orbit_id: int) -> Record:
         *of_orbit,
         candidates.c.state,
         orbits.c.state.label("state_vector"),
-        IS_LIVE.label("is_live"),
+        IS_LINKAGE.label("is_live"),
         HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
     ).join_from(candidates, orbits)
     row = connection.execute(query.where(orbits.c.id == orbit_id)).first() if 0 < orbit_id <= LARGEST_ID else None

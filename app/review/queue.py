@@ -8,9 +8,9 @@ from sqlalchemy import ColumnElement, Connection, Select, UnaryExpression, false
 
 from app.astro.elements import ORBIT_CLASSES
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import orbits
+from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, Record
+from app.review.sql import HAS_WITHDRAWN_MEMBER, Record
 from app.settings.review import ReviewSettings
 
 State = Literal["pending", "approved", "rejected", "exported", "accepted", "refused"]
@@ -106,7 +106,7 @@ def _ranked_ids(selection: Selection) -> Select[*tuple[Any, ...]]:
 
 def _selected(selection: Selection, *columns: Any) -> Select[*tuple[Any, ...]]:
     # What a person decided stays listed after its orbit has ended.
-    conditions = [IS_LIVE | (candidates.c.state != "pending"), orbits.c.n_nights >= selection.min_nights]
+    conditions = [IS_LINKAGE | (candidates.c.state != "pending"), orbits.c.n_nights >= selection.min_nights]
     for column, value in (
         (candidates.c.state, selection.state),
         (orbits.c.grade, selection.grade),

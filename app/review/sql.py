@@ -5,14 +5,12 @@ from typing import Any
 from sqlalchemy import Row, any_, exists, func, select
 
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import orbits
 from app.db.tables.review import batch_links, candidates, catalogues
 
 Record = Row[*tuple[Any, ...]]
 
 LARGEST_ID = 2**31 - 1
 
-IS_LIVE = (orbits.c.status == "current") & orbits.c.is_linkage
 
 HAS_WITHDRAWN_MEMBER = exists(
     select(tracklets.c.id)

@@ -10,7 +10,7 @@ from app.astro.constants import GM_SUN, MJD_ZERO_JD, TAU
 from app.db.observations import among
 from app.db.orbits import lock_orbits
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import orbits
+from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import batch_links, batches, candidates
 from app.formats.identifications import (
     CometaryOrbit,
@@ -25,7 +25,7 @@ from app.review import astrometry, events, sync
 from app.review.errors import ConflictError, NotFoundError
 from app.review.known import flags
 from app.review.queue import RANK
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED, LARGEST_ID, Record
+from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_UNCOMPARED, LARGEST_ID, Record
 from app.settings.review import ReviewSettings
 
 MAX_BATCH = 100  # as the MPC advises
@@ -143,7 +143,7 @@ def _ready() -> Select[*tuple[Any, ...]]:
             *orbits.c["orbit_class", "n_nights", "arc_days", "false_probability"],
         )
         .join_from(candidates, orbits)
-        .where(_APPROVED, IS_LIVE, candidates.c.orbit_version == orbits.c.version, ~HAS_WITHDRAWN_MEMBER)
+        .where(_APPROVED, IS_LINKAGE, candidates.c.orbit_version == orbits.c.version, ~HAS_WITHDRAWN_MEMBER)
         .order_by(*RANK, orbits.c.id)
     )
 

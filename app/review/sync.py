@@ -9,11 +9,11 @@ from sqlalchemy.dialects.postgresql import insert
 from app.db import queue
 from app.db.observations import among
 from app.db.orbits import MEMBER_IDS, lock_orbits
-from app.db.tables.orbits import orbits
+from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates, catalogues, rule_sets
 from app.review import eligibility, events
 from app.review.rule_sets import available
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE
+from app.review.sql import HAS_WITHDRAWN_MEMBER
 from app.settings.review import ReviewSettings
 
 MATCH_TASK = "review.match_known"
@@ -57,7 +57,7 @@ def adopt_rule_sets(connection: Connection, settings: ReviewSettings) -> None:
     lock_orbits(connection)
     rows = insert(rule_sets).values([{"name": name, "rules": rules.model_dump()} for name, rules in changed.items()])
     connection.execute(rows.on_conflict_do_update(index_elements=["name"], set_={"rules": rows.excluded.rules}))
-    ids = _select_ids(connection, IS_LIVE)
+    ids = _select_ids(connection, IS_LINKAGE)
     for start in range(0, len(ids), _ORBITS_AT_ONCE):
         _assess(connection, ids[start : start + _ORBITS_AT_ONCE])
 
@@ -70,8 +70,8 @@ def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
     approved, refused = candidates.c.state == "approved", candidates.c.state == "refused"
     other_members = candidates.c.tracklet_ids != MEMBER_IDS
     causes = {
-        "the linkage ended": approved & ~IS_LIVE,
-        "its tracklets changed": (approved | refused) & IS_LIVE & other_members,
+        "the linkage ended": approved & ~IS_LINKAGE,
+        "its tracklets changed": (approved | refused) & IS_LINKAGE & other_members,
         "a tracklet was withdrawn": approved & HAS_WITHDRAWN_MEMBER,
         "it became tentative": approved & (candidates.c.grade == "secure") & (orbits.c.grade == "tentative"),
         "its orbit changed": approved & (candidates.c.orbit_version != orbits.c.version),
@@ -85,7 +85,7 @@ def _copy_live(connection: Connection, ids: Sequence[int]) -> None:
     live = select(*orbits.c["id", "version", "grade"], MEMBER_IDS, literal([], candidates.c.eligible_under.type))
     rows = insert(candidates).from_select(
         ["orbit_id", "orbit_version", "grade", "tracklet_ids", "eligible_under"],
-        live.where(among(orbits.c.id, ids), IS_LIVE),
+        live.where(among(orbits.c.id, ids), IS_LINKAGE),
     )
     copied = ("orbit_version", "grade", "tracklet_ids")
     same_members = candidates.c.tracklet_ids == rows.excluded.tracklet_ids
@@ -105,14 +105,14 @@ def _copy_live(connection: Connection, ids: Sequence[int]) -> None:
 def _note_ended(connection: Connection, ids: Sequence[int]) -> None:
     connection.execute(
         update(candidates)
-        .where(candidates.c.orbit_id == orbits.c.id, among(orbits.c.id, ids), ~IS_LIVE)
+        .where(candidates.c.orbit_id == orbits.c.id, among(orbits.c.id, ids), ~IS_LINKAGE)
         .where(candidates.c.orbit_version != orbits.c.version)
         .values(orbit_version=orbits.c.version, revision=candidates.c.revision + 1, eligible_under=[])
     )
 
 
 def _assess(connection: Connection, ids: Sequence[int]) -> None:
-    live = _select_ids(connection, among(candidates.c.orbit_id, ids), IS_LIVE)
+    live = _select_ids(connection, among(candidates.c.orbit_id, ids), IS_LINKAGE)
     verdicts = [{"id": n, "names": names} for n, names in eligibility.sets_met(connection, live).items()]
     connection.execute(
         text("""

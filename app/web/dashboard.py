@@ -8,12 +8,11 @@ from sqlalchemy import func, select
 
 from app.api.dependencies import Configured, Database
 from app.db.queue import live_workers
-from app.db.tables.orbits import orbits
+from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.evaluation import plots
 from app.ingest import status
 from app.review import queue
 from app.review.known import flags, store
-from app.review.sql import IS_LIVE
 from app.web.logins import Viewer
 from app.web.rendering import page_router, render
 
@@ -22,7 +21,7 @@ router = page_router()
 
 @router.get("/")
 def show_dashboard(request: Request, _: Viewer, connection: Database, settings: Configured) -> Response:
-    by_grade = select(orbits.c.grade, func.count().label("n")).where(IS_LIVE).group_by(orbits.c.grade)
+    by_grade = select(orbits.c.grade, func.count().label("n")).where(IS_LINKAGE).group_by(orbits.c.grade)
     known = queue.Selection(rule_set=settings.review.rule_set, state="any", known="yes")
     return render(
         request,
@@ -41,7 +40,7 @@ def show_dashboard(request: Request, _: Viewer, connection: Database, settings: 
 
 @router.get("/review/plots/{name}.png")
 def plot_elements(_: Viewer, connection: Database, name: Literal["a-e", "a-i", "h-a"]) -> Response:
-    rows = connection.execute(select(*orbits.c["a", "e", "i", "h_mag"]).where(IS_LIVE, orbits.c.grade == "secure"))
+    rows = connection.execute(select(*orbits.c["a", "e", "i", "h_mag"]).where(IS_LINKAGE, orbits.c.grade == "secure"))
     a, e, i, h_mag = np.array(list(map(tuple, rows)), dtype=float).reshape(-1, 4).T
     axes = plots.new_axes(4.6, 3.6)
     if name == "a-e":

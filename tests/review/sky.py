@@ -84,9 +84,9 @@ class Sky:
         with self.engine.begin() as connection:
             orbit_store.lock_orbits(connection)
             if asteroid.id is None:
-                asteroid.id = orbit_store.create(connection, record, None)
+                asteroid.id = orbit_store.create_all(connection, [record], None)[0]
             else:
-                orbit_store.replace(connection, asteroid.id, record, None)
+                orbit_store.replace_all(connection, {asteroid.id: record}, None)
             sync.refresh(connection, [asteroid.id])
         return asteroid
 
@@ -120,7 +120,7 @@ class Sky:
 
     def end(self, asteroid, status="dissolved"):
         with self.engine.begin() as connection:
-            orbit_store.end(connection, asteroid.id, status, None)
+            orbit_store.end_all(connection, [asteroid.id], status, None)
             sync.refresh(connection, [asteroid.id])
 
     def set_tracklet(self, tracklet_id, **columns):

@@ -30,11 +30,6 @@ class Symmetric4(NamedTuple):
 
 
 @inline
-def plus_outer3(m: Symmetric3, u: Vec) -> Symmetric3:
-    return Symmetric3(m.x + u.x * u, m.y + u.y * u, m.z + u.z * u)
-
-
-@inline
 def determinant3(m: Symmetric3) -> float:
     return dot(m.x, cross(m.y, m.z))
 

@@ -185,8 +185,7 @@ def polished_edges(
     space: RootSpace,
     edges: Edges,
 ) -> int:
-    """The likeliest polished solution, where it is likely enough, between tracklet i and each of the first n partners.
-    """
+    """The likeliest polished solution, if likely enough, between tracklet i and each of the first n partners."""
     solved, starts, count = np.empty(_N_ROWS * LANES), np.empty((2 * DEGREE, 3)), 0
     for place in range(n):
         lane, j = place % LANES, partners.ids[place]

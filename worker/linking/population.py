@@ -85,8 +85,7 @@ def sky_share(s: Sight) -> float:
 
 @inline
 def bound_speeds(s: Sight, rho: float) -> tuple[float, float]:
-    """The lowest of N_SPEEDS radial velocities that span the bound orbits at this distance, and their step (0 if none).
-    """
+    """The lowest of N_SPEEDS radial velocities that span the bound orbits here, and their step (0 if none)."""
     slowest = state_at(s, rho, -dot(s.q_dot, s.e))
     step = 2 * math.sqrt(max(inverse_axis(slowest) * GM_SUN, 0.0)) / N_SPEEDS
     return -dot(s.q_dot, s.e) - 0.5 * (N_SPEEDS - 1) * step, step

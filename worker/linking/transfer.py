@@ -102,8 +102,7 @@ def slope(nudged: Misfit, at: Misfit, step: float) -> Misfit:
 
 @helper
 def log_peak_density(pair: Pair, transfer: Transfer) -> float:
-    """The log of prior, rate likelihood at zero misfit and brightness ratio, per rho1, rho2 and unit r1 and r2 volume.
-    """
+    """The log of the prior, the peak rate likelihood and the brightness ratio, per rho1, rho2 and volume of v1."""
     first, second = pair.first, pair.second
     rho1, rho2 = norm(transfer.first.r - first.sight.q), norm(transfer.second.r - second.sight.q)
     h1 = absolute_magnitude(first.v_mag, transfer.first.r, first.sight.q)

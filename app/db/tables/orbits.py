@@ -58,6 +58,8 @@ orbits = Table(
     Index(None, "orbit_class"),
 )
 
+IS_LINKAGE = (orbits.c.status == "current") & orbits.c.is_linkage
+
 # Members of current orbits only: the key holds a tracklet to one of them.
 members = Table(
     "members",

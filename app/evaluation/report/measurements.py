@@ -8,10 +8,9 @@ from sqlalchemy import Connection, Integer, Select, func, select
 from app.astro.compiled import Floats
 from app.astro.constants import YEAR
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import members, orbits
+from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.evaluation.queries import read_floats
 
-IS_LINKAGE = (orbits.c.status == "current") & orbits.c.is_linkage
 _J2000_MJD = 51_544.5
 
 

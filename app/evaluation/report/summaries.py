@@ -9,10 +9,9 @@ from sqlalchemy import Table as SqlTable
 from app.astro.elements import ORBIT_CLASSES
 from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import orbits
+from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.runs import blocks, runs
 from app.evaluation.linkages import GRADES
-from app.evaluation.report.measurements import IS_LINKAGE
 from app.evaluation.report.stages import Cycles, EdgeCounts, Labels
 from app.evaluation.scores import Score
 from app.evaluation.tables import Table, percent

@@ -10,25 +10,25 @@ from app.astro.constants import ARCSEC
 from app.db.observations import among
 from app.db.orbits import lock_orbits
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import orbits
+from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates, known_objects
 from app.review import events
 from app.review.known import store
 from app.review.known.matching import Match, Observed
-from app.review.sql import IS_LIVE, IS_UNCOMPARED, Record
+from app.review.sql import IS_UNCOMPARED, Record
 
 _MATCH_LOCK = 0x6172636B  # "arck"; taken before the lock on orbits, never after
 _LINKAGES_AT_ONCE = 500
 
 
 def flagged(connection: Connection) -> Sequence[Record]:
-    known = select(candidates).join(orbits).where(IS_LIVE, candidates.c.known_designation.is_not(None))
+    known = select(candidates).join(orbits).where(IS_LINKAGE, candidates.c.known_designation.is_not(None))
     return connection.execute(known.order_by(candidates.c.orbit_id)).all()
 
 
 def count_uncompared(connection: Connection) -> int:
     return connection.execute(
-        select(func.count()).join_from(candidates, orbits).where(IS_LIVE, IS_UNCOMPARED)
+        select(func.count()).join_from(candidates, orbits).where(IS_LINKAGE, IS_UNCOMPARED)
     ).scalar_one()
 
 
@@ -47,7 +47,7 @@ def compare_some(connection: Connection, *conditions: ColumnElement[bool]) -> bo
     due = connection.execute(
         select(*candidates.c["orbit_id", "tracklet_ids"], *orbits.c["epoch_mjd_tdb", "state", "covariance"])
         .join_from(candidates, orbits)
-        .where(IS_LIVE, IS_UNCOMPARED, *conditions)
+        .where(IS_LINKAGE, IS_UNCOMPARED, *conditions)
         .limit(_LINKAGES_AT_ONCE)
     ).all()
     if loaded is None or not due:
