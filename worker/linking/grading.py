@@ -11,16 +11,21 @@ from app.astro.compiled import Floats, Ints
 
 _APPARITION = 237.0  # days
 _LONGEST_KIND = 5  # nights; longer linkages are of one kind
-_SHARE_SCALE = 1.0  # the evidence counts trials only roughly; this factor is calibrated on simulations
+# The evidence counts trials only roughly, and real linkages with poor odds are never kept to be counted. These factors
+# make up for both; they come from a simulated survey of three-tracklet objects, whose odds span the doubtful range.
+_SCALE_ONE_APPARITION, _SCALE_SEVERAL = 2.0, 9.0
 _ITERATIONS = 50
 
 
 def false_probabilities(log_odds: Floats, n_nights: Ints, arc_days: Floats, n_tracklets: int) -> Floats:
     """Of all current orbits together. A kind is a number of nights, in one apparition or in several."""
-    kind = 2 * np.minimum(n_nights, _LONGEST_KIND) + (arc_days > _APPARITION)
-    true = np.ones(len(log_odds))
-    log_share = np.zeros(len(log_odds))
+    several = arc_days > _APPARITION
+    kind, scale = (
+        2 * np.minimum(n_nights, _LONGEST_KIND) + several,
+        np.where(several, _SCALE_SEVERAL, _SCALE_ONE_APPARITION),
+    )
+    false = np.zeros(len(log_odds))
     for _ in range(_ITERATIONS):
-        log_share = np.log(_SHARE_SCALE * (1 + np.bincount(kind, true)) / max(n_tracklets, 1))[kind]
-        true = expit(log_odds + log_share)
-    return expit(-(log_odds + log_share))
+        share = (1 + np.bincount(kind, 1 - false))[kind] / max(n_tracklets, 1)
+        false = expit(-log_odds - np.log(scale * share))
+    return false
