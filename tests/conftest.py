@@ -24,6 +24,11 @@ for variable in [name for name in os.environ if name.startswith(PREFIX) and name
     del os.environ[variable]  # a developer's own database is not for tests
 
 
+def pytest_collection_modifyitems(items):
+    """The longest file starts first, so that the other core has work beside it."""
+    items.sort(key=lambda item: item.path.name != "test_crashes.py")
+
+
 class Result(NamedTuple):
     code: int
     stdout: str
