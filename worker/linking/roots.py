@@ -22,16 +22,21 @@ _FIRST_GRID = np.array(
 )
 _MAX_GRIDS = 24
 _NARROWEST = 1e-9
+_BLIND_STEPS = 3  # the first steps are taken for all roots at once, one per vector lane
 
 
 class RootSpace(NamedTuple):
     roots: Floats
+    lows: Floats  # each root's bracket
+    highs: Floats
     grids: Floats  # cell edges, one grid after another
-    changes: Ints
+    changes: Ints  # by cell
+    busy: Ints  # the cells that have any
 
 
 def root_space() -> RootSpace:
-    return RootSpace(np.zeros(DEGREE), np.resize(_FIRST_GRID, _MAX_GRIDS * (_CELLS + 1)), np.zeros(_CELLS, np.int64))
+    grids, by_cell = np.resize(_FIRST_GRID, _MAX_GRIDS * (_CELLS + 1)), np.zeros((2, _CELLS), np.int64)
+    return RootSpace(np.ones(_CELLS), np.ones(_CELLS), np.ones(_CELLS), grids, *by_cell)
 
 
 @inline
@@ -69,50 +74,81 @@ def _sign_changes(c: Coefficients) -> int:
 
 
 @inline
-def _value_and_slopes(p: Coefficients, x: float) -> tuple[float, float, float]:
-    """p, p' and p''/2."""
-    value, slope, bend = p[DEGREE], 0.0, 0.0
-    for power in range(DEGREE - 1, -1, -1):
-        value, slope, bend = value * x + p[power], slope * x + value, bend * x + slope
-    return value, slope, bend
+def _by_estrin(p: Coefficients, x: float) -> float:
+    """The value, by Estrin's scheme, whose products do not wait for each other as Horner's do."""
+    x2 = x * x
+    low, high = (p[0] + p[1] * x) + (p[2] + p[3] * x) * x2, (p[4] + p[5] * x) + (p[6] + p[7] * x) * x2
+    return low + (high + (p[8] + p[9] * x) * x2 * x2) * (x2 * x2)
 
 
 @inline
-def _only_root(p: Coefficients, low: float, high: float) -> float:
+def _value_and_slopes(p: Coefficients, x: float) -> tuple[float, float, float]:
+    """p, p' and p''/2."""
+    slope = derivative(p)
+    return _by_estrin(p, x), _by_estrin(slope, x), 0.5 * _by_estrin(derivative(slope), x)
+
+
+@inline
+def _halley_step(p: Coefficients, x: float) -> tuple[float, float, bool]:
+    """The value, the step to subtract, and whether that step reaches the root."""
+    value, slope, bend = _value_and_slopes(p, x)
+    step = value * slope / (slope * slope - value * bend)
+    return value, step, (abs(step) < 3e-4 * x) & (abs(value * bend) < 1e-3 * slope * slope)
+
+
+@inline
+def _only_root(p: Coefficients, low: float, high: float, x: float) -> float:
     """Halley's method, with bisection wherever it would leave the bracket."""
-    at_low, at_high = value_at(p, low), value_at(p, high)
-    rising, x = at_low < 0, low + (high - low) * (0.25 + 0.5 * at_low / (at_low - at_high))
     for _ in range(60):
-        value, slope, bend = _value_and_slopes(p, x)
-        low, high = (x, high) if (value < 0) == rising else (low, x)
-        step = value * slope / (slope * slope - value * bend)
-        if abs(step) < 3e-4 * x and abs(value * bend) < 1e-3 * slope * slope:
+        value, step, is_last = _halley_step(p, x)
+        if is_last and low <= x - step <= high:
             return x - step
+        low, high = (x, high) if (value < 0) == (_by_estrin(p, low) < 0) else (low, x)
         x = x - step if low < x - step < high else 0.5 * (low + high)
     return x
+
+
+@inline
+def _busy_cells(p: Coefficients, space: RootSpace, grid: int) -> int:
+    """Count each cell's sign changes, and list the cells that have any. Neither loop branches."""
+    first, count = np.uint64(grid * (_CELLS + 1)), 0
+    for cell in range(len(space.changes)):
+        at = first + np.uint64(cell)
+        space.changes[cell] = _sign_changes(_on_half_line(p, space.grids[at], space.grids[at + np.uint64(1)]))
+    for cell in range(_CELLS):
+        space.busy[np.uint64(count)] = cell
+        count += space.changes[cell] > 0
+    return count
+
+
+@inline
+def _bracket_roots(p: Coefficients, space: RootSpace) -> int:
+    found, grid, n_grids = 0, 0, 1
+    while grid < n_grids:
+        for k in range(_busy_cells(p, space, grid)):
+            cell = space.busy[k]
+            low, high = space.grids[grid * (_CELLS + 1) + cell], space.grids[grid * (_CELLS + 1) + cell + 1]
+            if space.changes[cell] > 1 and n_grids < _MAX_GRIDS and high - low > _NARROWEST:
+                for edge in range(_CELLS + 1):
+                    space.grids[np.uint64(n_grids * (_CELLS + 1) + edge)] = low + (high - low) * edge / _CELLS
+                n_grids += 1
+            elif space.changes[cell] % 2 == 1 and found < DEGREE:
+                space.lows[found], space.highs[found], space.roots[found] = low, high, 0.5 * (low + high)
+                found += 1
+        grid += 1
+    return found
 
 
 @helper
 def real_roots(p: Coefficients, space: RootSpace) -> int:
     """Put the roots between NEAREST and FARTHEST in space.roots, and return their number."""
-    found, grid, n_grids = 0, 0, 1
-    while grid < n_grids:
-        first = np.uint64(grid * (_CELLS + 1))
-        for cell in range(len(space.changes)):
-            at = first + np.uint64(cell)
-            space.changes[cell] = _sign_changes(_on_half_line(p, space.grids[at], space.grids[at + np.uint64(1)]))
-        for cell in range(_CELLS):
-            if space.changes[cell] == 0:
-                continue
-            low, high = space.grids[grid * (_CELLS + 1) + cell], space.grids[grid * (_CELLS + 1) + cell + 1]
-            if space.changes[cell] > 1 and n_grids < _MAX_GRIDS and high - low > _NARROWEST:
-                for edge in range(_CELLS + 1):
-                    space.grids[n_grids * (_CELLS + 1) + edge] = low + (high - low) * edge / _CELLS
-                n_grids += 1
-            elif space.changes[cell] % 2 == 1 and found < DEGREE:
-                space.roots[found] = _only_root(p, low, high)
-                found += 1
-        grid += 1
+    found = _bracket_roots(p, space)
+    for _ in range(_BLIND_STEPS):
+        for k in range(len(space.roots)):
+            x = space.roots[k] - _halley_step(p, space.roots[k])[1]
+            space.roots[k] = min(max(x, space.lows[k]), space.highs[k])
+    for k in range(found):
+        space.roots[k] = _only_root(p, space.lows[k], space.highs[k], space.roots[k])
     return found
 
 
