@@ -14,7 +14,6 @@ from worker.jobs.context import RunContext
 from worker.jobs.records import norm_rank
 from worker.linking.attribution import Known
 from worker.linking.join import Linkage
-from worker.linking.sky_index import build_index
 
 
 def _plan(context: RunContext, condition: ColumnElement[bool], most: int) -> list[Block]:
@@ -45,7 +44,7 @@ def plan_extension(context: RunContext) -> list[Block]:
 def extend(context: RunContext, first: int, last: int) -> None:
     """Grow the orbits that predict a fresh tracklet."""
     catalogue = context.linker.catalogue
-    fresh = build_index(catalogue.tracklets, np.flatnonzero(context.fresh & catalogue.usable))
+    fresh = catalogue.index_of(context.fresh)
 
     def predicts_fresh(orbit: Row[Any]) -> bool:
         times = catalogue.tracklets["t"][orbit.ids]

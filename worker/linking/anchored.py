@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.astro.compiled import Bools, Ints
+from app.astro.compiled import Bools, Floats, Ints
 from worker.linking.anchors import AnchorLimits, find_anchors
 from worker.linking.deep import Cycle, link_pair
 from worker.linking.edges import Edges, collect, edge_states
 from worker.linking.fit import Fit
 from worker.linking.join import Linkage, Linker
 from worker.linking.seeds import SEEDS_PER_ANCHOR, SeedLimits, Seeds, find_seeds
-from worker.linking.sky_index import SkyIndex, build_index
+from worker.linking.sky_index import SkyIndex
 
 _LEAST_WEIGHT = 2e-3
+_SEED_IDS = ("i", "j", "third", "fourth")
 _UNRIVALLED = 12.0  # log odds
 
 
@@ -43,11 +44,19 @@ def _seeds(linker: Linker, anchors: Edges, index: SkyIndex, closed: Bools, least
     return seeds.reshape(len(anchors), SEEDS_PER_ANCHOR)
 
 
+def best_first(seeds: Seeds) -> Iterator[tuple[np.void, frozenset[int], tuple[float, Floats]]]:
+    """Each seed that is not empty, with its tracklets and its preliminary orbit."""
+    seeds = seeds[seeds["third"] > 0]
+    seeds = seeds[np.argsort(-seeds["log_odds"], kind="stable")]
+    for seed, state in zip(seeds, edge_states(seeds), strict=True):
+        yield seed, frozenset(int(seed[name]) for name in _SEED_IDS) - {0}, (float(seed["epoch"]), state)
+
+
 def with_new_third(linker: Linker, anchors: Edges, fresh: Bools, closed: Bools) -> Edges:
     """The old anchors that a fresh tracklet could complete."""
     if not len(anchors):
         return anchors
-    index = build_index(linker.catalogue.tracklets, np.flatnonzero(fresh & linker.catalogue.usable))
+    index = linker.catalogue.index_of(fresh)
     return anchors[_seeds(linker, anchors, index, closed, linker.settings.min_third_log_odds)["third"].any(axis=1)]
 
 
@@ -70,15 +79,12 @@ def _outweighs(linkage: Linkage, n_tracklets: int) -> bool:
 def follow_anchors(linker: Linker, anchors: Edges, closed: Bools, fresh: Bools) -> Iterator[Found]:
     """Linkages that grow from these anchors and hold a fresh tracklet. Closed tracklets are not tried as thirds."""
     seeds = _seeds(linker, anchors, linker.catalogue.index, closed, linker.settings.min_seed_log_odds).ravel()
-    seeds = seeds[(seeds["third"] > 0) & np.any([fresh[seeds[name]] for name in ("i", "j", "third", "fourth")], axis=0)]
-    seeds = seeds[np.argsort(-seeds["log_odds"], kind="stable")]
     holders: dict[int, Linkage] = {}
-    for seed, state in zip(seeds, edge_states(seeds), strict=True):
-        ids = {int(seed[name]) for name in ("i", "j", "third", "fourth")} - {0}
+    for seed, ids, start in best_first(seeds[np.any([fresh[seeds[name]] for name in _SEED_IDS], axis=0)]):
         others = [holders[k] for k in ids if k in holders]
         if any(ids <= other.fit.members or _outweighs(other, len(ids)) for other in others):
             continue
-        fit = linker.first_fit(ids, [(float(seed["epoch"]), state)])
+        fit = linker.first_fit(ids, [start])
         linkage = linker.linkage(linker.grow(fit)) if fit else None
         if fit and linkage:
             holders |= {k: linkage for k in linkage.fit.members if k not in holders or holders[k].rank < linkage.rank}

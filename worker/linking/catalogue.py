@@ -98,9 +98,13 @@ class Catalogue:
     def searchable(self) -> Bools:
         return self.usable & (self.tracklets["sigma_rate"] < _MAX_SIGMA_RATE)
 
+    def index_of(self, chosen: Bools) -> SkyIndex:
+        """Of the usable tracklets among those chosen, by id."""
+        return build_index(self.tracklets, np.flatnonzero(chosen & self.usable))
+
     @cached_property
     def index(self) -> SkyIndex:
-        return build_index(self.tracklets, np.flatnonzero(self.usable))
+        return self.index_of(self.usable)
 
     @cached_property
     def background(self) -> Background:

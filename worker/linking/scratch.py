@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.astro.compiled import Floats, Ints
+from worker.linking.anchored import best_first
 from worker.linking.anchors import AnchorLimits, find_anchors
 from worker.linking.deep import link_pair, preliminary_orbits
-from worker.linking.edges import Edges, collect, edge_states
+from worker.linking.edges import Edges, collect
 from worker.linking.fit import Fit, in_time_order
 from worker.linking.join import Linker
 from worker.linking.seeds import SeedLimits, find_seeds
@@ -33,13 +34,8 @@ def _from_anchors(linker: Linker, ids: Ints) -> Iterator[Start]:
         anchors,
         SeedLimits(_ANY_ODDS, _ANY_ODDS, _ANY_ODDS),
     )
-    seeds = seeds[seeds["third"] > 0]
-    seeds = seeds[np.argsort(-seeds["log_odds"], kind="stable")]
-    for seed, state in zip(seeds, edge_states(seeds), strict=True):
-        yield (
-            frozenset(int(seed[name]) for name in ("i", "j", "third", "fourth")) - {0},
-            [(float(seed["epoch"]), state)],
-        )
+    for _, members, start in best_first(seeds):
+        yield members, [start]
 
 
 def _from_cycles(linker: Linker, ids: Ints) -> Iterator[Start]:
