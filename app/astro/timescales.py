@@ -4,7 +4,7 @@ The fraction of a UTC date is clock time over 86,400 s, on every day. Before 196
 TDB - TT is good to 50 microseconds, in which the Earth moves 1.5 m.
 """
 
-import warnings
+import functools
 
 import erfa
 import numpy as np
@@ -20,14 +20,21 @@ _EARLY_MJD = _FIRST_UTC_MJD + YEAR * np.arange(-60, 1, 10)
 _EARLY_DELTA_T_S = (-3.0, 10.0, 21.0, 24.0, 24.0, 29.0, 33.0)
 
 
+@functools.cache
+def _daily_offsets() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each day from 1900 to the last leap second, and its TT - UTC in seconds."""
+    last = erfa.leap_seconds.get()[-1]
+    _, last_day = erfa.cal2jd(last["year"], last["month"], 1)
+    utc_days = np.arange(_FIRST_UTC_MJD, last_day + 1)
+    year, month, day, _ = erfa.jd2cal(MJD_ZERO_JD, utc_days)
+    early_days = np.arange(_EARLY_MJD[0], _FIRST_UTC_MJD)
+    early_s = np.interp(early_days, _EARLY_MJD, _EARLY_DELTA_T_S)
+    return np.append(early_days, utc_days), np.append(early_s, erfa.dat(year, month, day, 0.5) + _TT_MINUS_TAI_S)
+
+
 def _tt_minus_utc_s(mjd_utc: NDArray[np.float64]) -> NDArray[np.float64]:
-    days, which = np.unique(np.floor(mjd_utc), return_inverse=True)
-    year, month, day, _ = erfa.jd2cal(MJD_ZERO_JD, days)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", erfa.ErfaWarning)  # years past the table keep its last value
-        leap_s = erfa.dat(year, month, day, 0.5)
-    offset = np.where(days < _FIRST_UTC_MJD, np.interp(days, _EARLY_MJD, _EARLY_DELTA_T_S), leap_s + _TT_MINUS_TAI_S)
-    return np.asarray(offset[which].reshape(mjd_utc.shape))
+    """Days beyond either end of the table keep that end's value."""
+    return np.asarray(np.interp(np.floor(mjd_utc), *_daily_offsets()))
 
 
 def _tdb_minus_tt_s(mjd: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -34,7 +34,8 @@ def test_f51_is_within_a_kilometre_of_horizons(shared_data):
 
 
 def test_tdb_agrees_with_skyfield():
-    days, hours = np.arange(0, 19_000, 37), np.arange(0, 19_000, 37) % 24
+    days = np.arange(25_000)  # both sides of every leap second, and years past the last
+    hours = days % 24
     expected = load.timescale().utc(1972, 1, 1 + days, hours)
     mjd_utc = 41_317 + days + hours / 24
     assert np.abs(utc_to_tdb(mjd_utc) - (expected.whole - MJD_ZERO_JD + expected.tdb_fraction)).max() * DAY_S < 1e-4
