@@ -60,7 +60,8 @@ def element_sigmas(state: Floats, covariance: Floats) -> Elements:
     """One-sigma uncertainties of the elements, from the state's covariance carried linearly."""
     state = np.asarray(state, dtype=np.float64)
     steps = 1e-7 * np.repeat([np.linalg.norm(state[:3]), np.linalg.norm(state[3:])], 3)
-    change = np.array(to_elements(state + np.diag(steps))) - np.array(to_elements(state - np.diag(steps)))
+    above, below = np.stack(to_elements(state + np.array([np.diag(steps), -np.diag(steps)])), axis=1)
+    change = above - below
     jacobian = (change - TAU * np.rint(change / TAU)) / (2 * steps)
     return Elements(*np.sqrt(np.abs(np.einsum("ij,jk,ik->i", jacobian, np.reshape(covariance, (6, 6)), jacobian))))
 
