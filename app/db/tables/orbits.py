@@ -13,12 +13,24 @@ from sqlalchemy import (
     Integer,
     Table,
     Text,
+    TextClause,
     func,
     text,
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
 from app.db.tables.base import metadata
+
+_FILTERED = ("a", "e", "i", "q", "h_mag", "arc_days", "updated_at", "n_nights", "orbit_class")
+
+
+def _sort_index(name: str, *order: str | TextClause) -> Index:
+    """The filtered columns follow the order, so that a walk along it reads only the table's rows that pass.
+
+    They are keys because PostgreSQL tests no condition on an INCLUDE column before it has read the row.
+    """
+    return Index(f"orbits_by_{name}_idx", *order, *(column for column in _FILTERED if column not in order))
+
 
 orbits = Table(
     "orbits",
@@ -50,11 +62,12 @@ orbits = Table(
     Column("updated_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     CheckConstraint("status IN ('current', 'merged', 'dissolved', 'rejected')", name="status"),
     CheckConstraint("grade IN ('secure', 'tentative')", name="grade"),
+    _sort_index("id", "id"),
     *(
-        Index(None, name, "id")
+        _sort_index(name, name, "id")
         for name in ("a", "e", "i", "q", "arc_days", "n_nights", "false_probability", "updated_at")
     ),
-    Index("orbits_h_mag_id_idx", text("coalesce(h_mag, 99)"), "id"),
+    _sort_index("h_mag", text("coalesce(h_mag, 99)"), "id"),
     Index(None, "orbit_class"),
 )
 
