@@ -8,11 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from fastapi import HTTPException
 from pydantic import Field
-from sqlalchemy import ColumnElement, Connection, Double, Select, bindparam, func, literal_column, select, text
+from sqlalchemy import ColumnElement, Connection, Double, Text, bindparam, func, literal_column, select, text
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
+from app.api.filters import Filters, Statement, without_unset, yes_or_no
 from app.api.orbit_models import Grade, OrbitDetail, Status
-from app.api.paging import Order, Paging, unindexed
+from app.api.paging import Order, Paging
 from app.api.values import Count, Id, Moment, Name, Number
 from app.astro.elements import ORBIT_CLASSES, element_sigmas
 from app.astro.planets import FIRST_MJD, LAST_MJD
@@ -23,13 +24,25 @@ from app.review.queue import State, eligible
 
 ANGLES = ("i", "node", "peri", "mean_anomaly")
 
-# Each has an index that ends in the id.
+# Each, followed by the id, leads an index.
 _SORT_KEYS: dict[str, ColumnElement[Any]] = {
     **{name: orbits.c[name] for name in ("a", "e", "q", "arc_days", "n_nights", "false_probability", "updated_at")},
     "i_deg": orbits.c.i,
     "h_mag": func.coalesce(orbits.c.h_mag, literal_column("99"), type_=Double),  # none counts as faintest
 }
-_SORTS = tuple(sign + name for name in ("id", *_SORT_KEYS) for sign in ("", "-"))
+_UNIQUE_KEYS = {"id": (orbits.c.id,)} | {name: (key, orbits.c.id) for name, key in _SORT_KEYS.items()}
+_ORDERS = {
+    sign + name: Order(sign + name, keys, descending=sign == "-")
+    for name, keys in _UNIQUE_KEYS.items()
+    for sign in ("", "-")
+}
+_SORTS = tuple(_ORDERS)
+_BOUNDED = {
+    **{name: orbits.c[name] for name in ("a", "e", "i", "q")},
+    "h": orbits.c.h_mag,
+    "arc": orbits.c.arc_days,
+    "nights": orbits.c.n_nights,
+}
 
 ORBITS = select(
     *orbits.c["id", "a", "e"],
@@ -41,6 +54,25 @@ ORBITS = select(
     candidates.c.state.label("review_state"),
     candidates.c.known_designation.label("known_as"),
 ).join_from(orbits, candidates, isouter=True)
+_IS_ELIGIBLE = eligible(bindparam("rule_set", type_=Text))
+ORBIT_FILTERS = Filters(
+    ORBITS,
+    {
+        **{f"{name}_min": column >= bindparam(f"{name}_min") for name, column in _BOUNDED.items()},
+        **{f"{name}_max": column <= bindparam(f"{name}_max") for name, column in _BOUNDED.items()},
+        "status": orbits.c.status == bindparam("status"),
+        "linkage": orbits.c.is_linkage,
+        "id": orbits.c.id.in_(bindparam("id")),
+        "orbit_class": orbits.c.orbit_class.in_(bindparam("orbit_class")),
+        "grade": orbits.c.grade == bindparam("grade"),
+        "changed_since": orbits.c.updated_at >= bindparam("changed_since"),
+        "review_state": candidates.c.state == bindparam("review_state"),
+        "eligible": _IS_ELIGIBLE,
+        "not_eligible": _IS_ELIGIBLE.is_not(True),
+        "known": candidates.c.known_designation.is_not(None),
+        "not_known": candidates.c.known_designation.is_(None),
+    },
+)
 MEMBER_TIMES = (
     select(func.array_agg(tracklets.c.mjd_tdb))
     .join_from(members, tracklets)
@@ -101,52 +133,40 @@ class OrbitQuery(Paging):
     )
 
 
-def select_orbits(query: OrbitQuery, rule_set: str) -> Select[*tuple[Any, ...]]:
-    return ORBITS.where(*_bounds(query), *_choices(query, rule_set))
+def filter_values(query: OrbitQuery, rule_set: str) -> dict[str, object]:
+    """The `ORBIT_FILTERS` that the query asks for, with their parameters."""
+    status = query.status or ("any" if query.changed_since else "current")
+    choices = without_unset(
+        status=None if status == "any" else status,
+        linkage=query.linkages_only or None,
+        id=query.id or None,
+        orbit_class=query.orbit_class or None,
+        grade=query.grade,
+        changed_since=query.changed_since,
+        review_state=query.review_state,
+        rule_set=rule_set,
+    )
+    return dict(_bounds(query)) | choices | yes_or_no(eligible=query.eligible, known=query.known)
+
+
+def select_orbits(query: OrbitQuery, rule_set: str) -> Statement:
+    """A statement that holds its own parameters, to build on."""
+    values = filter_values(query, rule_set)
+    return ORBIT_FILTERS.select(values).params(values)
 
 
 def order_of(query: OrbitQuery) -> Order:
-    sort = str(query.sort)
-    name = sort.removeprefix("-")
-    key, *tie_breaker = (orbits.c.id,) if name == "id" else (_SORT_KEYS[name], orbits.c.id)
-    # Nearly all orbits are in the main belt, so the other classes are best found by their own index.
-    is_rare = query.orbit_class and "MBA" not in query.orbit_class
-    return Order(sort, (unindexed(key) if is_rare else key, *tie_breaker), descending=sort != name)
+    return _ORDERS[query.sort]
 
 
-def _bounds(query: OrbitQuery) -> Iterator[ColumnElement[bool]]:
-    columns = {"h": "h_mag", "arc": "arc_days", "nights": "n_nights"}
-    for name in ("a", "e", "i", "q", *columns):
+def _bounds(query: OrbitQuery) -> Iterator[tuple[str, object]]:
+    for name in _BOUNDED:
         lowest, highest = getattr(query, f"{name}_min"), getattr(query, f"{name}_max")
         if lowest is not None and highest is not None and lowest > highest:
             raise HTTPException(422, f"{name}_min is above {name}_max")
-        column = orbits.c[columns.get(name, name)]
-        if lowest is not None:
-            yield column >= (math.radians(lowest) if name == "i" else lowest)
-        if highest is not None:
-            yield column <= (math.radians(highest) if name == "i" else highest)
-
-
-def _choices(query: OrbitQuery, rule_set: str) -> Iterator[ColumnElement[bool]]:
-    status = query.status or ("any" if query.changed_since else "current")
-    if status != "any":
-        yield orbits.c.status == status
-    if query.linkages_only:
-        yield orbits.c.is_linkage
-    if query.id:
-        yield orbits.c.id.in_(query.id)
-    if query.orbit_class:
-        yield orbits.c.orbit_class.in_(query.orbit_class)
-    if query.grade:
-        yield orbits.c.grade == query.grade
-    if query.changed_since:
-        yield orbits.c.updated_at >= query.changed_since
-    if query.review_state:
-        yield candidates.c.state == query.review_state
-    if query.eligible is not None:
-        yield eligible(rule_set) if query.eligible else eligible(rule_set).is_not(True)
-    if query.known is not None:
-        yield candidates.c.known_designation.is_not(None) if query.known else candidates.c.known_designation.is_(None)
+        for end, bound in (("min", lowest), ("max", highest)):
+            if bound is not None:
+                yield f"{name}_{end}", math.radians(bound) if name == "i" else bound
 
 
 def settled_time(connection: Connection) -> datetime:

@@ -1,27 +1,39 @@
 """Keyset paging: a cursor holds the last row's sort key, so a deep page costs what the first does."""
 
 import base64
+import functools
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
+from urllib.parse import urlencode
 
 from fastapi import HTTPException, Request
 from pydantic import BaseModel, Field, TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Select, func, literal, tuple_
+from sqlalchemy import ColumnElement, Connection, DateTime, Double, Integer, bindparam, func, tuple_
+from sqlalchemy.types import TypeEngine
 
+from app.api.filters import STATEMENTS_KEPT, Statement
 from app.api.limits import at_most
 from app.api.query_strings import QueryString
+from app.api.reading import BINARY_ROWS
 from app.api.values import Count, Moment, Number
 
 DEFAULT_PAGE_SIZE = 100
 
 Item = TypeVar("Item")
-_KEY_READERS: dict[type, TypeAdapter[Any]] = {
-    int: TypeAdapter(Count),
-    float: TypeAdapter(Number),
-    datetime: TypeAdapter(Moment),
+
+
+class _KeyType(NamedTuple):
+    reader: TypeAdapter[Any]
+    sql: TypeEngine[Any]  # holds all that the reader lets through, as the key's own type may not
+
+
+_KEY_TYPES = {
+    int: _KeyType(TypeAdapter(Count), Integer()),
+    float: _KeyType(TypeAdapter(Number), Double()),
+    datetime: _KeyType(TypeAdapter(Moment), DateTime(timezone=True)),
 }
 
 
@@ -64,7 +76,7 @@ def unindexed(key: ColumnElement[Any]) -> ColumnElement[Any]:
 def fetch_page(
     request: Request,
     connection: Connection,
-    statement: Select[*tuple[Any, ...]],
+    statement: Statement,
     order: Order,
     paging: Paging,
     parameters: Mapping[str, object] | None = None,
@@ -72,22 +84,33 @@ def fetch_page(
     largest = request.app.state.settings.api.max_page_size
     limit = paging.limit or min(DEFAULT_PAGE_SIZE, largest)
     at_most(largest, limit, "rows")
-    if paging.cursor is not None:
-        keys, last = tuple_(*order.keys), tuple_(*map(literal, _decode(paging.cursor, order)))
-        statement = statement.where(keys < last if order.descending else keys > last)
+    last = [] if paging.cursor is None else _decode(paging.cursor, order)
     result = connection.execute(
-        statement.add_columns(*(key.label(f"key_{n}") for n, key in enumerate(order.keys)))
-        .order_by(*(key.desc() if order.descending else key for key in order.keys))
-        .limit(limit + 1),
-        parameters,
+        _page_of(statement, order, has_cursor=bool(last)),
+        {**(parameters or {}), "page_rows": limit + 1, **{f"last_{n}": value for n, value in enumerate(last)}},
+        execution_options=BINARY_ROWS,
     )
     names = list(map(str, result.keys()))[: -len(order.keys)]  # SQLAlchemy's own kind of string is slow to serialise
     rows = result.all()
     items = [dict(zip(names, row, strict=False)) for row in rows[:limit]]
     if len(rows) <= limit:
         return Rows(items, None)
-    url = request.url.include_query_params(cursor=_encode(order, rows[limit - 1][len(names) :]))
-    return Rows(items, f"{url.path}?{url.query}")
+    query = [pair for pair in request.query_params.multi_items() if pair[0] != "cursor"]
+    query.append(("cursor", _encode(order, rows[limit - 1][len(names) :])))
+    return Rows(items, f"{request.url.path}?{urlencode(query)}")
+
+
+@functools.lru_cache(STATEMENTS_KEPT)
+def _page_of(statement: Statement, order: Order, *, has_cursor: bool) -> Statement:
+    if has_cursor:
+        types = (_KEY_TYPES[key.type.python_type].sql for key in order.keys)
+        keys, last = tuple_(*order.keys), tuple_(*(bindparam(f"last_{n}", type_=sql) for n, sql in enumerate(types)))
+        statement = statement.where(keys < last if order.descending else keys > last)
+    return (
+        statement.add_columns(*(key.label(f"key_{n}") for n, key in enumerate(order.keys)))
+        .order_by(*(key.desc() if order.descending else key for key in order.keys))
+        .limit(bindparam("page_rows", type_=Integer))
+    )
 
 
 def _encode(order: Order, last: tuple[Any, ...]) -> str:
@@ -100,7 +123,7 @@ def _decode(cursor: str, order: Order) -> list[Any]:
         name, *last = json.loads(base64.urlsafe_b64decode(cursor + "=="))
         if name == order.name:
             pairs = zip(order.keys, last, strict=True)
-            return [_KEY_READERS[key.type.python_type].validate_python(value) for key, value in pairs]
+            return [_KEY_TYPES[key.type.python_type].reader.validate_python(value) for key, value in pairs]
     except (ValueError, TypeError):
         pass
     raise HTTPException(422, "cursor: not one that this list gave for this sort order")

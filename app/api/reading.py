@@ -9,12 +9,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import anyio
+import orjson
+import psycopg
 from fastapi import Request, Response
-from pydantic_core import to_json
 from sqlalchemy import Connection, Engine, create_engine, event
+from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.exc import DBAPIError
 
 READERS = 8
+# Execution options that spare printing and parsing every number. Not for enumerations, which would come as bytes.
+BINARY_ROWS = {"binary_rows": True}
 
 Answer = TypeVar("Answer")
 
@@ -29,6 +33,7 @@ class Reader:
             engine.url, isolation_level="AUTOCOMMIT", pool_size=READERS, pool_reset_on_return=None, pool_use_lifo=True
         )
         event.listen(self._engine, "connect", self._set_up)
+        event.listen(self._engine, "do_execute", _choose_format)
         event.listen(engine, "engine_disposed", lambda _: self._engine.dispose())
 
     async def run(self, read: Callable[[Connection], Answer]) -> Answer:
@@ -58,6 +63,13 @@ class Reader:
         connection.commit()
 
 
+def _choose_format(
+    cursor: psycopg.Cursor[Any], _sql: str, _parameters: object, context: DefaultExecutionContext
+) -> None:
+    if context.execution_options.get("binary_rows"):
+        cursor.format = psycopg.pq.Format.BINARY
+
+
 def reads(route: Callable[..., Any]) -> Callable[..., Any]:
     """Run a route on the `Reader`. Its first parameter takes the connection; FastAPI fills the others as usual."""
     signature = inspect.signature(route)
@@ -77,4 +89,4 @@ def reads(route: Callable[..., Any]) -> Callable[..., Any]:
 
 def json_response(**fields: object) -> Response:
     """For long lists whose rows already are what the route's model says, sparing a check of every value."""
-    return Response(to_json(fields, inf_nan_mode="null"), media_type="application/json")
+    return Response(orjson.dumps(fields, option=orjson.OPT_UTC_Z), media_type="application/json")

@@ -21,6 +21,7 @@ from app.settings import Settings, load_settings
 
 WORKER_NICENESS = 10
 STOP_SECONDS = 5
+YOUNG_OBJECTS = 20_000  # before a collection: more than the pages under way hold, which are freed without one
 
 
 def command(
@@ -83,6 +84,7 @@ def _serve(server: uvicorn.Server, listener: socket.socket, pool: Workers) -> No
 
     threading.Thread(target=watch, daemon=True).start()
     gc.freeze()  # or each full collection would stall requests while it walks all that was imported
+    gc.set_threshold(YOUNG_OBJECTS)
     try:
         server.run([listener])
     finally:

@@ -63,7 +63,7 @@ class Selection(BaseModel):
         return cls(**offered | chosen)
 
 
-def eligible(rule_set_name: str) -> ColumnElement[bool]:
+def eligible(rule_set_name: str | ColumnElement[str]) -> ColumnElement[bool]:
     """True for the candidates that meet the rule set."""
     return candidates.c.eligible_under.any_() == rule_set_name
 

@@ -59,6 +59,14 @@ def test_filter(client, everything, query, keep):
     assert ids(walk(client, "/orbits", limit=9, **query)) == expected
 
 
+def test_requests_with_the_same_filters_keep_their_own_values(client, everything):
+    for lowest, wanted in [(2.5, range(1, 30)), (1.0, range(5, 9)), (2.0, range(10, 40))]:
+        query = {"a_min": lowest, "id": list(wanted), "e_max": 0.9}
+        expected = ids(o for o in everything if o["a"] >= lowest and o["id"] in wanted and o["e"] <= 0.9)
+        assert expected and ids(walk(client, "/orbits", limit=len(wanted) // 3, **query)) == expected
+        assert len(client.get("/orbits", params=query | {"format": "mpcorb"}).text.splitlines()) == len(expected)
+
+
 @pytest.mark.parametrize("sign", ["", "-"])
 @pytest.mark.parametrize("name", SORTS)
 def test_pages_follow_the_order_through_ties_and_blanks(client, everything, name, sign):

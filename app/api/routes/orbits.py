@@ -38,12 +38,12 @@ def list_orbits(
     if query.epoch_mjd_tt and query.format != "mpcorb":
         raise HTTPException(422, "epoch_mjd_tt goes with format=mpcorb")
     synced_to = orbit_queries.settled_time(connection) if query.changed_since else None
-    statement = orbit_queries.select_orbits(query, _rule_set(connection, query.rule_set, settings))
+    rule_set, order = _rule_set(connection, query.rule_set, settings), orbit_queries.order_of(query)
     if query.format == "mpcorb":
-        statement = statement.add_columns(orbits.c.state, orbit_queries.MEMBER_TIMES)
-    rows = fetch_page(request, connection, statement, orbit_queries.order_of(query), query)
-    if query.format == "mpcorb":
-        return exports.mpcorb_response(rows, query.epoch_mjd_tt)
+        statement = orbit_queries.select_orbits(query, rule_set).add_columns(orbits.c.state, orbit_queries.MEMBER_TIMES)
+        return exports.mpcorb_response(fetch_page(request, connection, statement, order, query), query.epoch_mjd_tt)
+    values = orbit_queries.filter_values(query, rule_set)
+    rows = fetch_page(request, connection, orbit_queries.ORBIT_FILTERS.select(values), order, query, values)
     if query.format == "csv":
         return exports.csv_response("orbits", Orbit, rows.items, rows.headers)
     return json_response(items=rows.items, next=rows.next, synced_to=synced_to)

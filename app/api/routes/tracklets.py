@@ -1,18 +1,18 @@
 """Finding tracklets, and showing one with its detections and its orbit."""
 
 import math
-from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
-from sqlalchemy import ColumnElement, Connection, exists, func, select
+from sqlalchemy import Connection, bindparam, exists, func, select
 
 from app.api import exports
 from app.api.access import READER
 from app.api.cone import IN_CONE, cone_parameters
+from app.api.filters import Filters, without_unset, yes_or_no
 from app.api.orbit_models import OrbitDetail
 from app.api.orbit_queries import read_orbit
 from app.api.paging import Order, Page, Paging, fetch_page, unindexed
@@ -38,6 +38,21 @@ _TRACKLETS = select(
     ),
     select(members.c.orbit_id).where(_IS_MEMBER).label("orbit_id"),
 )
+_FILTERS = Filters(
+    _TRACKLETS,
+    {
+        "cone": IN_CONE,
+        "start": tracklets.c.mjd_tdb >= bindparam("start"),
+        "stop": tracklets.c.mjd_tdb <= bindparam("stop"),
+        "trksub": tracklets.c.trksub == bindparam("trksub"),
+        "station": tracklets.c.station == bindparam("station"),
+        "linked": exists().where(_IS_MEMBER),
+        "not_linked": ~exists().where(_IS_MEMBER),
+        "withdrawn": tracklets.c.withdrawn_at.is_not(None),
+        "not_withdrawn": tracklets.c.withdrawn_at.is_(None),
+    },
+)
+_BY_ID, _FEW_BY_ID = Order("id", (tracklets.c.id,)), Order("id", (unindexed(tracklets.c.id),))
 _DETECTIONS = select(
     *detections.c["mjd_utc", "correlation", "mag", "band", "catalogue"],
     *(func.degrees(detections.c[name]).label(f"{name}_deg") for name in ("ra", "dec")),
@@ -103,10 +118,9 @@ def list_tracklets(
     connection: Connection, request: Request, query: Annotated[TrackletQuery, TrackletQuery.given()]
 ) -> Response:
     """Tracklets that pass every filter, in id order."""
-    key = unindexed(tracklets.c.id) if query.radius_deg or query.trksub is not None else tracklets.c.id
-    rows = fetch_page(
-        request, connection, _TRACKLETS.where(*_conditions(query)), Order("id", (key,)), query, _cone(query)
-    )
+    values = _filter_values(query)
+    order = _FEW_BY_ID if query.radius_deg or query.trksub is not None else _BY_ID
+    rows = fetch_page(request, connection, _FILTERS.select(values), order, query, values)
     _to_utc(rows.items)
     if query.format == "csv":
         return exports.csv_response("tracklets", Tracklet, rows.items, rows.headers)
@@ -154,21 +168,14 @@ def _cone(query: TrackletQuery) -> dict[str, object]:
     return cone_parameters(*given) if given else {}
 
 
-def _conditions(query: TrackletQuery) -> Iterator[ColumnElement[bool]]:
-    if query.radius_deg:
-        yield IN_CONE
+def _filter_values(query: TrackletQuery) -> dict[str, object]:
     if query.start is not None and query.stop is not None and query.stop < query.start:
         raise HTTPException(422, "stop is before start")
-    if query.start is not None:
-        yield tracklets.c.mjd_tdb >= float(utc_to_tdb(query.start))
-    if query.stop is not None:
-        yield tracklets.c.mjd_tdb <= float(utc_to_tdb(query.stop))
-    if query.trksub is not None:
-        yield tracklets.c.trksub == query.trksub
-    if query.station is not None:
-        yield tracklets.c.station == query.station.upper()
-    if query.linked is not None:
-        is_linked = exists().where(_IS_MEMBER)
-        yield is_linked if query.linked else ~is_linked
-    if query.withdrawn is not None:
-        yield tracklets.c.withdrawn_at.is_not(None) if query.withdrawn else tracklets.c.withdrawn_at.is_(None)
+    choices = without_unset(
+        cone=query.radius_deg,
+        start=None if query.start is None else float(utc_to_tdb(query.start)),
+        stop=None if query.stop is None else float(utc_to_tdb(query.stop)),
+        trksub=query.trksub,
+        station=query.station and query.station.upper(),
+    )
+    return choices | yes_or_no(linked=query.linked, withdrawn=query.withdrawn) | _cone(query)
