@@ -13,6 +13,7 @@ from pathlib import Path
 
 from sqlalchemy import Engine
 
+from app.cli.priority import lower_priority
 from app.db.connect import full_url
 from app.errors import ArclinkError
 from app.settings import Settings
@@ -102,11 +103,17 @@ class Workers:
     def _spawn(self) -> subprocess.Popen[bytes]:
         # In a group of its own, a worker does not see Ctrl-C; it stops when this end of the pipe closes.
         process = subprocess.Popen(
-            WORKER_COMMAND, bufsize=0, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD, process_group=0
+            WORKER_COMMAND,
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            env=os.environ | ONE_THREAD,
+            start_new_session=bool(self._niceness),
+            process_group=None if self._niceness else 0,
         )
         assert process.stdin is not None
         with contextlib.suppress(BrokenPipeError, ProcessLookupError):
-            os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, 0) + self._niceness)
+            if self._niceness:
+                lower_priority(process.pid, self._niceness)
             process.stdin.write(self._settings_line)
         return process
 

@@ -42,6 +42,7 @@ def test_a_killed_or_disconnected_worker_is_replaced_and_its_job_rerun(engine, l
         assert workers.pids == [first.pid]
         assert psutil.Process(first.pid).environ()["OPENBLAS_NUM_THREADS"] == "1"
         assert psutil.Process(first.pid).nice() == min(psutil.Process().nice() + 1, 19)
+        assert os.getsid(first.pid) == first.pid
         os.kill(first.pid, signal.SIGKILL)
         second = busy_worker(live, other_than=first.id)
         live.execute(
