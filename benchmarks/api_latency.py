@@ -23,9 +23,11 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import urlencode
 
 import numpy as np
+import psutil
 from sqlalchemy import Engine, func, select
 
 from app.api.tokens import Role, create_token
+from app.cli.workers import WORKER_COMMAND
 from app.db import runs
 from app.db.connect import full_url, open_database
 from app.db.tables.observations import tracklets
@@ -106,8 +108,8 @@ def load(connect: Callable[[], Client], paths: Paths, n_clients: int, seconds: f
 
 def compare_pages(client: Client, sort: str) -> None:
     """The first page, the second (the first to have a cursor) and one of the last, in turns."""
-    first = f"/api/v1/orbits?sort={sort}"
-    deep = path = first + "&limit=1000"
+    first = f"/api/v1/orbits?sort={sort}&limit=100"
+    deep = path = first.replace("limit=100", "limit=1000")
     depth = -1000
     while following := client.json(path)["next"]:
         deep, path, depth = path, following, depth + 1000
@@ -123,6 +125,11 @@ def wait_for_blocks(client: Client) -> None:
             return
         time.sleep(2)
     sys.exit("The workers finished no block")
+
+
+def worker_seconds() -> float:
+    workers = (child for child in psutil.Process().children(recursive=True) if child.cmdline() == WORKER_COMMAND)
+    return sum(times.user + times.system for times in map(psutil.Process.cpu_times, workers))
 
 
 @contextlib.contextmanager
@@ -162,7 +169,9 @@ def measure(engine: Engine, arguments: argparse.Namespace) -> None:
             runs.request_run(connection, LinkingSettings())
         wait_for_blocks(connect())
         print(f"{arguments.clients} clients, workers linking these tracklets")
+        before = worker_seconds()
         load(connect, paths, arguments.clients, arguments.seconds)
+        print(f"  the workers had {(worker_seconds() - before) / arguments.seconds:.2f} cores")
         print("  backlog:", connect().json("/api/v1/status")["backlog"])
 
 
