@@ -1,11 +1,13 @@
 """Reads one candidate and what surrounds it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, select
 
 from app.db.observations import among
+from app.db.runs import stored_settings
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits, rivals
 from app.db.tables.review import candidates
@@ -65,21 +67,35 @@ def read_rivals(connection: Connection, candidate: Record) -> list[Rival]:
     """Likeliest first. A set that lies wholly within the candidate is no rival."""
     own = set(candidate.tracklet_ids)
     stored = connection.execute(
-        select(rivals).where(rivals.c.orbit_id == candidate.orbit_id).order_by(rivals.c.false_probability)
+        select(rivals).where(rivals.c.orbit_id == candidate.orbit_id).order_by(rivals.c.rank.desc())
     ).all()
+    settings = stored_settings(connection)
+    ranks_are_odds = settings is None or settings.method != "paper"
     outside = connection.execute(
         select(*tracklets.c["id", "trksub", "station", "night"], members.c.orbit_id)
         .outerjoin(members)
         .where(among(tracklets.c.id, {n for rival in stored for n in rival.tracklet_ids} - own))
         .order_by(tracklets.c.mjd_tdb)
     ).all()
-    return [
+    found = (
         Rival(
             [n for n in rival.tracklet_ids if n in own],
             [tracklet for tracklet in outside if tracklet.id in rival.tracklet_ids],
             rival.rms_arcsec,
-            rival.false_probability,
+            _false_beside(candidate, rival, ranks_are_odds),
         )
         for rival in stored
         if not own.issuperset(rival.tracklet_ids)
-    ]
+    )
+    return sorted(found, key=lambda rival: rival.false_probability)
+
+
+def _false_beside(candidate: Record, rival: Record, ranks_are_odds: bool) -> float:
+    """A rival's false-link probability, given that it and the candidate cannot both be true.
+
+    The stored one is of the set alone, and is not graded with the database's orbits as the candidate's is.
+    """
+    candidate_true: float = 1 - candidate.false_probability
+    if ranks_are_odds:
+        return 1 - candidate_true * math.exp(min(rival.rank - candidate.rank, 0))
+    return max(float(rival.false_probability), candidate_true)
