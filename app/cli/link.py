@@ -145,7 +145,7 @@ def _poll(engine: Engine, settings: Settings, deep: bool | None) -> runs.Progres
     return progress
 
 
-def _wait(engine: Engine, settings: Settings, deep: bool | None, workers: Workers) -> None:
+def _wait_for_run(engine: Engine, settings: Settings, deep: bool | None, workers: Workers) -> None:
     console, shown = Console(stderr=True), None
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     with Progress(
@@ -163,17 +163,39 @@ def _wait(engine: Engine, settings: Settings, deep: bool | None, workers: Worker
             time.sleep(_POLL_SECONDS if bar.tasks[0].elapsed is None or bar.tasks[0].elapsed < 10 else 1)
 
 
+def _has_jobs(connection: Connection) -> bool:
+    counts = queue.job_counts(connection)
+    return bool(counts.waiting or counts.running)
+
+
+def _wait_for_jobs(engine: Engine, settings: Settings, deep: bool | None, workers: Workers) -> None:
+    """Not all are part of a run: some were retried after theirs ended, and known objects are matched after it."""
+    while True:
+        with engine.connect() as connection:
+            has_jobs, progress = _has_jobs(connection), runs.progress(connection)
+        if progress:
+            _wait_for_run(engine, settings, deep, workers)
+        elif has_jobs:
+            workers.check()
+            time.sleep(_POLL_SECONDS)
+        else:
+            return
+
+
 def link_until_done(
     engine: Engine, settings: Settings, workers: int | None = None, deep: bool | None = None
 ) -> Summary:
-    """Start or resume a run, with workers and a progress bar, and wait until nothing is left to link."""
+    """Start or resume a run, with workers and a progress bar, and wait until no job of any kind is left."""
     started = time.monotonic()
     with engine.begin() as connection:
         run_id = runs.request_run(connection, settings.linking, deep)
         if run_id and (deep or runs.settings_for(connection, settings.linking).method == "paper"):
             typer.echo(_deep_estimate(connection, workers or settings.workers or core_count()), err=True)
-    if run_id:
+        latest = runs.latest_run(connection)
+        first_run_id = run_id or (latest.id + 1 if latest else 1)  # a queued job may yet start one
+        has_work = run_id or _has_jobs(connection)
+    if has_work:
         with running_workers(engine, settings, workers) as running:
-            _wait(engine, settings, deep, running)
+            _wait_for_jobs(engine, settings, deep, running)
     with engine.connect() as connection:
-        return summarise(connection, run_id, time.monotonic() - started)
+        return summarise(connection, first_run_id, time.monotonic() - started)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, Integer, Row, func, literal, select
 
 from app.db import runs as run_store
 from app.db.tables.observations import tracklets
@@ -61,7 +61,7 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
         totals.group_by(orbits.c.grade, orbits.c.orbit_class).order_by(func.count().desc())
     ):
         classes.setdefault(grade, {})[name], expected[grade] = count, expected.get(grade, 0.0) + false
-    since = select(runs.c.started_at).where(runs.c.id == first_run_id).scalar_subquery()
+    since = select(func.min(runs.c.started_at)).where(runs.c.id >= literal(first_run_id, Integer)).scalar_subquery()
     news = select(func.count().filter(orbits.c.created_at >= since), func.count().filter(orbits.c.created_at < since))
     created, changed = connection.execute(news.where(IS_LINKAGE, orbits.c.updated_at >= since)).one()
     run = run_store.latest_run(connection)

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+from sqlalchemy import text
 
 from app.evaluation.linkages import current_linkages
 from app.evaluation.simulation import Plan, simulate
@@ -33,3 +34,24 @@ def test_linkages_follow_the_snapshots(arclink, engine, database_url, write):
     assert "is unchanged" in report and "0 new (0 secure), 0 changed, 0 ended" in report
     backlog = json.loads(arclink("status", "--json", "--database", database_url).stdout)["backlog"]
     assert not any(backlog.values())
+
+
+def test_failed_jobs_are_reported_and_made_good_by_a_retry(arclink, engine, database_url, write):
+    survey = simulate(Plan(objects=4, tracklets_per_object=6, years=3, classes=("MBA",), noise=0.3))
+    night = ("nightly", write(survey.obs80()), "--workers", 1, "--database", database_url)
+
+    def run(statement):
+        with engine.begin() as connection:
+            connection.execute(text(statement))
+            return current_linkages(connection)
+
+    run("ALTER TABLE proposals ADD CONSTRAINT out_of_order CHECK (false)")
+    result = arclink(*night)
+    assert result.code == 6 and "see arclink status" in result.stderr
+    assert "out_of_order" in arclink("status", "--database", database_url).stdout
+    assert not run("ALTER TABLE proposals DROP CONSTRAINT out_of_order")
+
+    assert arclink("status", "--retry", "--database", database_url).code == 0
+    result = arclink(*night)
+    assert result.code == 0 and "New: 4." in result.stdout and "4 new" in result.stdout
+    assert "failed" not in result.stdout.partition("\n")[2]

@@ -3,6 +3,7 @@
 import csv
 from collections import defaultdict
 
+from app.db.queue import job_counts
 from app.review import queue
 from app.review.known import flags
 from tests.review.ades import validate_ades
@@ -39,3 +40,11 @@ def test_real_mixed_against_mpcorb_and_out_to_the_mpc(shared_data, arclink, data
     run("review", "export", "--name", "Test Submitter", "--email", "test@example.org")
     assert queue.count_by_state(connection)["exported"] == len(offered[:20])
     assert "general is OK" in validate_ades(run("review", "download", 1, "--format", "psv"), tmp_path)
+
+
+def test_link_ends_only_once_its_linkages_are_compared(shared_data, arclink, database_url, connection):
+    load = ("known", "load", shared_data / "formats" / "known_objects.mpcorb")
+    link = ("link", shared_data / "real-mixed" / "tracklets.obs.gz", "--no-deep", "--workers", 1)
+    assert [arclink(*command, "--database", database_url).code for command in (load, link)] == [0, 0]
+    assert flags.flagged(connection) and flags.count_uncompared(connection) == 0
+    assert not any(job_counts(connection))
