@@ -1,28 +1,55 @@
 """Limits on how often and how much a client may ask."""
 
 import math
+import threading
 import time
+from collections import OrderedDict
+from dataclasses import dataclass
 
 from fastapi import HTTPException, Request
 from fastapi.responses import JSONResponse
-from limits import RateLimitItemPerMinute
-from limits.storage import MemoryStorage
-from limits.strategies import FixedWindowRateLimiter, RateLimiter
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.settings.api import ApiSettings
 
+WINDOW_SECONDS = 60
+
+
+@dataclass
+class _Window:
+    ends: float
+    count: int = 0
+
+
+class RateLimiter:
+    """Counts each key's requests for a minute from its first.
+
+    The `limits` package would do, but its store in memory starts a thread every 10 ms, which holds up every request.
+    """
+
+    def __init__(self) -> None:
+        self._windows: OrderedDict[str, _Window] = OrderedDict()  # the first ends first
+        self._lock = threading.Lock()
+
+    def seconds_to_wait(self, key: str, per_minute: int) -> float:
+        """Count a request. Zero if it is within the allowance."""
+        with self._lock:
+            now = time.monotonic()
+            while self._windows and next(iter(self._windows.values())).ends <= now:
+                self._windows.popitem(last=False)
+            window = self._windows.setdefault(key, _Window(now + WINDOW_SECONDS))
+            window.count += 1
+            return window.ends - now if window.count > per_minute else 0.0
+
 
 def new_rate_limiter() -> RateLimiter:
-    return FixedWindowRateLimiter(MemoryStorage())
+    return RateLimiter()
 
 
 def throttle(request: Request, key: str, per_minute: int) -> None:
     """Count a request against `key`, and answer 429 once the minute's allowance is spent."""
     limiter: RateLimiter = request.app.state.rate_limiter
-    allowance = RateLimitItemPerMinute(per_minute)
-    if not limiter.hit(allowance, key):
-        wait = max(1, math.ceil(limiter.get_window_stats(allowance, key).reset_time - time.time()))
+    if wait := math.ceil(limiter.seconds_to_wait(key, per_minute)):
         detail = f"more than {per_minute} such requests in a minute; try again in {wait} s"
         raise HTTPException(429, detail, headers={"Retry-After": str(wait)})
 
