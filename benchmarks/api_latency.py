@@ -35,6 +35,8 @@ from app.settings.linking import LinkingSettings
 from benchmarks.generated_rows import FIRST_NIGHT, N_NIGHTS, fill
 
 SORTS = ("id", "a", "-e", "i_deg", "q", "h_mag", "-arc_days", "-n_nights", "false_probability", "-updated_at")
+PAGED = ("orbits?sort=id", "orbits?sort=a", "orbits?sort=-n_nights", "orbits?eligible=true", "tracklets?linked=true")
+DEPTHS = (0, 0.1, 0.5, 0.9, 0.98)
 
 Paths = dict[str, Callable[[random.Random], str]]
 
@@ -106,16 +108,14 @@ def load(connect: Callable[[], Client], paths: Paths, n_clients: int, seconds: f
     print(f"  {sum(map(len, by_kind.values())) / seconds:.0f} requests a second; load average {os.getloadavg()[0]:.1f}")
 
 
-def compare_pages(client: Client, sort: str) -> None:
-    """The first page, the second (the first to have a cursor) and one of the last, in turns."""
-    first = f"/api/v1/orbits?sort={sort}&limit=100"
-    deep = path = first.replace("limit=100", "limit=1000")
-    depth = -1000
-    while following := client.json(path)["next"]:
-        deep, path, depth = path, following, depth + 1000
-    pages = (first, client.json(first)["next"], deep.replace("limit=1000", "limit=100"))
-    times = np.median([[client.time(path)[0] for path in pages] for _ in range(200)], axis=0)
-    print(f"  sort={sort}: first {times[0]:.2f} ms, second {times[1]:.2f} ms, after row {depth:,} {times[2]:.2f} ms")
+def compare_pages(client: Client, listing: str) -> None:
+    """Pages of 100 rows from all depths of a list, in turns."""
+    starts = [f"/api/v1/{listing}&limit=1000"]
+    while following := client.json(starts[-1])["next"]:
+        starts.append(following)
+    pages = [starts[int(depth * len(starts))].replace("limit=1000", "limit=100") for depth in DEPTHS]
+    times = np.median([[client.time(path)[0] for path in pages] for _ in range(100)], axis=0)
+    print(f"  {listing:30}", *(f"{milliseconds:6.2f}" for milliseconds in times))
 
 
 def wait_for_blocks(client: Client) -> None:
@@ -162,9 +162,9 @@ def measure(engine: Engine, arguments: argparse.Namespace) -> None:
         load(connect, paths, arguments.clients, 5)
         print(f"{arguments.clients} clients, workers idle")
         load(connect, paths, arguments.clients, arguments.seconds)
-        print("One client, median of 200")
-        for sort in ("id", "a", "-n_nights"):
-            compare_pages(connect(), sort)
+        print(f"{'One client, median ms at depth':32}", *(f"{depth:6.0%}" for depth in DEPTHS))
+        for listing in PAGED:
+            compare_pages(connect(), listing)
         with engine.begin() as connection:
             runs.request_run(connection, LinkingSettings())
         wait_for_blocks(connect())

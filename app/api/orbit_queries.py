@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from app.api.filters import Filters, Statement, without_unset, yes_or_no
 from app.api.orbit_models import Grade, OrbitDetail, Status
-from app.api.paging import Order, Paging
+from app.api.paging import Order, Paging, from_cursor_on
 from app.api.values import Count, Id, Moment, Name, Number
 from app.astro.elements import ORBIT_CLASSES, element_sigmas
 from app.astro.planets import FIRST_MJD, LAST_MJD
@@ -53,7 +53,7 @@ ORBITS = select(
     literal_column("coalesce(eligible_under, '{}')").label("eligible_under"),
     candidates.c.state.label("review_state"),
     candidates.c.known_designation.label("known_as"),
-).join_from(orbits, candidates, isouter=True)
+).outerjoin_from(orbits, candidates, (candidates.c.orbit_id == orbits.c.id) & from_cursor_on(candidates.c.orbit_id))
 _IS_ELIGIBLE = eligible(bindparam("rule_set", type_=Text))
 ORBIT_FILTERS = Filters(
     ORBITS,

@@ -18,7 +18,7 @@ from app.api.filters import STATEMENTS_KEPT, Statement
 from app.api.limits import at_most
 from app.api.query_strings import QueryString
 from app.api.reading import BINARY_ROWS
-from app.api.values import Count, Moment, Number
+from app.api.values import MAX_ID, Count, Moment, Number
 
 DEFAULT_PAGE_SIZE = 100
 
@@ -73,6 +73,14 @@ def unindexed(key: ColumnElement[Any]) -> ColumnElement[Any]:
     return func.least(key, key, type_=key.type)
 
 
+def from_cursor_on(joined_id: ColumnElement[int]) -> ColumnElement[bool]:
+    """For a join's condition: a column that equals the list's id, and is therefore past the cursor of a list by id.
+
+    The planner does not infer that, and would walk the joined table from its start for every page.
+    """
+    return joined_id.between(bindparam("lowest_id", 0), bindparam("highest_id", MAX_ID))
+
+
 def fetch_page(
     request: Request,
     connection: Connection,
@@ -85,11 +93,11 @@ def fetch_page(
     limit = paging.limit or min(DEFAULT_PAGE_SIZE, largest)
     at_most(largest, limit, "rows")
     last = [] if paging.cursor is None else _decode(paging.cursor, order)
-    result = connection.execute(
-        _page_of(statement, order, has_cursor=bool(last)),
-        {**(parameters or {}), "page_rows": limit + 1, **{f"last_{n}": value for n, value in enumerate(last)}},
-        execution_options=BINARY_ROWS,
-    )
+    values = {**(parameters or {}), "page_rows": limit + 1, **{f"last_{n}": value for n, value in enumerate(last)}}
+    if len(last) == 1:  # a key that is unique by itself is the id
+        values["highest_id" if order.descending else "lowest_id"] = last[0]
+    page = _page_of(statement, order, has_cursor=bool(last))
+    result = connection.execute(page, values, execution_options=BINARY_ROWS)
     names = list(map(str, result.keys()))[: -len(order.keys)]  # SQLAlchemy's own kind of string is slow to serialise
     rows = result.all()
     items = [dict(zip(names, row, strict=False)) for row in rows[:limit]]

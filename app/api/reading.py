@@ -56,6 +56,7 @@ class Reader:
             "default_transaction_read_only": "on",
             "timezone": "UTC",
             "jit": "off",
+            "plan_cache_mode": "force_custom_plan",  # the best plan turns on the filters' values and the cursor
             "max_parallel_workers_per_gather": "0",  # starting one takes longer than these queries
         }
         for option in options.items():

@@ -15,7 +15,7 @@ from app.api.cone import IN_CONE, cone_parameters
 from app.api.filters import Filters, without_unset, yes_or_no
 from app.api.orbit_models import OrbitDetail
 from app.api.orbit_queries import read_orbit
-from app.api.paging import Order, Page, Paging, fetch_page, unindexed
+from app.api.paging import Order, Page, Paging, fetch_page, from_cursor_on, unindexed
 from app.api.problems import refusals
 from app.api.reading import json_response, reads
 from app.api.values import ARCSEC_PER_HOUR, MjdUtc, Name, Number, PathId
@@ -29,6 +29,7 @@ MAX_RADIUS_DEG = 10
 router = APIRouter(tags=["tracklets"], dependencies=[READER])
 
 _IS_MEMBER = members.c.tracklet_id == tracklets.c.id
+_IS_LINKED = exists().where(_IS_MEMBER, from_cursor_on(members.c.tracklet_id))
 _TRACKLETS = select(
     *tracklets.c["id", "trksub", "station", "night", "n_detections", "mjd_tdb", "v_mag", "withdrawn_at"],
     *(func.degrees(tracklets.c[name]).label(f"{name}_deg") for name in ("ra", "dec")),
@@ -46,8 +47,8 @@ _FILTERS = Filters(
         "stop": tracklets.c.mjd_tdb <= bindparam("stop"),
         "trksub": tracklets.c.trksub == bindparam("trksub"),
         "station": tracklets.c.station == bindparam("station"),
-        "linked": exists().where(_IS_MEMBER),
-        "not_linked": ~exists().where(_IS_MEMBER),
+        "linked": _IS_LINKED,
+        "not_linked": ~_IS_LINKED,
         "withdrawn": tracklets.c.withdrawn_at.is_not(None),
         "not_withdrawn": tracklets.c.withdrawn_at.is_(None),
     },
