@@ -17,7 +17,7 @@ from sqlalchemy.types import TypeEngine
 from app.api.filters import STATEMENTS_KEPT, Statement
 from app.api.limits import at_most
 from app.api.query_strings import QueryString
-from app.api.reading import BINARY_ROWS
+from app.api.reading import AS_PAGE
 from app.api.values import MAX_ID, Count, Moment, Number
 
 DEFAULT_PAGE_SIZE = 100
@@ -97,7 +97,7 @@ def fetch_page(
     if len(last) == 1:  # a key that is unique by itself is the id
         values["highest_id" if order.descending else "lowest_id"] = last[0]
     page = _page_of(statement, order, has_cursor=bool(last))
-    result = connection.execute(page, values, execution_options=BINARY_ROWS)
+    result = connection.execute(page, values, execution_options=AS_PAGE)
     names = list(map(str, result.keys()))[: -len(order.keys)]  # SQLAlchemy's own kind of string is slow to serialise
     rows = result.all()
     items = [dict(zip(names, row, strict=False)) for row in rows[:limit]]

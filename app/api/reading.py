@@ -17,8 +17,9 @@ from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.exc import DBAPIError
 
 READERS = 8
-# Execution options that spare printing and parsing every number. Not for enumerations, which would come as bytes.
-BINARY_ROWS = {"binary_rows": True}
+# Execution options for a page of a list. It is planned anew each time, as the best plan turns on the filters' values.
+# Its rows come in binary, which spares printing and parsing every number; an enumeration would have to be cast to text.
+AS_PAGE = {"is_page": True}
 
 Answer = TypeVar("Answer")
 
@@ -33,7 +34,7 @@ class Reader:
             engine.url, isolation_level="AUTOCOMMIT", pool_size=READERS, pool_reset_on_return=None, pool_use_lifo=True
         )
         event.listen(self._engine, "connect", self._set_up)
-        event.listen(self._engine, "do_execute", _choose_format)
+        event.listen(self._engine, "do_execute", _execute_page)
         event.listen(engine, "engine_disposed", lambda _: self._engine.dispose())
 
     async def run(self, read: Callable[[Connection], Answer]) -> Answer:
@@ -56,7 +57,6 @@ class Reader:
             "default_transaction_read_only": "on",
             "timezone": "UTC",
             "jit": "off",
-            "plan_cache_mode": "force_custom_plan",  # the best plan turns on the filters' values and the cursor
             "max_parallel_workers_per_gather": "0",  # starting one takes longer than these queries
         }
         for option in options.items():
@@ -64,11 +64,12 @@ class Reader:
         connection.commit()
 
 
-def _choose_format(
-    cursor: psycopg.Cursor[Any], _sql: str, _parameters: object, context: DefaultExecutionContext
-) -> None:
-    if context.execution_options.get("binary_rows"):
-        cursor.format = psycopg.pq.Format.BINARY
+def _execute_page(cursor: psycopg.Cursor[Any], sql: str, parameters: Any, context: DefaultExecutionContext) -> bool:
+    """False leaves the statement to SQLAlchemy."""
+    if not context.execution_options.get("is_page"):
+        return False
+    cursor.execute(sql.encode(), parameters, binary=True, prepare=False)
+    return True
 
 
 def reads(route: Callable[..., Any]) -> Callable[..., Any]:
