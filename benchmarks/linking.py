@@ -28,8 +28,8 @@ from app.evaluation.scores import score
 from app.evaluation.tables import score_tables
 from app.evaluation.truth import read_truth
 from worker.jobs.context import Context
-from worker.linking import deep
-from worker.linking.pairs import tiled
+from worker.linking.integrals import deep
+from worker.linking.integrals.pairs import tiled
 
 TABLES = ("tracklets", "detections", "edges", "cycles", "orbits")
 DEEP_SAMPLE = 100  # values of i

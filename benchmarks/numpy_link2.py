@@ -6,7 +6,7 @@ and a vector polynomial the same with arrays (pairs, 3).
 
 import numpy as np
 
-from worker.linking.sky_index import vectors
+from worker.linking.sky.sky_index import vectors
 
 
 def _plus(*polynomials):

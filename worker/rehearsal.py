@@ -10,11 +10,12 @@ from app.astro.elements import to_states
 from app.astro.ephemeris import predict
 from app.astro.planets import earth_state
 from app.settings.linking import LinkingSettings
-from worker.linking import anchored, deep
-from worker.linking.catalogue import Catalogue, to_rows
-from worker.linking.cycles import build_graph
-from worker.linking.join import Linker
-from worker.linking.pairs import tiled
+from worker.linking.integrals import deep
+from worker.linking.integrals.cycles import build_graph
+from worker.linking.integrals.pairs import tiled
+from worker.linking.ladder import anchored
+from worker.linking.orbits.join import Linker
+from worker.linking.sky.catalogue import Catalogue, to_rows
 
 _EPOCH = 60_000.0
 _NIGHTS = _EPOCH + np.array([0.0, 30.0, 500.0, 1000.0])

@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -13,11 +12,13 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
-from llvmlite.binding import get_host_cpu_name
+from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 from numba.core.types import unliteral
 from numba.core.typing.templates import infer_global
 from numba.extending import overload
 from numpy.typing import NDArray
+
+from app.astro._sources import digest, file_facts
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -56,15 +57,6 @@ def cache_folder() -> Path:
     return Path(os.environ["ARCLINK_CACHE"])
 
 
-@functools.cache
-def _digest(module: str) -> str:
-    """A hash of a module's source and that of every project module it imports."""
-    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8") if path.exists() else ""
-    imported = "".join(_digest(name) for name in re.findall(r"^from ((?:app|worker)\.[\w.]+) import", source, re.M))
-    return hashlib.sha256((source + imported).encode()).hexdigest()[:16]
-
-
 def _jit(function: Callable[..., Any], options: Any) -> Any:
     """Numba would compile a function again for each constant that it is passed; here it sees only their types."""
     compiled = numba.njit(**options)(function)
@@ -79,7 +71,7 @@ def kernel(function: Function) -> Function:
     Numba notices a change only in the function's own file, so the cache folder is named after all that it inlines.
     """
     users_choice = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _digest(function.__module__))  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / digest(_ROOT, function.__module__))  # type: ignore[attr-defined]
     try:
         return cast(Function, _jit(function, _KERNEL))
     finally:
@@ -109,7 +101,7 @@ def inline_operator(operation: Callable[..., Any], select: Callable[[Any, Any], 
 
 def stamp_path() -> Path:
     """A file whose presence says that all kernels are in the cache, for this copy of the code and this processor."""
-    sources = sorted([*_ROOT.glob("worker/linking/*.py"), *_ROOT.glob("app/astro/*.py")])
-    files = [(str(path), path.stat().st_mtime, path.stat().st_size) for path in sources]
-    facts = repr((files, numba.__version__, sys.version, get_host_cpu_name()))
+    files = file_facts(_ROOT / "worker" / "linking", _ROOT / "app" / "astro")
+    processor = get_host_cpu_name(), get_host_cpu_features().flatten()
+    facts = repr((files, digest(_ROOT, "worker.rehearsal"), numba.__version__, sys.version, processor))
     return cache_folder() / f"compiled-{hashlib.sha256(facts.encode()).hexdigest()[:16]}"

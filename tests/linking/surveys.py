@@ -11,9 +11,9 @@ from app.astro.planets import earth_state
 from app.evaluation.simulation import Plan, simulate
 from app.ingest import read_tracklets
 from app.settings.linking import LinkingSettings
-from worker.linking.attributable import TRACKLET
-from worker.linking.catalogue import Catalogue, to_rows
-from worker.linking.join import Linker
+from worker.linking.orbits.join import Linker
+from worker.linking.sky.attributable import TRACKLET
+from worker.linking.sky.catalogue import Catalogue, to_rows
 
 EPOCH = 57_000.0
 

@@ -11,11 +11,20 @@ from app.astro.elements import to_states
 from app.astro.kepler import propagate_states
 from app.astro.vectors import State, Vec, state_of
 from tests.linking.surveys import exact_catalogue
-from worker.linking import algebra
-from worker.linking.attributable import Offset, attributable, offset, offset_change
-from worker.linking.equinoctial import Orbit, advanced, ellipse_of, moved, orbit_of, partials, phase_volume, state_on
-from worker.linking.population import FAMILIES, phase_density
-from worker.linking.transfer import Pair, on_time
+from worker.linking.maths import algebra
+from worker.linking.maths.equinoctial import (
+    Orbit,
+    advanced,
+    ellipse_of,
+    moved,
+    orbit_of,
+    partials,
+    phase_volume,
+    state_on,
+)
+from worker.linking.odds.population import FAMILIES, phase_density
+from worker.linking.orbits.transfer import Pair, on_time
+from worker.linking.sky.attributable import Offset, attributable, offset, offset_change
 
 STATES = [
     to_states(*elements)[0]

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from worker.linking.conflicts import Claim, Contest
-from worker.linking.cycles import build_graph, momentum_norms, three_cycles
-from worker.linking.edges import EDGE
+from worker.linking.integrals.cycles import build_graph, momentum_norms, three_cycles
+from worker.linking.integrals.edges import EDGE
+from worker.linking.orbits.conflicts import Claim, Contest
 
 PAIRS = [(i, j) for j, i in itertools.combinations(range(1, 10), 2)]
 

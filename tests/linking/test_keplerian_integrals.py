@@ -9,12 +9,12 @@ from app.astro.kepler import propagate_states
 from app.settings.linking import LinkingSettings
 from benchmarks.link2 import lost_roots
 from tests.linking.surveys import EPOCH, exact_catalogue, simulated
-from worker.linking import deep
-from worker.linking.edges import edge_states
-from worker.linking.join import Linker
-from worker.linking.link3 import link3
-from worker.linking.pairs import tiled
-from worker.linking.roots import root_space
+from worker.linking.integrals import deep
+from worker.linking.integrals.edges import edge_states
+from worker.linking.integrals.link3 import link3
+from worker.linking.integrals.pairs import tiled
+from worker.linking.maths.roots import root_space
+from worker.linking.orbits.join import Linker
 
 BOUNDS = ((1.2, 5.0), (0.02, 0.5), (0.05, 0.6), (0, TAU), (0, TAU), (0, TAU))
 STATES = to_states(*np.random.default_rng(1).uniform(*np.transpose(BOUNDS), (12, 6)).T)

@@ -11,14 +11,14 @@ from app.astro.constants import ARCSEC
 from app.astro.elements import ECLIPTIC_TO_ICRF
 from app.astro.vectors import Vec
 from tests.linking.surveys import EPOCH, simulated
-from worker.linking import anchored
-from worker.linking.attributable import TRACKLET
-from worker.linking.catalogue import Catalogue
-from worker.linking.fit import converge
-from worker.linking.grading import false_probabilities
-from worker.linking.scratch import largest_fit
-from worker.linking.significance import significance
-from worker.linking.sky_index import build_index, cap_span, runs, vectors
+from worker.linking.ladder import anchored
+from worker.linking.ladder.scratch import largest_fit
+from worker.linking.odds.grading import false_probabilities
+from worker.linking.odds.significance import significance
+from worker.linking.orbits.fit import converge
+from worker.linking.sky.attributable import TRACKLET
+from worker.linking.sky.catalogue import Catalogue
+from worker.linking.sky.sky_index import build_index, cap_span, runs, vectors
 
 
 @pytest.fixture(scope="module")

@@ -7,8 +7,8 @@ from app.db.tables.graph import edges
 from worker.jobs.arrays import read_columns, read_edges, write_cycles, write_edges
 from worker.jobs.blocks import Block, cut_blocks, ids_within, propose
 from worker.jobs.context import RunContext
-from worker.linking import anchored
-from worker.linking.edges import EDGE
+from worker.linking.integrals.edges import EDGE
+from worker.linking.ladder import anchored
 
 
 def plan_anchors(context: RunContext) -> list[Block]:

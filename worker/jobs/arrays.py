@@ -26,9 +26,9 @@ from app.astro.compiled import Ints
 from app.db.bulk import copy_columns
 from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import detections, tracklets
-from worker.linking.catalogue import Catalogue, to_rows
-from worker.linking.deep import Cycle
-from worker.linking.edges import EDGE, Edges
+from worker.linking.integrals.deep import Cycle
+from worker.linking.integrals.edges import EDGE, Edges
+from worker.linking.sky.catalogue import Catalogue, to_rows
 
 _OBSERVER = ("observer_x", "observer_y", "observer_z")
 _TRACKLET_COLUMNS = (

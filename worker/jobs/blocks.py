@@ -9,7 +9,7 @@ from app.astro.compiled import Bools, Ints
 from app.db.tables.orbits import proposals
 from worker.jobs.context import RunContext
 from worker.jobs.records import to_record
-from worker.linking.join import Linkage
+from worker.linking.orbits.join import Linkage
 
 Block = tuple[int, int]  # an inclusive range of ids
 _FEW_BLOCKS, _MANY_BLOCKS = 32, 20_000

@@ -15,7 +15,7 @@ from app.db.tables.runs import reopened, runs
 from app.settings.linking import LinkingSettings
 from worker.jobs.arrays import current_catalogue, read_ids
 from worker.jobs.records import PAPER_MIN_TRACKLETS
-from worker.linking.join import Linker
+from worker.linking.orbits.join import Linker
 
 
 class Vetoes:

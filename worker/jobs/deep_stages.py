@@ -10,10 +10,10 @@ from app.db.tables.runs import runs
 from worker.jobs.arrays import read_columns, read_edges, read_fitted_cycles, read_ids, write_cycles, write_edges
 from worker.jobs.blocks import Block, cut_blocks, ids_within, propose
 from worker.jobs.context import RunContext
-from worker.linking import deep
-from worker.linking.cycles import build_graph
-from worker.linking.edges import Edges
-from worker.linking.pairs import tiled
+from worker.linking.integrals import deep
+from worker.linking.integrals.cycles import build_graph
+from worker.linking.integrals.edges import Edges
+from worker.linking.integrals.pairs import tiled
 
 
 def _is_deep(context: RunContext) -> bool:

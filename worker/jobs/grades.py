@@ -8,7 +8,7 @@ from app.db import orbits as store
 from app.db.tables.orbits import orbits, rivals
 from worker.jobs.context import Context
 from worker.jobs.records import grade_of
-from worker.linking.grading import false_probabilities
+from worker.linking.odds.grading import false_probabilities
 
 _WORTH_WRITING = 0.1  # the relative change for which a stored probability is updated
 _NEGLIGIBLE = 1e-6

@@ -12,8 +12,8 @@ from worker.jobs.arrays import read_ids
 from worker.jobs.blocks import Block, cut_blocks, propose
 from worker.jobs.context import RunContext
 from worker.jobs.records import norm_rank
-from worker.linking.attribution import Known
-from worker.linking.join import Linkage
+from worker.linking.orbits.attribution import Known
+from worker.linking.orbits.join import Linkage
 
 
 def _plan(context: RunContext, condition: ColumnElement[bool], most: int) -> list[Block]:

@@ -9,8 +9,8 @@ from app.astro.constants import ARCSEC
 from app.astro.elements import orbit_class, to_elements
 from app.db.records import MemberRecord, OrbitRecord
 from app.settings.linking import LinkingSettings
-from worker.linking.join import Linkage, Linker, mean_h
-from worker.linking.significance import LOG_TYPICAL_SHARE
+from worker.linking.odds.significance import LOG_TYPICAL_SHARE
+from worker.linking.orbits.join import Linkage, Linker, mean_h
 
 PAPER_MIN_TRACKLETS = 4
 _PAPER_LINKAGE_BONUS = 1e3  # a linkage outranks every three-tracklet orbit, whatever their norms

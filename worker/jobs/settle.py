@@ -17,8 +17,8 @@ from app.review.sync import refresh
 from worker.jobs.context import Context
 from worker.jobs.grades import regrade
 from worker.jobs.records import norm_rank, to_record
-from worker.linking.conflicts import Claim, Contest
-from worker.linking.join import MIN_NIGHTS
+from worker.linking.orbits.conflicts import Claim, Contest
+from worker.linking.orbits.join import MIN_NIGHTS
 
 OrbitClaim = Claim[OrbitRecord]
 

@@ -13,8 +13,8 @@ from app.settings.linking import LinkingSettings
 from worker.jobs.context import Context
 from worker.jobs.records import to_record
 from worker.jobs.settle import Settlement
-from worker.linking.join import MIN_NIGHTS, Linker
-from worker.linking.scratch import largest_fit
+from worker.linking.ladder.scratch import largest_fit
+from worker.linking.orbits.join import MIN_NIGHTS, Linker
 
 
 class Outcome(NamedTuple):

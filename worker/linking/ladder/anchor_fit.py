@@ -1,0 +1,95 @@
+"""The orbit of two tracklets in one apparition: least squares in the distance and its mean rate of change."""
+
+import math
+from typing import NamedTuple
+
+from app.astro.compiled import helper, inline
+from app.astro.constants import TAU
+from worker.linking.maths.roots import NEAREST
+from worker.linking.odds.population import log_misfit
+from worker.linking.orbits.transfer import (
+    Misfit,
+    Pair,
+    Transfer,
+    log_peak_density,
+    on_time,
+    overlap,
+    rate_misfit,
+    slope,
+)
+
+_NUDGE = 1e-6
+
+
+class Range(NamedTuple):
+    """A point, or a width, in the log of the first distance and the mean radial velocity."""
+
+    log_rho: float
+    rho_dot: float
+
+
+class Window(NamedTuple):
+    """A Gaussian weight that keeps a fit where the data alone say too little."""
+
+    centre: Range
+    sigma: Range
+
+
+class AnchorFit(NamedTuple):
+    best: Range
+    chi2: float  # of the rates; infinite where the fit gave up
+    window_chi2: float
+    # The covariance's Cholesky factor: two independent one-sigma moves.
+    along_rho_dot: Range
+    along_rho: Range
+
+
+@inline
+def transfer_at(pair: Pair, x: Range) -> Transfer:
+    rho = math.exp(x.log_rho)
+    return on_time(pair, rho, rho + x.rho_dot * (pair.second.t - pair.first.t))
+
+
+@inline
+def _misfit(pair: Pair, rho1: float, rho2: float) -> Misfit:
+    transfer = on_time(pair, rho1, rho2)
+    return Misfit(rate_misfit(pair.first, transfer.first), rate_misfit(pair.second, transfer.second), 0.0)
+
+
+@helper
+def fit_anchor(pair: Pair, x: Range, window: Window, max_chi2: float) -> AnchorFit:
+    gap = pair.second.t - pair.first.t
+    hold_rho, hold_rate = window.sigma.log_rho**-2, window.sigma.rho_dot**-2
+    for _ in range(8):
+        rho1 = math.exp(x.log_rho)
+        rho2, nudge = rho1 + x.rho_dot * gap, _NUDGE * rho1
+        if not min(rho1, rho2) > NEAREST:
+            break
+        at = _misfit(pair, rho1, rho2)
+        u = slope(_misfit(pair, rho1 + nudge, rho2 + nudge), at, _NUDGE)
+        v = slope(_misfit(pair, rho1, rho2 + 1e-8 * gap), at, 1e-8)
+        off = Range(x.log_rho - window.centre.log_rho, x.rho_dot - window.centre.rho_dot)
+        uu, uv, vv = overlap(u, u) + hold_rho, overlap(u, v), overlap(v, v) + hold_rate
+        pull_u, pull_v = overlap(u, at) + hold_rho * off.log_rho, overlap(v, at) + hold_rate * off.rho_dot
+        determinant = uu * vv - uv * uv
+        step = Range((uv * pull_v - vv * pull_u) / determinant, (uv * pull_u - uu * pull_v) / determinant)
+        removed = -(step.log_rho * pull_u + step.rho_dot * pull_v)
+        held = hold_rho * (off.log_rho + step.log_rho) ** 2 + hold_rate * (off.rho_dot + step.rho_dot) ** 2
+        chi2 = overlap(at, at) + hold_rho * off.log_rho**2 + hold_rate * off.rho_dot**2 - removed - held
+        if not chi2 < max_chi2 + 0.1 * removed:  # the linear model errs by a share of what it removes
+            break
+        scale = min(1.0, 0.4 / abs(step.log_rho), 0.4 * rho2 / abs(step.rho_dot * gap))
+        x = Range(x.log_rho + scale * step.log_rho, x.rho_dot + scale * step.rho_dot)
+        if removed < 0.5:
+            sigma_rate = math.sqrt(uu / determinant)
+            return AnchorFit(x, max(chi2, 0.0), held, Range(-uv / uu * sigma_rate, sigma_rate), Range(uu**-0.5, 0.0))
+    return AnchorFit(x, math.inf, 0.0, x, x)
+
+
+@helper
+def log_anchor_density(pair: Pair, fit: AnchorFit) -> float:
+    """The log of the density of this pair of attributables among those that one object makes."""
+    transfer = transfer_at(pair, fit.best)
+    # d(rho1) d(rho2) = rho1 gap d(log rho) d(rho_dot), and d3v1 = d3r2 / gap^3 over a short arc.
+    volume = TAU * fit.along_rho.log_rho * fit.along_rho_dot.rho_dot * math.exp(fit.best.log_rho) / transfer.dt**2
+    return log_peak_density(pair, transfer) + math.log(volume) + log_misfit(fit.chi2, 2.0)

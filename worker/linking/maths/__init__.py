@@ -1,0 +1,1 @@
+"""Algebra, polynomials and their roots, and equinoctial elements."""

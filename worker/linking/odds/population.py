@@ -1,0 +1,130 @@
+"""A smooth prior over orbits, and what it says of a single tracklet.
+
+The mixture is a coarse sketch of the known small bodies. It ranks and weighs; its last component allows every bound
+orbit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.astro.brightness import apparent_minus_absolute
+from app.astro.compiled import helper, inline
+from app.astro.constants import GM_SUN, OBLIQUITY, TAU
+from app.astro.kepler import inverse_axis
+from app.astro.vectors import State, Vec, cross, dot, norm
+from worker.linking.sky.attributable import Sight, state_at
+
+POLE = Vec(0.0, -math.sin(OBLIQUITY), math.cos(OBLIQUITY))
+
+
+class Family(NamedTuple):
+    """Log-normal in a, and Rayleigh in e and in 2 sin(i/2)."""
+
+    share: float
+    a: float
+    spread_a: float
+    scale_e: float
+    scale_i: float
+
+
+FAMILIES = (
+    Family(0.800, 2.65, 0.14, 0.12, 0.12),  # main belt
+    Family(0.100, 2.70, 0.16, 0.15, 0.25),  # its high inclinations
+    Family(0.025, 1.92, 0.06, 0.07, 0.28),  # Hungarias
+    Family(0.010, 3.96, 0.06, 0.16, 0.13),  # Hildas
+    Family(0.018, 5.20, 0.06, 0.07, 0.22),  # Trojans
+    Family(0.035, 1.80, 0.35, 0.35, 0.23),  # Mars-crossers and NEOs
+    Family(0.010, 43.0, 0.20, 0.12, 0.18),  # beyond Neptune
+    Family(0.002, 5.00, 1.20, 0.50, 0.70),  # anything else
+)
+_LOG_A = tuple(math.log(family.a) for family in FAMILIES)
+
+# Ranging: a grid of distances, by radial velocities across the bound interval.
+DISTANCES = np.geomspace(0.02, 120.0, 64)
+_LOG_STEP = math.log(DISTANCES[1] / DISTANCES[0])
+N_SPEEDS = 15
+
+_STRAY_SHARE = 0.02  # of tracklets, taken to move at any rate: artefacts, and NEOs seen because they are close
+_STRAY_RATE = 0.002
+_H_SIGMA = 0.35  # of one tracklet's H: light curve, colour and photometry
+_H_CHANCE = 0.45  # per magnitude, the density of unrelated tracklets near a survey's limit
+
+
+@helper
+def phase_density(state: State) -> float:
+    """The prior per unit volume of position and velocity; zero for an unbound orbit."""
+    alpha, c = inverse_axis(state), cross(state.r, state.v)
+    if not alpha > 0:
+        return 0.0
+    log_a, e2, i2 = -math.log(alpha), 1 - dot(c, c) * alpha / GM_SUN, 2 - 2 * dot(c, POLE) / norm(c)
+    total = 0.0
+    for k in range(len(FAMILIES)):
+        f = FAMILIES[k]
+        exponent = ((log_a - _LOG_A[k]) / f.spread_a) ** 2 + e2 / f.scale_e**2 + i2 / f.scale_i**2
+        if exponent < 30:
+            total += f.share / (f.spread_a * f.scale_e**2 * f.scale_i**2) * math.exp(-0.5 * exponent)
+    # Delaunay's variables keep volume: dL dG dH = (mu a)^1.5 / 2 d(log a) e de sin(i) di.
+    ratio = alpha / GM_SUN
+    return 2 * total * ratio * math.sqrt(ratio) / TAU**3.5
+
+
+@helper
+def sky_share(s: Sight) -> float:
+    """The share of all objects per steradian in this direction, as if each moved on a circle."""
+    total = 0.0
+    for f in FAMILIES:
+        along = math.sqrt(max(dot(s.q, s.e) ** 2 - dot(s.q, s.q) + f.a**2, 0.25))  # r cos(phase)
+        rho = max(along - dot(s.q, s.e), 0.1)
+        latitude = dot(s.q + rho * s.e, POLE) / f.a
+        per_steradian = math.exp(-0.5 * (latitude / f.scale_i) ** 2) / (f.scale_i * TAU**1.5)
+        total += f.share * per_steradian * rho**2 / (f.a * along)
+    return total
+
+
+@inline
+def bound_speeds(s: Sight, rho: float) -> tuple[float, float]:
+    """The lowest of N_SPEEDS radial velocities that span the bound orbits here, and their step (0 if none)."""
+    slowest = state_at(s, rho, -dot(s.q_dot, s.e))
+    step = 2 * math.sqrt(max(inverse_axis(slowest) * GM_SUN, 0.0)) / N_SPEEDS
+    return -dot(s.q_dot, s.e) - 0.5 * (N_SPEEDS - 1) * step, step
+
+
+@inline
+def ranging_weight(s: Sight, rho: float, rho_dot: float, speed_step: float) -> float:
+    """A grid cell's part in the density of attributables: d3r d3v = rho^4 d(rho) d(rho_dot) d2e d2eta."""
+    return phase_density(state_at(s, rho, rho_dot)) * rho**5 * _LOG_STEP * speed_step
+
+
+@helper
+def attributable_density(s: Sight) -> float:
+    """The share of all objects that look like this, per unit of sky area and of rate squared."""
+    total = _STRAY_SHARE * sky_share(s) / (3 * TAU * (dot(s.eta, s.eta) + _STRAY_RATE**2))
+    for rho in DISTANCES:
+        lowest, step = bound_speeds(s, rho)
+        for k in range(N_SPEEDS if step > 0 else 0):
+            total += ranging_weight(s, rho, lowest + k * step, step)
+    return total
+
+
+@helper
+def absolute_magnitude(v_mag: float, r: Vec, q: Vec) -> float:
+    phase = math.atan2(norm(cross(r, r - q)), dot(r, r - q))
+    return v_mag - apparent_minus_absolute(norm(r), norm(r - q), phase)
+
+
+@inline
+def log_brightness_ratio(h_difference: float, n_others: float) -> float:
+    """How much likelier one object than two makes a tracklet's H, against the mean of n_others. Zero where unknown."""
+    if math.isnan(h_difference):
+        return 0.0
+    sigma = _H_SIGMA * math.sqrt(1 + 1 / n_others)
+    return math.log(0.375 / (sigma * _H_CHANCE)) - 2.5 * math.log1p((h_difference / sigma) ** 2 / 4)  # Student's t, 4
+
+
+@inline
+def log_misfit(chi2: float, dof: float) -> float:
+    """-chi^2 / 2, softened to Student's t because real errors have tails."""
+    nu = 12.0 + dof
+    return -0.5 * (nu + dof) * math.log1p(chi2 / nu)

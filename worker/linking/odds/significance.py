@@ -1,0 +1,99 @@
+"""The odds that a set of tracklets is one object.
+
+A set's evidence is the density of its attributables among those that one object makes, which is large when the orbit's
+predictions left little room, over the density of unrelated tracklets that look the same and the number of trials. The
+odds compare that with every simple way to be wrong: all unrelated, one intruder, or two objects joined at some date.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.astro.compiled import Bools, Floats, Ints, helper, kernel
+from app.astro.vectors import state_of
+from worker.linking.integrals.edges import SAME_NIGHT
+from worker.linking.maths.algebra import log_volume, triangulate
+from worker.linking.odds.background import Background, log_density, log_trials
+from worker.linking.odds.population import log_brightness_ratio, log_misfit, phase_density
+from worker.linking.orbits.fit import Fit
+from worker.linking.orbits.least_squares import RESIDUAL
+from worker.linking.sky.attributable import Tracklets
+from worker.linking.sky.catalogue import Catalogue
+
+LOG_TYPICAL_SHARE = math.log(0.05)  # of tracklets that begin a real linkage, where the data have not said
+_PRIOR_WIDTH = (0.5, 0.5, 0.5, 0.002, 0.002, 0.002)  # bounds what two tracklets leave undetermined
+_LONGEST_INTRUSION = 3
+
+
+class Sightings(NamedTuple):
+    """One member per night, in time order."""
+
+    ids: Ints
+    rows: Floats
+    log_noise: Floats
+    h_mag: Floats
+    state: Floats
+
+
+class Significance(NamedTuple):
+    n_nights: int
+    log_evidence: float
+    log_odds: float  # before the prior share of such linkages
+    weakest: int  # the member that adds least
+
+
+@helper
+def _log_evidence(tracklets: Tracklets, background: Background, set_: Sightings, chosen: Bools, work: Floats) -> float:
+    total, n, previous, h_sum, h_count = math.log(phase_density(state_of(set_.state))), 0, 0, 0.0, 0.0
+    for k in range(len(chosen)):
+        if not chosen[k]:
+            continue
+        tracklet = set_.ids[k]
+        total -= set_.log_noise[k] + log_density(tracklets, background, tracklet)
+        if n > 0:
+            gap = tracklets[tracklet].t - tracklets[previous].t
+            total -= 0.5 * (
+                log_trials(tracklets, background, tracklet, gap) + log_trials(tracklets, background, previous, gap)
+            )
+        if not math.isnan(set_.h_mag[k]):
+            total += log_brightness_ratio(set_.h_mag[k] - h_sum / h_count, h_count)
+            h_sum, h_count = h_sum + set_.h_mag[k], h_count + 1
+        for row in range(4):
+            for column in range(RESIDUAL + 1):
+                work[4 * n + row, column] = set_.rows[k, row, column]
+        n, previous = n + 1, tracklet
+    if n < 2:
+        return -LOG_TYPICAL_SHARE  # a lone tracklet's weight is one, once its share is applied
+    system = work[: 4 * n + RESIDUAL]
+    for row in range(RESIDUAL):
+        for column in range(RESIDUAL + 1):
+            system[4 * n + row, column] = 1 / _PRIOR_WIDTH[row] if row == column else 0.0
+    triangulate(system)
+    return total + log_volume(system) + log_misfit(system[RESIDUAL, RESIDUAL] ** 2, 4.0 * n - 6)
+
+
+@kernel
+def weigh(tracklets: Tracklets, background: Background, set_: Sightings) -> Significance:
+    n = len(set_.ids)
+    work, inside, outside = np.empty((4 * n + RESIDUAL, RESIDUAL + 1)), np.ones(n, np.bool_), np.empty(n, np.bool_)
+    whole = _log_evidence(tracklets, background, set_, inside, work)
+    log_others, weakest, best_without = 0.0, 0, -math.inf
+    for start in range(n):
+        for stop in range(start + 1, n if start == 0 else min(start + _LONGEST_INTRUSION, n - 1) + 1):
+            for k in range(n):
+                inside[k], outside[k] = start <= k < stop, not start <= k < stop
+            split = _log_evidence(tracklets, background, set_, inside, work) + 2 * LOG_TYPICAL_SHARE
+            split += _log_evidence(tracklets, background, set_, outside, work)
+            log_others = np.logaddexp(log_others, split)
+            if split > best_without and stop - start in (1, n - 1):
+                weakest, best_without = set_.ids[start if stop - start == 1 else stop], split
+    return Significance(n, whole, whole - log_others, weakest)
+
+
+def significance(catalogue: Catalogue, fit: Fit) -> Significance:
+    """A second tracklet on a night proves nothing, as it may be the same detections sent twice."""
+    first = np.flatnonzero(np.diff(catalogue.tracklets["t"][fit.ids], prepend=-np.inf) > SAME_NIGHT)
+    (rows, log_noise), h_mag = fit.condensed, fit.member_h(catalogue)
+    sightings = Sightings(fit.ids[first], rows[first], log_noise[first], h_mag[first], fit.state)
+    return weigh(catalogue.tracklets, catalogue.background, sightings)

@@ -1,0 +1,1 @@
+"""Two-body and n-body fits, attribution, growth and conflicts."""

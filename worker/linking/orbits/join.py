@@ -1,0 +1,147 @@
+"""Growing an orbit by attribution (the second part of the paper's Algorithm 2), into a linkage."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from app.astro.compiled import Floats
+from app.astro.planets import planet_table
+from app.settings.linking import LinkingSettings
+from worker.linking.odds.significance import Significance, significance
+from worker.linking.orbits.attribution import Closeness, Known, find_candidates
+from worker.linking.orbits.fit import Fit, at_standard_epoch, fit_orbit, in_time_order
+from worker.linking.orbits.two_body import refined_state
+from worker.linking.sky.catalogue import Catalogue
+from worker.linking.sky.sky_index import SkyIndex
+
+MIN_NIGHTS = 3
+_WORTH_A_FIT = -1.0  # a candidate's log odds by the linear prediction
+_CERTAIN = 9.0
+_MAX_TRIES = 5  # failed candidates a round
+_TWO_BODY_CHI2 = 25.0  # per tracklet; loose, as the n-body fit decides
+_DOUBTFUL = 8.0  # log odds under which a linkage is tried without its weakest member
+
+
+class Linkage(NamedTuple):
+    fit: Fit
+    significance: Significance
+    rank: float  # the higher wins a tracklet
+
+
+@dataclass(frozen=True)
+class Linker:
+    catalogue: Catalogue
+    settings: LinkingSettings
+    may_join: Callable[[frozenset[int]], bool] = lambda _: True  # false where a person parted two of these
+
+    @property
+    def is_paper(self) -> bool:
+        return self.settings.method == "paper"
+
+    def fit(self, ids: Iterable[int], epoch: float, state: Floats) -> Fit | None:
+        members = frozenset(ids)
+        return fit_orbit(self.catalogue, self.settings, members, epoch, state) if self.may_join(members) else None
+
+    def refine(
+        self, ids: Iterable[int], epoch: float, state: Floats, slack: float = 1.0
+    ) -> tuple[float, Floats] | None:
+        """A preliminary orbit, brought by two-body corrections within reach of the n-body ones."""
+        ordered = in_time_order(self.catalogue, ids)
+        middle = float(np.rint(self.catalogue.tracklets["t"][ordered[len(ordered) // 2]]))
+        refined = refined_state(
+            self.catalogue.tracklets, ordered, np.array(state), epoch, middle, slack * _TWO_BODY_CHI2 * len(ordered)
+        )
+        return (middle, refined) if len(refined) else None
+
+    def first_fit(self, ids: Iterable[int], starts: Iterable[tuple[float, Floats]]) -> Fit | None:
+        """The acceptable orbit from the first preliminary one that leads to it."""
+        members, tried = frozenset(ids), np.zeros(6)
+        for start in starts:
+            refined = self.refine(members, *start, slack=20.0 if self.is_paper else 1.0)
+            if refined and not np.allclose(refined[1], tried, rtol=0, atol=1e-4):
+                tried = refined[1]
+                if fit := self.fit(members, *refined):
+                    return fit
+        return None
+
+    def candidates(self, known: Known, index: SkyIndex) -> dict[int, float]:
+        """Scores by id, best first."""
+        limits = (
+            Closeness(self.settings.close_direction, self.settings.close_rate) if self.is_paper else Closeness(0.0, 0.0)
+        )
+        found = find_candidates(
+            planet_table(), self.catalogue.tracklets, self.catalogue.background, index, known, limits
+        )
+        ranked = sorted(found.tolist(), key=lambda row: (-row[1], row[0]))
+        enough = self.settings.deep_min_detections if self.is_paper else 0
+        counts = self.catalogue.tracklets["n_detections"]
+        return {tracklet: score for tracklet, score in ranked if score > _WORTH_A_FIT and counts[tracklet] >= enough}
+
+    def candidates_of(self, fit: Fit) -> dict[int, float]:
+        known = Known(
+            fit.epoch,
+            fit.state,
+            fit.covariance_root,
+            self.catalogue.tracklets["t"][fit.ids],
+            mean_h(fit.member_h(self.catalogue)),
+        )
+        return {
+            tracklet: score
+            for tracklet, score in self.candidates(known, self.catalogue.index).items()
+            if tracklet not in fit.members
+        }
+
+    def _add_some(self, fit: Fit, candidates: dict[int, float], refused: set[int]) -> Fit | None:
+        certain = [tracklet for tracklet, score in candidates.items() if score > _CERTAIN]
+        if len(certain) > 1 and (grown := self.fit([*fit.members, *certain], fit.epoch, fit.state)):
+            return grown
+        for tracklet in list(candidates)[: None if self.is_paper else _MAX_TRIES]:
+            grown = self.fit([*fit.members, tracklet], fit.epoch, fit.state)
+            if grown and (self.is_paper or self._log_evidence(grown) >= self._log_evidence(fit) - 1):
+                return grown
+            refused.add(tracklet)
+        return None
+
+    def _log_evidence(self, fit: Fit) -> float:
+        return significance(self.catalogue, fit).log_evidence
+
+    def grow(self, fit: Fit, barred: Callable[[int], bool] = lambda _: False) -> Fit:
+        """Add tracklets for as long as the orbit finds any that fit."""
+        refused: set[int] = set()
+        while True:
+            candidates = {
+                k: score for k, score in self.candidates_of(fit).items() if k not in refused and not barred(k)
+            }
+            grown = self._add_some(fit, candidates, refused)
+            if grown is None:
+                return fit
+            fit = grown
+
+    def _without_doubt(self, fit: Fit) -> Fit:
+        """Drop a doubtful member from a linkage that is sound without it."""
+        whole = significance(self.catalogue, fit)
+        if whole.log_odds >= _DOUBTFUL or whole.n_nights <= MIN_NIGHTS:
+            return fit
+        rest = self.fit(fit.members - {whole.weakest}, fit.epoch, fit.state)
+        return rest if rest and significance(self.catalogue, rest).log_odds >= _DOUBTFUL else fit
+
+    def linkage(self, fit: Fit, norm_rank: float = 0.0, *, as_given: bool = False) -> Linkage | None:
+        """The finished linkage, or None if it is not worth keeping.
+
+        The paper's method ranks by its 3-cycle's `norm_rank`.
+        """
+        fit = at_standard_epoch(self.catalogue, fit if self.is_paper or as_given else self._without_doubt(fit))
+        weight = significance(self.catalogue, fit)
+        if weight.n_nights < MIN_NIGHTS or not math.isfinite(weight.log_odds):
+            return None
+        if not (self.is_paper or as_given) and weight.log_odds < self.settings.min_orbit_log_odds:
+            return None
+        return Linkage(fit, weight, norm_rank if self.is_paper else weight.log_evidence)
+
+
+def mean_h(member_h: Floats) -> float:
+    known = member_h[np.isfinite(member_h)]
+    return float(known.mean()) if len(known) else math.nan

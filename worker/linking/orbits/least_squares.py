@@ -1,0 +1,149 @@
+"""Differential corrections of an n-body orbit to detections.
+
+Steps are taken in equinoctial elements, where the problem is far more nearly linear than in position and velocity.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.astro.compiled import Bools, Floats, Ints, helper, inline, kernel
+from app.astro.constants import LIGHT_SPEED
+from app.astro.kepler import gravity
+from app.astro.nbody import integrate
+from app.astro.vectors import State, Vec, cross, dot, norm, put_state, state_of
+from worker.linking.maths.algebra import correction, triangulate
+from worker.linking.maths.equinoctial import Orbit, ellipse_of, is_bound, moved, orbit_of, partials, state_on
+from worker.linking.odds.population import absolute_magnitude
+from worker.linking.sky.catalogue import Detections
+
+RESIDUAL = 6  # an equation is six partials by the epoch state, then computed minus observed
+_MAX_ITERATIONS = 16
+_SHARED_ERROR = 0.5  # of a detection's sigma: catalogue and timing errors that a tracklet does not average away
+
+
+class Linearised(NamedTuple):
+    equations: Floats  # [detection, east or north, 7], in radians
+    h_minus_v: Floats  # [detection]
+
+
+@inline
+def emitted(state: State, observer: Vec) -> tuple[Vec, float]:
+    """The position when the light left, and how long ago that was."""
+    delay = norm(state.r - observer) / LIGHT_SPEED
+    delay = norm(state.r - delay * state.v - observer) / LIGHT_SPEED
+    return state.r - delay * state.v + (0.5 * delay**2) * gravity(state.r), delay
+
+
+@helper
+def _observe(detection: Any, state: State, by_epoch: Floats, equations: Floats) -> float:
+    """Write a detection's two equations. Returns H - V, or NaN if the orbit is behind the observer."""
+    q, cos_dec = Vec(detection.q_x, detection.q_y, detection.q_z), math.cos(detection.dec)
+    east = Vec(-math.sin(detection.ra), math.cos(detection.ra), 0.0)
+    e = Vec(east.y * cos_dec, -east.x * cos_dec, math.sin(detection.dec))
+    r, delay = emitted(state, q)
+    depth = dot(r - q, e)
+    for row, axis in enumerate((east, cross(e, east))):
+        residual = dot(r - q, axis) / depth
+        gradient = (axis - residual * e) / depth
+        gradient = gradient - (dot(gradient, state.v) / LIGHT_SPEED) * e  # a longer way makes an earlier emission
+        for column in range(6):
+            change = state_of(by_epoch[:, column])
+            equations[row, column] = dot(gradient, change.r - delay * change.v)
+        equations[row, RESIDUAL] = residual
+    return absolute_magnitude(0.0, r, q) if depth > 0 else math.nan
+
+
+@inline
+def normalised(detection: Any, east: float, north: float) -> tuple[float, float]:
+    x, y = east / detection.sigma_east, north / detection.sigma_north
+    return x, (y - detection.correlation * x) / math.sqrt(1 - detection.correlation**2)
+
+
+@helper
+def _weigh(detections: Detections, used: Bools, equations: Floats, system: Floats) -> None:
+    for k in range(len(detections)):
+        for column in range(RESIDUAL + 1):
+            x, y = normalised(detections[k], equations[k, 0, column], equations[k, 1, column])
+            system[2 * k, column], system[2 * k + 1, column] = x * used[k], y * used[k]
+
+
+@helper
+def _to_elements(orbit: Orbit, state: State, system: Floats) -> None:
+    by = partials(orbit, ellipse_of(orbit), state, 0.0)
+    for row in range(len(system)):
+        gradient = state_of(system[row])
+        for column in range(6):
+            system[row, column] = dot(gradient.r, by[column].r) + dot(gradient.v, by[column].v)
+
+
+@kernel
+def correct_orbit(
+    table: Floats,
+    detections: Detections,
+    used: Bools,
+    state: Floats,
+    epoch: float,
+    max_chi2: float,
+    out: Linearised,
+    system: Floats,
+) -> bool:
+    """Correct `state` to detections in time order. On success `system` holds its triangulated, weighted equations."""
+    n = len(detections)
+    times, states, by_epoch, step = np.empty(n), np.empty((n, 6)), np.empty((n, 6, 6)), np.empty(6)
+    for k in range(n):
+        times[k] = detections[k].t
+    orbit = orbit_of(state_of(state))
+    for _ in range(_MAX_ITERATIONS):
+        if not (is_bound(orbit) and integrate(table, state, epoch, times, states, by_epoch)):
+            return False
+        for k in range(n):
+            out.h_minus_v[k] = _observe(detections[k], state_of(states[k]), by_epoch[k], out.equations[k])
+            if math.isnan(out.h_minus_v[k]):
+                return False
+        _weigh(detections, used, out.equations, system)
+        _to_elements(orbit, state_of(state), system)
+        triangulate(system)
+        removed = correction(system, step)
+        if (
+            not system[RESIDUAL, RESIDUAL] ** 2 < max_chi2 + 0.02 * removed
+        ):  # the linear model errs by a share of what it removes
+            return False
+        if removed < 0.01:
+            _weigh(detections, used, out.equations, system)
+            triangulate(system)
+            return True
+        change, scale = Orbit(step[0], step[1], step[2], step[3], step[4], step[5]), 1.0
+        while scale > 0.1 and not is_bound(moved(orbit, scale, change)):
+            scale /= 2
+        orbit = moved(orbit, scale, change)
+        put_state(state, state_on(orbit, ellipse_of(orbit)))
+    return False
+
+
+@kernel
+def condense(
+    detections: Detections, used: Bools, owner: Ints, equations: Floats, rows: Floats, log_noise: Floats
+) -> None:
+    """Each tracklet's equations as four normalised ones, two in position and two in rate, and the log volume of their
+    noise.
+    """
+    for member in range(len(rows)):
+        total = count = mean_t = spread = 0.0
+        for k in range(len(detections)):
+            if owner[k] == member and used[k]:
+                weight = 2 / (detections[k].sigma_east ** 2 + detections[k].sigma_north ** 2)
+                total, count, lead = total + weight, count + 1, detections[k].t - mean_t
+                mean_t += lead * weight / total
+                spread += weight * lead * (detections[k].t - mean_t)
+        sigma_position, sigma_rate = math.sqrt((1 + count * _SHARED_ERROR**2) / total), 1 / math.sqrt(spread)
+        log_noise[member] = 2 * math.log(2 * math.pi * sigma_position * sigma_rate)
+        for k in range(len(detections)):
+            if owner[k] == member and used[k]:
+                weight = 2 / (detections[k].sigma_east ** 2 + detections[k].sigma_north ** 2)
+                for axis in range(2):
+                    for column in range(RESIDUAL + 1):
+                        value = weight * equations[k, axis, column]
+                        rows[member, axis, column] += value / (total * sigma_position)
+                        rows[member, 2 + axis, column] += value * (detections[k].t - mean_t) * sigma_rate

@@ -1,0 +1,1 @@
+"""Attributables, the tracklets in memory, and the index of the sky."""

@@ -1,0 +1,131 @@
+"""Tracklets by night and ecliptic longitude, so that a search reads only those near its prediction."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.astro.compiled import Floats, Ints, inline
+from app.astro.constants import OBLIQUITY, TAU
+from app.astro.planets import earth_state
+from app.astro.vectors import Vec, dot
+from worker.linking.sky.attributable import SIGHT_FIELDS, Sight, Tracklets, sight_in
+
+TILE = 16  # tracklets that are stored, and sifted, together
+_SECTORS = 256
+_NORTH_OF_EQUINOX = Vec(0.0, math.cos(OBLIQUITY), math.sin(OBLIQUITY))  # ecliptic longitude 90 degrees
+_NIGHT = np.dtype([(name, np.float64) for name in ("t", "half_length", "reach")] + [("lowest_id", np.int64)])
+
+
+class SkyIndex(NamedTuple):
+    nights: NDArray[Any]  # mid-time, half the length, and the observers' greatest distance from the geocentre
+    earth: Floats  # the geocentre's state at each mid-time
+    starts: Ints  # [night, sector]: where the sector's tracklets begin
+    ids: Ints
+    tiles: NDArray[np.float32]  # [tile, field by TILE]: SIGHT_FIELDS, sigma_rate and the time after mid-night
+
+
+class Span(NamedTuple):
+    """Places in the index, as two runs because longitude wraps."""
+
+    start: int
+    stop: int
+    wrapped_start: int
+    wrapped_stop: int
+
+
+def vectors(rows: Tracklets, name: str) -> Floats:
+    return np.stack([rows[f"{name}_{axis}"] for axis in "xyz"], axis=-1)
+
+
+def build_index(tracklets: Tracklets, ids: Ints) -> SkyIndex:
+    rows = tracklets[ids]
+    _, night_of = np.unique(rows["night"], return_inverse=True)
+    e = vectors(rows, "e")
+    sector = np.floor(np.arctan2(e @ _NORTH_OF_EQUINOX[:], e[:, 0]) / TAU * _SECTORS).astype(np.int64) % _SECTORS
+    key = night_of * _SECTORS + sector
+    order = np.argsort(key, kind="stable")
+    rows, ids, night_of = rows[order], ids[order], night_of[order]
+    nights = np.zeros(night_of.max(initial=-1) + 1, _NIGHT)
+    edges = np.arange(len(nights))[:, None] * _SECTORS + np.arange(_SECTORS + 1)
+    starts = np.searchsorted(key[order], edges)
+    first, last = np.minimum.reduceat(rows["t"], starts[:, 0]), np.maximum.reduceat(rows["t"], starts[:, 0])
+    nights["t"], nights["half_length"] = (first + last) / 2, (last - first) / 2
+    distance = np.linalg.norm(vectors(rows, "q") - earth_state(rows["t"])[0], axis=1)
+    nights["reach"] = np.maximum.reduceat(distance, starts[:, 0])
+    nights["lowest_id"] = np.minimum.reduceat(ids, starts[:, 0])
+    columns = [*(rows[name] for name in SIGHT_FIELDS), rows["sigma_rate"], rows["t"] - nights["t"][night_of]]
+    shape = -(-len(ids) // TILE), TILE
+    tiles = np.hstack([np.resize(column.astype(np.float32), shape) for column in columns])
+    earth = np.hstack(earth_state(nights["t"]))
+    return SkyIndex(nights, earth, starts, ids, tiles)
+
+
+@inline
+def sight_on(tile: NDArray[np.float32], lane: int) -> Sight:
+    """In single precision: good for sifting, not for fitting."""
+    return sight_in(tile, lane, TILE)
+
+
+@inline
+def sigma_rate_on(tile: NDArray[np.float32], lane: int) -> float:
+    return np.float64(tile[np.uint64(lane + len(SIGHT_FIELDS) * TILE)])
+
+
+@inline
+def lateness_on(tile: NDArray[np.float32], lane: int) -> float:
+    return np.float64(tile[np.uint64(lane + (len(SIGHT_FIELDS) + 1) * TILE)])
+
+
+@inline
+def on_ecliptic(u: Vec) -> complex:
+    return complex(u.x, dot(u, _NORTH_OF_EQUINOX))
+
+
+@inline
+def rough_angle(z: complex) -> float:
+    """The argument of z to 0.004 rad, at a fraction of atan2's cost."""
+    x, y = abs(z.real), abs(z.imag)
+    ratio = min(x, y) / (max(x, y) + 1e-300)
+    angle = ratio * (math.pi / 4 + 0.273 * (1 - ratio))
+    angle = math.pi / 2 - angle if y > x else angle
+    return math.copysign(math.pi - angle if z.real < 0 else angle, z.imag)
+
+
+@inline
+def longitude_span(index: SkyIndex, night: int, west: float, width: float) -> Span:
+    """The night's tracklets from a `rough_angle` longitude eastward."""
+    if not (width < TAU - 0.1 and abs(west) < 2 * TAU):
+        return Span(index.starts[night, 0], index.starts[night, _SECTORS], 0, 0)
+    low = math.floor((west - 0.004) / TAU * _SECTORS)
+    first, stop = low % _SECTORS, low % _SECTORS + math.floor((west + width + 0.004) / TAU * _SECTORS) - low + 1
+    return Span(
+        index.starts[night, first],
+        index.starts[night, min(stop, _SECTORS)],
+        index.starts[night, 0],
+        index.starts[night, max(stop - _SECTORS, 0)],
+    )
+
+
+@inline
+def cap_span(index: SkyIndex, night: int, centre: Vec, radius: float) -> Span:
+    """At least the night's tracklets within an angle of a unit vector."""
+    z = on_ecliptic(centre)
+    sine = radius / math.sqrt(z.real**2 + z.imag**2)
+    half = sine * (1 + 0.6 * sine**2) if sine < 1 else math.pi  # no less than the arcsine; a pole inside takes all
+    return longitude_span(index, night, rough_angle(z) - half, 2 * half)
+
+
+@inline
+def runs(span: Span) -> tuple[tuple[int, int], tuple[int, int]]:
+    return (span.start, span.stop), (span.wrapped_start, span.wrapped_stop)
+
+
+@inline
+def first_night_after(index: SkyIndex, t: float) -> int:
+    low, high = 0, len(index.nights)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if index.nights[middle].t < t else (low, middle)
+    return low
