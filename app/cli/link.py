@@ -22,24 +22,13 @@ from app.db.summary import Summary, member_rows, summarise
 from app.db.tables.orbits import members
 from app.errors import ArclinkError, SettingsError
 from app.formats.spreadsheet import format_csv
+from app.jobs._stages import STAGE_TABLE
 from app.settings import Settings, load_settings
 
 _MEMBER_COLUMNS = (
     *("linkage", "trksub", "station", "grade", "night", "false_probability", "epoch_mjd_tdb"),
     *("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg", "h_mag"),
 )
-_STAGE_TITLES = {
-    "extend": "Extending orbits",
-    "anchors": "Finding anchors",
-    "follow-45": "Following anchors over 45 days long",
-    "follow-15": "Following anchors of 15 to 45 days",
-    "follow-5": "Following anchors of 5 to 15 days",
-    "follow-0": "Following anchors under 5 days",
-    "pairs": "Linking all pairs",
-    "cycles": "Fitting 3-cycles",
-    "join": "Joining 3-cycles",
-    "attribute": "Attributing tracklets",
-}
 _POLL_SECONDS = 0.1
 # The all-pairs search as measured on simulated belt surveys: a pair's time on one core, and the edge rows it leaves.
 _SECONDS_PER_PAIR, _BYTES_PER_PAIR = 2e-6, 0.2
@@ -156,9 +145,9 @@ def _wait_for_run(engine: Engine, settings: Settings, deep: bool | None, workers
             workers.check()
             if progress.stage and progress.stage != shown:
                 shown = progress.stage
-                bar.reset(line, description=_STAGE_TITLES[shown], total=progress.total)
+                bar.reset(line, description=STAGE_TABLE[shown].title, total=progress.total)
                 if not console.is_terminal:
-                    console.print(f"{_STAGE_TITLES[shown]} ({progress.total} blocks)", highlight=False)
+                    console.print(f"{STAGE_TABLE[shown].title} ({progress.total} blocks)", highlight=False)
             bar.update(line, completed=progress.done)
             time.sleep(_POLL_SECONDS if bar.tasks[0].elapsed is None or bar.tasks[0].elapsed < 10 else 1)
 

@@ -1,11 +1,13 @@
 """What a linking job knows of its run."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection, Select, func, select
 
 from app.astro.compiled import Bools
@@ -16,6 +18,9 @@ from app.settings.linking import LinkingSettings
 from worker.jobs.arrays import current_catalogue, read_ids
 from worker.jobs.records import PAPER_MIN_TRACKLETS
 from worker.linking.orbits.join import Linker
+
+Arrays = dict[str, NDArray[Any]]
+_shared: dict[str, tuple[object, Arrays]] = {}
 
 
 class Vetoes:
@@ -57,6 +62,14 @@ class RunContext(Context):
     def __init__(self, connection: Connection, run: Run) -> None:
         super().__init__(connection, LinkingSettings.model_validate(run.settings), run.last_id)
         self.run = run
+        self.after_id: int = run.after_id  # the stage has covered the tracklets up to this id, but for the reopened
+
+    def shared(self, name: str, build: Callable[[], Arrays], per_stage: bool = True) -> Arrays:
+        """Arrays that are built once, for this stage or for as long as the catalogue lasts. Do not write to them."""
+        lifetime = (self.run.started_at, self.run.stage if per_stage else None, id(self.linker.catalogue))
+        if name not in _shared or _shared[name][0] != lifetime:
+            _shared[name] = lifetime, build()
+        return _shared[name][1]
 
     def _mask(self, query: Select[Any], after_id: int | None = None) -> Bools:
         mask, ids = np.zeros(self.linker.catalogue.last_id + 1, np.bool_), read_ids(self.connection, query)
