@@ -1,5 +1,6 @@
 """`arclink simulate`: write a survey with its truth."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,11 +9,17 @@ from pydantic import ValidationError
 
 from app.errors import ArclinkError, SettingsError
 from app.evaluation.simulation import Plan, simulate
+from app.evaluation.simulation._itf import ItfPlan, write_survey
 from app.evaluation.simulation.population import CLASSES
 from app.evaluation.simulation.survey import NEXT_NIGHT_FOLDER, OBSERVATIONS_FILE, TRUTH_FILE
 
-_DEFAULT = Plan()
+_DEFAULT, _ITF_DEFAULT = Plan(), ItfPlan()
 _CLASS_HELP = f"Simulate only this class; repeat for equal shares. One of {', '.join(CLASSES)}. Default: the usual mix."
+
+
+class _Shape(StrEnum):
+    EVEN = "even"
+    ITF = "itf"
 
 
 def command(
@@ -32,8 +39,15 @@ def command(
     ] = _DEFAULT.next_night,
     seed: Annotated[int, typer.Option(help="The same seed and options give the same files.")] = _DEFAULT.seed,
     force: Annotated[bool, typer.Option("--force", help="Replace files that are already in the folder.")] = False,
+    shape: Annotated[
+        _Shape, typer.Option(help="even: one station, spread evenly. itf: deep fields, five surveys and artefacts.")
+    ] = _Shape.EVEN,
+    tracklets: Annotated[int, typer.Option(help="With --shape itf: how many in all.")] = _ITF_DEFAULT.tracklets,
+    deep_share: Annotated[
+        float, typer.Option(help="With --shape itf: the share of the tracklets that is in deep fields.")
+    ] = _ITF_DEFAULT.deep_share,
 ) -> None:
-    """Simulate a survey like Pan-STARRS 1, with the truth that `arclink score` needs."""
+    """Simulate a survey like Pan-STARRS 1, or like the whole ITF, with the truth that `arclink score` needs."""
     try:
         plan = Plan(
             objects=objects,
@@ -47,27 +61,61 @@ def command(
             next_night=next_night,
             seed=seed,
         )
+        itf_plan = ItfPlan(tracklets=tracklets, deep_share=deep_share, next_night=next_night, seed=seed)
     except ValidationError as error:
         problem = error.errors()[0]
-        flag = str(problem["loc"][0]).replace("_", "-").replace("classes", "class")
-        raise SettingsError(f"--{flag}: {problem['msg'].removeprefix('Value error, ')}") from None
+        raise SettingsError(
+            f"{_flag(str(problem['loc'][0]))}: {problem['msg'].removeprefix('Value error, ')}"
+        ) from None
+    _refuse_options(plan if shape == _Shape.ITF else itf_plan, shape)
     if not (objects or unrelated):
         raise SettingsError("nothing to simulate: --objects and --unrelated are both 0")
     earlier = _earlier_files(folder)
     if earlier and not force:
         raise ArclinkError(f"{earlier[0]} exists; choose another folder, or replace it with --force")
     folder.mkdir(parents=True, exist_ok=True)  # an unusable folder fails before the work
+    if shape == _Shape.ITF:
+        _write_itf(itf_plan, folder, earlier)
+    else:
+        _write_even(plan, folder, earlier)
+
+
+def _flag(field: str) -> str:
+    return "--" + field.replace("_", "-").replace("classes", "class")
+
+
+def _refuse_options(unused: Plan | ItfPlan, shape: _Shape) -> None:
+    """An option of the other shape would be ignored, so it is an error."""
+    for field in unused.model_dump(exclude_defaults=True, exclude={"next_night", "seed"}):
+        raise SettingsError(f"{_flag(field)} does not apply to --shape {shape}")
+
+
+def _write_even(plan: Plan, folder: Path, earlier: list[Path]) -> None:
     survey = simulate(plan)
     for path in earlier:
         path.unlink()
     observations, truth = survey.write(folder)
     typer.echo(
-        f"{len(survey.trksub):,} tracklets ({objects:,} objects x {tracklets_per_object}, and {unrelated:,} unrelated) "
-        f"in {observations}; truth in {truth}"
+        f"{len(survey.trksub):,} tracklets ({plan.objects:,} objects x {plan.tracklets_per_object}, "
+        f"and {plan.unrelated:,} unrelated) in {observations}; truth in {truth}"
     )
     if survey.next_night:
         again = sum(body.orbit is not None for body in survey.next_night.truth.object_of.values())
-        typer.echo(f"{next_night:,} more ({again:,} of those objects) in {folder / NEXT_NIGHT_FOLDER}")
+        typer.echo(f"{plan.next_night:,} more ({again:,} of those objects) in {folder / NEXT_NIGHT_FOLDER}")
+
+
+def _write_itf(plan: ItfPlan, folder: Path, earlier: list[Path]) -> None:
+    for path in earlier:
+        path.unlink()
+    written = write_survey(plan, folder)
+    typer.echo(
+        f"{plan.tracklets:,} tracklets ({written.in_deep_fields:,} in deep fields; {written.repeated_objects:,} "
+        f"objects seen more than once) in {folder / OBSERVATIONS_FILE}; truth in {folder / TRUTH_FILE}"
+    )
+    if plan.next_night:
+        typer.echo(
+            f"{plan.next_night:,} more ({written.seen_again:,} of those objects) in {folder / NEXT_NIGHT_FOLDER}"
+        )
 
 
 def _earlier_files(folder: Path) -> list[Path]:

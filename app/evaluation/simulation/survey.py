@@ -1,7 +1,6 @@
 """From a plan to detections and their truth."""
 
 import gzip
-import string
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ from app.astro.observers import observer_position
 from app.astro.photometry import V_MINUS_BAND
 from app.astro.timescales import utc_to_tdb
 from app.evaluation.simulation import population, telescope
+from app.evaluation.simulation._names import draw_names
 from app.evaluation.simulation.bodies import APPARITION_GAP, draw_sighted
 from app.evaluation.simulation.plan import Plan
 from app.evaluation.simulation.records import format_records
@@ -25,8 +25,6 @@ from app.evaluation.truth import EPOCH_MJD_TDB, TrueObject, Truth, write_truth
 
 OBSERVATIONS_FILE, TRUTH_FILE, NEXT_NIGHT_FOLDER = "tracklets.obs.gz", "truth.csv", "next-night"
 _CHUNK = 50_000  # tracklets handled at once
-_NAME_CHARACTERS = np.array(list(string.digits + string.ascii_letters))
-_NAME_LENGTH = 5
 
 
 @dataclass(frozen=True)
@@ -166,14 +164,7 @@ def _observe(rng: np.random.Generator, plan: Plan, parts: list[_Exact], prefix: 
     east, north, mag_error = telescope.draw_errors(rng, v_mag, plan.detections)
     ra = (ra + plan.noise * east / np.cos(dec)) % TAU
     mag = v_mag[:, None] - V_MINUS_BAND[telescope.BAND] + plan.noise * mag_error
-    names = _draw_names(rng, prefix, len(order))
+    names = draw_names(rng, prefix, len(order))
     objects = [body for part in parts for body in part.objects]
     truth = Truth({name: objects[index] for name, index in zip(names.tolist(), order.tolist(), strict=True)})
     return Survey(names, mjd_utc, ra, dec + plan.noise * north, mag, truth, later)
-
-
-def _draw_names(rng: np.random.Generator, prefix: str, count: int) -> NDArray[np.str_]:
-    base = len(_NAME_CHARACTERS)
-    numbers = rng.choice(base**_NAME_LENGTH, count, replace=False)
-    characters = _NAME_CHARACTERS[numbers[:, None] // base ** np.arange(_NAME_LENGTH) % base]
-    return np.strings.add(prefix, characters.view(f"U{_NAME_LENGTH}").ravel())
