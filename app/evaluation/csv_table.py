@@ -15,7 +15,7 @@ _DELIMITERS = ",;\t|"
 _TITLE_LINES = 20  # how far down the header may stand
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # not frozen, which would triple the cost of making millions
 class Row:
     """One record, by lower-case column name. A column that the file lacks reads as empty."""
 
@@ -54,11 +54,11 @@ def read_rows(path: Path, required: Sequence[str]) -> Iterator[Row]:
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for record in reader:
-            cells = [cell.strip() for cell in record]
+            cells = list(map(str.strip, record))
             if not any(cells) or _is_header(cells, names):  # joined files repeat their header
                 continue
             row = Row(path, header_line + reader.line_num, dict(zip(names, cells, strict=False)), delimiter != ",")
-            if any(cells[len(names) :]):
+            if len(cells) > len(names) and any(cells[len(names) :]):
                 row.fail(f"{len(cells)} values under {len(names)} column names")
             yield row
     except csv.Error as error:
@@ -70,7 +70,7 @@ def _column_names(cells: list[str]) -> list[str]:
 
 
 def _is_header(cells: list[str], names: list[str]) -> bool:
-    return _column_names(cells[:1]) == names[:1] and _column_names(cells) == names
+    return cells[0].lower().replace(" ", "_") == names[0] and _column_names(cells) == names
 
 
 def _decode(path: Path) -> str:

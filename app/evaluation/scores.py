@@ -2,14 +2,15 @@
 
 import bisect
 import itertools
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from pydantic import BaseModel
 
 from app.astro import nbody
 from app.errors import ArclinkError
+from app.evaluation._reach import Moment, is_anchored, is_eligible
 from app.evaluation.linkages import Linkage
 from app.evaluation.similarity import d_criterion
 from app.evaluation.truth import TrueObject, Truth
@@ -62,16 +63,28 @@ class Score(Recovery):
     completeness_with_tentative: float | None
     d_criterion: Accuracy | None
     calibration: list[Band]
+    min_tracklets: int = MIN_TRACKLETS
+    # Two parts of the findable objects; None unless the truth has the time of each of their tracklets.
+    anchored: Recovery | None = None
+    eligible: Recovery | None = None
 
 
-def score(linkages: Sequence[Linkage], truth: Truth) -> Score:
+def score(linkages: Sequence[Linkage], truth: Truth, min_tracklets: int = MIN_TRACKLETS) -> Score:
     """Judge linkages, whose trkSubs must all be in the truth."""
     counts = truth.tracklet_counts()
-    findable = {body for body in truth.object_of.values() if counts[body.name] >= MIN_TRACKLETS}
+    trksubs_of = _findable_objects(truth, counts, min_tracklets)
+    findable = set(trksubs_of)
     secure = [linkage for linkage in linkages if linkage.grade == "secure"]
     false = {linkage.name for linkage in linkages if true_object(linkage, truth) is None}
     false_secure = [linkage.name for linkage in secure if linkage.name in false]
-    found = found_objects(secure, truth)
+    found = found_objects(secure, truth, min_tracklets)
+    moments_of = _moments(trksubs_of, truth)
+
+    def recovery_where(holds: Callable[[Sequence[Moment]], bool]) -> Recovery | None:
+        if moments_of is None:
+            return None
+        return _recovery({body for body, moments in moments_of.items() if holds(moments)}, found, counts)
+
     return Score(
         **_recovery(findable, found, counts).model_dump(),
         linkages=len(secure),
@@ -84,10 +97,29 @@ def score(linkages: Sequence[Linkage], truth: Truth) -> Score:
         },
         tentative_linkages=len(linkages) - len(secure),
         tentative_false_linkages=len(false) - len(false_secure),
-        completeness_with_tentative=_ratio(len(found_objects(linkages, truth)), len(findable)),
+        completeness_with_tentative=_ratio(len(found_objects(linkages, truth, min_tracklets)), len(findable)),
         d_criterion=_accuracy(orbit_errors(found)),
         calibration=calibration(linkages, false),
+        min_tracklets=min_tracklets,
+        anchored=recovery_where(is_anchored),
+        eligible=recovery_where(is_eligible),
     )
+
+
+def _findable_objects(truth: Truth, counts: Counter[str], min_tracklets: int) -> dict[TrueObject, list[str]]:
+    """Each object with enough trkSubs that are not single detections, and those trkSubs."""
+    trksubs_of = defaultdict(list)
+    for trksub, body in truth.object_of.items():
+        if counts[body.name] >= min_tracklets and trksub not in truth.single_detections:
+            trksubs_of[body].append(trksub)
+    return {body: trksubs for body, trksubs in trksubs_of.items() if len(trksubs) >= min_tracklets}
+
+
+def _moments(trksubs_of: dict[TrueObject, list[str]], truth: Truth) -> dict[TrueObject, list[Moment]] | None:
+    """None where the truth lacks any of the times."""
+    if not (truth.moment_of and all(trksub in truth.moment_of for own in trksubs_of.values() for trksub in own)):
+        return None
+    return {body: [truth.moment_of[trksub] for trksub in trksubs] for body, trksubs in trksubs_of.items()}
 
 
 def true_object(linkage: Linkage, truth: Truth) -> TrueObject | None:
@@ -98,12 +130,14 @@ def true_object(linkage: Linkage, truth: Truth) -> TrueObject | None:
     return bodies.pop() if len(bodies) == 1 else None
 
 
-def found_objects(linkages: Iterable[Linkage], truth: Truth) -> dict[TrueObject, Linkage]:
-    """Each object that has a pure linkage of enough tracklets, with its longest one."""
+def found_objects(
+    linkages: Iterable[Linkage], truth: Truth, min_tracklets: int = MIN_TRACKLETS
+) -> dict[TrueObject, Linkage]:
+    """Each object that has a pure linkage of enough tracklets, single detections aside, with its longest one."""
     return {
         body: linkage
         for linkage in sorted(linkages, key=lambda linkage: len(linkage.trksubs))
-        if len(linkage.trksubs) >= MIN_TRACKLETS and (body := true_object(linkage, truth))
+        if len(linkage.trksubs - truth.single_detections) >= min_tracklets and (body := true_object(linkage, truth))
     }
 
 

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from app.evaluation.scores import ACCURATE_D, MIN_TRACKLETS, Band, Recovery, Score
+from app.evaluation._reach import ANCHOR_DAYS
+from app.evaluation.scores import ACCURATE_D, Band, Recovery, Score
 
 _NAMES_SHOWN = 10
 
@@ -56,11 +57,19 @@ def _band_row(band: Band) -> tuple[str, ...]:
     return limits, f"{band.linkages:,}", expected(band.predicted_false), f"{band.counted_false:,}"
 
 
+def _part_row(label: str, part: Recovery | None, which: str) -> list[tuple[str, ...]]:
+    if part is None:
+        return []
+    return [(label, f"{percent(part.completeness)} ({part.found:,} of the {part.findable:,} {which})")]
+
+
 def _headlines(score: Score) -> list[tuple[str, ...]]:
-    findable = f"{score.found:,} of {score.findable:,} objects with {MIN_TRACKLETS} or more tracklets"
+    findable = f"{score.found:,} of {score.findable:,} objects with {score.min_tracklets} or more tracklets"
     tentative = f"{score.tentative_linkages:,}, of which {score.tentative_false_linkages:,} false"
     rows: list[tuple[str, ...]] = [
         ("Completeness", f"{percent(score.completeness)} ({findable})"),
+        *_part_row("Anchored", score.anchored, f"with two within {ANCHOR_DAYS} days"),
+        *_part_row("Eligible", score.eligible, "whose nights meet the MPC's rules"),
         ("Whole", f"{percent(score.whole_fraction)} ({score.whole:,} of {score.found:,} found)"),
         ("Purity", f"{percent(score.purity)} ({score.false_linkages:,} false in {score.linkages:,} linkages)"),
     ]

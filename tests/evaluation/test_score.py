@@ -63,6 +63,69 @@ def test_false_linkages_are_counted_beside_the_predicted(scored):
     assert [band["predicted_false"] for band in bands] == pytest.approx([0, 0, 0.008, 0, 0.25, 1])
 
 
+def timed_truth(**days_by_object):
+    """Tracklets from Maui, in the middle of the night."""
+    rows = (
+        f"{name}{k},{name},F51,{59_000.4 + day}\n"
+        for name, days in days_by_object.items()
+        for k, day in enumerate(days)
+    )
+    return "trksub,object,station,mjd\n" + "".join(rows)
+
+
+def members_of(*linkages):
+    rows = (f"{number},{name},F51,secure\n" for number, names in enumerate(linkages) for name in names.split())
+    return "linkage,trksub,station,grade\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("days", "anchored", "eligible"),
+    [
+        ((0, 2, 5, 30), 1, 1),
+        ((0, 120, 500, 1000), 1, 0),
+        ((0, 121, 500, 1000), 0, 0),
+        ((0, 130, 260, 390), 0, 1),  # one long apparition
+        ((0, 2, 5, 500), 1, 0),  # a second apparition of one night
+        ((0, 2, 5, 500, 1000), 1, 1),
+        ((0, 2, 500, 502), 1, 0),
+        ((0, 2, 500, 502, 1000, 1500, 2000), 1, 1),
+        ((0, 0.15, 5, 5.15), 1, 0),  # two nights at the station, though Greenwich has noon in each
+        ((0, 2, 5), 0, 0),  # not findable
+    ],
+)
+def test_objects_are_anchored_and_eligible_by_their_times(scored, days, anchored, eligible):
+    result = json.loads(scored(members_of(), timed_truth(a=days)).stdout)
+    assert (result["anchored"]["findable"], result["eligible"]["findable"]) == (anchored, eligible)
+
+
+def test_anchored_and_eligible_objects_have_their_own_completeness(scored):
+    truth = timed_truth(a=(0, 2, 5, 30), b=(0, 9, 500, 1000), c=(0, 500, 1000, 1500))
+    text = scored(members_of("a0 a1 a2 a3"), truth, flags=()).stdout
+    assert "33.3% (1 of 3 objects" in text
+    assert "50.0% (1 of the 2 with two within 120 days)" in text
+    assert "100.0% (1 of the 1 whose nights meet" in text
+
+
+@pytest.mark.parametrize("truth", [TRUTH_CSV, timed_truth(a=(0, 2, 5)) + "a3,a,F51,\n"])
+def test_without_all_the_times_nothing_is_said_of_anchored_or_eligible(scored, truth):
+    result = json.loads(scored(members_of(), truth).stdout)
+    assert result["anchored"] is result["eligible"] is None
+    assert "Anchored" not in scored(members_of(), truth, flags=()).stdout
+
+
+def test_single_detections_make_no_object_findable_or_found(scored):
+    detections = {"a": (1, 2, 2, 2), "b": (1, 2, 2, 2, 2), "c": (1, 2, 2, 2, 2)}
+    rows = (f"{name}{k},{name},{n}\n" for name, counts in detections.items() for k, n in enumerate(counts))
+    members = members_of("a0 a1 a2 a3", "b0 b1 b2 b3", "c1 c2 c3 c4")
+    result = json.loads(scored(members, "trksub,object,detections\n" + "".join(rows)).stdout)
+    assert (result["findable"], result["found"], result["purity"]) == (2, 1, 1)
+
+
+def test_fewer_tracklets_may_count(scored):
+    assert "50.0% (3 of 6 objects with 3 or more" in scored(flags=("--min-tracklets", 3)).stdout
+    assert "--min-tracklets is 1" in scored(flags=("--min-tracklets", 1)).stderr
+
+
 def test_text_output(scored):
     text = scored(flags=()).stdout
     assert "40.0% (2 of 5 objects" in text
@@ -120,6 +183,8 @@ def test_trksubs_guarded_against_spreadsheets_are_restored(tmp_path):
         (MEMBERS_CSV, TRUTH_CSV + "z0\n", "truth.csv, line 27: object is empty"),
         (MEMBERS_CSV, (TRUTH_CSV + "z0,Å,MBA\n").encode("latin-1"), "line 27: object is not UTF-8"),
         (MEMBERS_CSV, "trksub,object,a,e\na0,A,2.5,0.1\n", "line 2: an orbit needs all of"),
+        (MEMBERS_CSV, "trksub,object,mjd\na0,A,2459000.5\n", "line 2: mjd is 2459000.5, which is not a Modified"),
+        (MEMBERS_CSV, "trksub,object,detections\na0,A,0\n", "line 2: detections is 0, which is not a count"),
         (MEMBERS_CSV, "trksub,object\n", "truth.csv: no tracklets"),
         (MEMBERS_CSV, "", "truth.csv: no column named trksub, object"),
     ],

@@ -70,7 +70,7 @@ class Cycles(NamedTuple):
 
 def label_tracklets(connection: Connection, truth: Truth) -> Labels:
     object_index = np.full((connection.scalar(select(func.max(tracklets.c.id))) or 0) + 1, _ABSENT)
-    present, numbers = Truth(), dict[TrueObject, int]()
+    present, numbers = Truth({}, truth.moment_of, truth.single_detections), dict[TrueObject, int]()
     query = select(tracklets.c.id, tracklets.c.trksub).where(tracklets.c.withdrawn_at.is_(None))
     for tracklet_id, trksub in connection.execute(query):
         if trksub not in truth.object_of:
