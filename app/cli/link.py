@@ -8,28 +8,28 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
 from rich.filesize import decimal
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from sqlalchemy import Connection, Engine, func, select
 
 from app.cli import options
+from app.cli._limits import UNLIMITED, Budget, LastRung, TimeLimit
+from app.cli._progress import showing_progress
+from app.cli._waiting import Request, has_jobs
 from app.cli.ingest import check_paths, ingest_and_report
-from app.cli.workers import Workers, core_count, running_workers
-from app.db import queue, runs
+from app.cli.workers import core_count, running_workers
+from app.db import runs
 from app.db.connect import open_database
 from app.db.summary import Summary, member_rows, summarise
 from app.db.tables.orbits import members
-from app.errors import ArclinkError, SettingsError
+from app.errors import SettingsError
 from app.formats.spreadsheet import format_csv
-from app.jobs._stages import STAGE_TABLE
+from app.jobs._stages import ALL_PAIRS_RUNG
 from app.settings import Settings, load_settings
 
 _MEMBER_COLUMNS = (
     *("linkage", "trksub", "station", "grade", "night", "false_probability", "epoch_mjd_tdb"),
     *("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg", "h_mag"),
 )
-_POLL_SECONDS = 0.1
 # The all-pairs search as measured on simulated belt surveys: a pair's time on one core, and the edge rows it leaves.
 _SECONDS_PER_PAIR, _BYTES_PER_PAIR = 2e-6, 0.2
 
@@ -58,11 +58,14 @@ def command(
     output: Annotated[Path | None, typer.Option(metavar="CSV", help="Write each linkage's members here.")] = None,
     database: options.Database = None,
     config: options.Config = None,
+    time_limit: TimeLimit = None,
+    last_rung: LastRung = None,
 ) -> None:
     """Link tracklets into orbits.
 
     Only new work is done. Stop it at any time: the same command resumes.
     """
+    budget = Budget.from_flags(time_limit, last_rung, deep)
     settings = load_settings(config, database=database, workers=workers, linking={"method": method and method.value})
     check_paths(files or [], None)
     _check_output(output, files or [])
@@ -71,7 +74,7 @@ def command(
             runs.check_request(runs.settings_for(connection, settings.linking), deep)
         if files:
             ingest_and_report(engine, files, settings.ingest)
-        summary = link_until_done(engine, settings, deep=deep)
+        summary = link_until_done(engine, settings, deep=deep, budget=budget)
         typer.echo(summary)
         if output:
             with engine.connect() as connection:
@@ -121,70 +124,26 @@ def _deep_estimate(connection: Connection, n_workers: int) -> str:
     )
 
 
-def _poll(engine: Engine, settings: Settings, deep: bool | None) -> runs.Progress | None:
-    """How the run is doing; None once nothing is left to link."""
-    with engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
-        progress = runs.progress(connection)
-        if progress and not runs.has_live_job(connection):
-            causes = (job.error for job in queue.failed_jobs(connection) if job.task == runs.ADVANCE_TASK)
-            raise ArclinkError(f"linking stopped: {next(causes, 'its jobs are gone')}; run the command again to resume")
-    if progress is None:
-        with engine.begin() as connection:
-            return runs.progress(connection) if runs.request_run(connection, settings.linking, deep) else None
-    return progress
-
-
-def _wait_for_run(engine: Engine, settings: Settings, deep: bool | None, workers: Workers) -> None:
-    console, shown = Console(stderr=True), None
-    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    with Progress(
-        *columns, console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
-    ) as bar:
-        line = bar.add_task("Reading tracklets", total=None)
-        while progress := _poll(engine, settings, deep):
-            workers.check()
-            if progress.stage and progress.stage != shown:
-                shown = progress.stage
-                bar.reset(line, description=STAGE_TABLE[shown].title, total=progress.total)
-                if not console.is_terminal:
-                    console.print(f"{STAGE_TABLE[shown].title} ({progress.total} blocks)", highlight=False)
-            bar.update(line, completed=progress.done)
-            time.sleep(_POLL_SECONDS if bar.tasks[0].elapsed is None or bar.tasks[0].elapsed < 10 else 1)
-
-
-def _has_jobs(connection: Connection) -> bool:
-    counts = queue.job_counts(connection)
-    return bool(counts.waiting or counts.running)
-
-
-def _wait_for_jobs(engine: Engine, settings: Settings, deep: bool | None, workers: Workers) -> None:
-    """Not all are part of a run: some were retried after theirs ended, and known objects are matched after it."""
-    while True:
-        with engine.connect() as connection:
-            has_jobs, progress = _has_jobs(connection), runs.progress(connection)
-        if progress:
-            _wait_for_run(engine, settings, deep, workers)
-        elif has_jobs:
-            workers.check()
-            time.sleep(_POLL_SECONDS)
-        else:
-            return
-
-
 def link_until_done(
-    engine: Engine, settings: Settings, workers: int | None = None, deep: bool | None = None
+    engine: Engine,
+    settings: Settings,
+    workers: int | None = None,
+    deep: bool | None = None,
+    budget: Budget = UNLIMITED,
 ) -> Summary:
-    """Start or resume a run, with workers and a progress bar, and wait until no job of any kind is left."""
+    """Start or resume a run, with workers and a progress bar, and wait until no job is left or the time is up."""
     started = time.monotonic()
     with engine.begin() as connection:
-        run_id = runs.request_run(connection, settings.linking, deep)
-        if run_id and (deep or runs.settings_for(connection, settings.linking).method == "paper"):
+        request = Request(engine, settings.linking, deep, budget.as_limits(connection))
+        run_id = request.make(connection)
+        is_deep = deep or runs.settings_for(connection, settings.linking).method == "paper"
+        if run_id and is_deep and budget.last_rung == ALL_PAIRS_RUNG:
             typer.echo(_deep_estimate(connection, workers or settings.workers or core_count()), err=True)
         latest = runs.latest_run(connection)
         first_run_id = run_id or (latest.id + 1 if latest else 1)  # a queued job may yet start one
-        has_work = run_id or _has_jobs(connection)
+        has_work = run_id or has_jobs(connection)
     if has_work:
-        with running_workers(engine, settings, workers) as running:
-            _wait_for_jobs(engine, settings, deep, running)
+        with running_workers(engine, settings, workers) as running, showing_progress(budget) as show:
+            request.wait(show, running.check)
     with engine.connect() as connection:
         return summarise(connection, first_run_id, time.monotonic() - started)

@@ -6,6 +6,7 @@ import typer
 from sqlalchemy import Engine
 
 from app.cli import options
+from app.cli._limits import Budget, LastRung, TimeLimit
 from app.cli.ingest import Force, MinDetections, Stations, filter_flags
 from app.cli.ingest_output import linkage_text, progress_line, report_text
 from app.cli.link import link_until_done
@@ -42,12 +43,15 @@ def command(
     workers: options.Workers = None,
     database: options.Database = None,
     config: options.Config = None,
+    time_limit: TimeLimit = None,
+    last_rung: LastRung = None,
 ) -> None:
     """Take a new snapshot of the ITF, link it and report what is new.
 
     Exit codes: 0 done or unchanged; 1 bad file or database error; 2 wrong usage; 3 snapshot refused;
     4 download failed; 5 another run is in progress; 6 some linking jobs failed.
     """
+    budget = Budget.from_flags(time_limit, last_rung, deep)
     settings = load_settings(config, database=database, workers=workers, ingest=filter_flags(stations, min_detections))
     with open_database(settings.database) as engine, nightly_run(engine, location) as night:
         with engine.connect() as connection:  # a wrong setting is named before the download, not after
@@ -56,12 +60,12 @@ def command(
             report = night.take_snapshot(source, settings.ingest, force, progress)
         typer.echo(report_text(report) if report else f"{public_name(location)} is unchanged since the last snapshot")
         if link:  # also when unchanged: the last run may have been cut short
-            _link(night, settings, deep)
+            _link(night, settings, deep, budget)
 
 
-def _link(night: Night, settings: Settings, deep: bool | None) -> None:
+def _link(night: Night, settings: Settings, deep: bool | None, budget: Budget) -> None:
     failed_before = _failed_jobs(night.engine)
-    typer.echo(link_until_done(night.engine, settings, deep=deep))
+    typer.echo(link_until_done(night.engine, settings, deep=deep, budget=budget))
     counts = night.count_linkages()
     typer.echo(f"Since the last nightly report: {linkage_text(counts)}")
     if counts.best_new_ids:

@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from app.cli import options
 from app.cli.ingest_output import file_lines, linkage_text, tracklet_text, write_notes
 from app.db import queue
+from app.db._rungs import backlog_lines, work_lines
 from app.db.connect import describe, open_database, require_existing
 from app.errors import ArclinkError
 from app.formats.ledger import printable
@@ -81,6 +82,8 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
         f"{counts.withdrawn_tracklets:,} more withdrawn",
     )
     yield "Linkages", f"{counts.secure_linkages:,} secure, {counts.tentative_linkages:,} tentative"
+    for place, line in enumerate(work_lines(status.rungs)):
+        yield "" if place else "Search", line
     yield from _backlog_rows(status.backlog)
     yield "Workers", str(len(status.workers) or "none")
     for worker in status.workers:
@@ -96,6 +99,8 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
 
 def _backlog_rows(backlog: Backlog) -> Iterator[tuple[str, str]]:
     yield "Backlog", f"{backlog.tracklets:,} tracklets to search, {backlog.orbits_to_refit:,} orbits to refit"
+    for line in backlog_lines(backlog.stages):
+        yield "", line
     yield "", f"{backlog.jobs_waiting:,} jobs waiting, {backlog.jobs_running:,} running"
     if backlog.run_id:
         done = f"{backlog.blocks_done:,} of {backlog.blocks:,} blocks"

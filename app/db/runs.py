@@ -1,15 +1,17 @@
 """Starting linking runs, and reading how they are doing."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, exists, func, insert, select, text, update
+from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, func, insert, select, text, update
 
 from app.db import queue
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members
-from app.db.tables.runs import blocks, reopened, runs
+from app.db.tables.runs import backlog, blocks, reopened, runs, steps
 from app.errors import SettingsError
+from app.jobs._stages import ALL_PAIRS_RUNG, STAGE_TABLE
 from app.settings.linking import LinkingSettings
 
 ADVANCE_TASK = "linking.advance"
@@ -25,6 +27,18 @@ class Progress(NamedTuple):
     stage: str | None  # None before the first
     done: int  # blocks of this stage
     total: int
+    step_id: int | None = None  # a stage can come twice: for the run's own tracklets, and for the backlog
+
+
+class _Limits(NamedTuple):
+    """How far a run may go. These are columns of `runs`."""
+
+    deadline: datetime | None = None
+    last_rung: int = ALL_PAIRS_RUNG
+    takes_backlog: bool = True
+
+
+_NO_LIMITS = _Limits()
 
 
 def latest_run(connection: Connection) -> Run | None:
@@ -66,19 +80,32 @@ def last_tracklet_id(connection: Connection) -> int:
     return connection.scalar(select(func.max(tracklets.c.id))) or 0
 
 
+def _is_on_rungs(first: int, last: int) -> ColumnElement[bool]:
+    return backlog.c.stage.in_([stage.name for stage in STAGE_TABLE.values() if first <= stage.rung <= last])
+
+
 def deep_searched_id(connection: Connection) -> int:
     """The all-pairs search has covered the unlinked tracklets up to this id."""
-    return connection.scalar(select(func.max(runs.c.last_id)).where(runs.c.deep_tracklets.is_not(None))) or 0
+    owed = select(func.min(backlog.c.after_id)).where(_is_on_rungs(ALL_PAIRS_RUNG, ALL_PAIRS_RUNG))
+    finished = select(func.max(runs.c.last_id)).where(runs.c.finished_at.is_not(None))
+    return connection.scalar(select(func.least(owed.scalar_subquery(), finished.scalar_subquery()))) or 0
 
 
-def _has_work(connection: Connection, previous: Run | None, deep: bool | None) -> bool:
+def _has_backlog(connection: Connection, previous: Run, deep: bool | None, limits: _Limits) -> bool:
+    """Within the limits. If the last run was free to search all pairs and did not, they are too many to go unasked."""
+    was_free = previous.deep is not False and previous.last_rung == ALL_PAIRS_RUNG and previous.takes_backlog
+    deep_is_due = deep or (deep is None and (previous.ran_out_of_time or not was_free))
+    last_rung = min(limits.last_rung, ALL_PAIRS_RUNG if deep_is_due else ALL_PAIRS_RUNG - 1)
+    return limits.takes_backlog and bool(connection.scalar(select(exists().where(_is_on_rungs(1, last_rung)))))
+
+
+def _has_work(connection: Connection, previous: Run | None, deep: bool | None, limits: _Limits) -> bool:
     last_id = last_tracklet_id(connection)
     if previous is None:
         return last_id > 0
-    deep_is_due = deep or (deep is None and previous.deep is False)
     return bool(
         last_id > previous.last_id
-        or (deep_is_due and deep_searched_id(connection) < last_id)
+        or _has_backlog(connection, previous, deep, limits)
         or connection.scalar(select(exists().where(reopened.c.run_id.is_(None))))
         or connection.scalar(
             select(exists().where(members.c.tracklet_id == tracklets.c.id, tracklets.c.withdrawn_at.is_not(None)))
@@ -91,6 +118,16 @@ def has_live_job(connection: Connection) -> bool:
         "SELECT EXISTS (SELECT FROM procrastinate_jobs WHERE status IN ('todo', 'doing') AND task_name IN (:a, :b))"
     )
     return bool(connection.scalar(statement, {"a": ADVANCE_TASK, "b": BLOCK_TASK}))
+
+
+def _impose(connection: Connection, run: Run, limits: _Limits) -> None:
+    """A run that is on the backlog must not spend a command's time while new tracklets wait, so it stops now."""
+    values = limits._asdict()
+    if limits.deadline and last_tracklet_id(connection) > run.last_id:
+        step = connection.execute(select(steps.c.stage, steps.c.through_run).where(steps.c.id == _step_of(run))).first()
+        if step and (step.through_run < run.id or STAGE_TABLE[step.stage].rung == ALL_PAIRS_RUNG):
+            values["deadline"] = func.least(func.now(), limits.deadline)
+    connection.execute(update(runs).where(runs.c.id == run.id, runs.c.finished_at.is_(None)).values(values))
 
 
 def _resume(connection: Connection, run: Run, deep: bool | None) -> int:
@@ -107,28 +144,58 @@ def _resume(connection: Connection, run: Run, deep: bool | None) -> int:
     return int(run.id)
 
 
+def _start(
+    connection: Connection, previous: Run | None, settings: LinkingSettings, deep: bool | None, limits: _Limits
+) -> int:
+    last_id = last_tracklet_id(connection)
+    bounds = {
+        "after_id": previous.last_id if previous else 0,
+        "last_id": last_id,
+        "deep_after_id": deep_searched_id(connection),
+    }
+    new = insert(runs).values(settings=settings.model_dump(), deep=deep, **bounds, **limits._asdict())
+    run_id: int = connection.execute(new.returning(runs.c.id)).scalar_one()
+    # A run that only goes on where the last one stopped leaves reopened tracklets to the next, as that one would have.
+    if not (previous and previous.ran_out_of_time and previous.last_id == last_id and limits.takes_backlog):
+        connection.execute(update(reopened).where(reopened.c.run_id.is_(None)).values(run_id=run_id))
+    queue.defer(connection, ADVANCE_TASK, run_id=run_id, stage=None)
+    return run_id
+
+
+def _inherited_limits(connection: Connection, previous: Run | None) -> _Limits:
+    """Those of the last run, less a deadline that has passed. What a deadline left waits for a command."""
+    if previous is None:
+        return _NO_LIMITS
+    is_ahead = previous.deadline and connection.scalar(select(func.clock_timestamp() < previous.deadline))
+    takes_backlog = previous.takes_backlog and not previous.ran_out_of_time
+    return _Limits(previous.deadline if is_ahead else None, previous.last_rung, takes_backlog)
+
+
 def request_run(
-    connection: Connection, settings: LinkingSettings | None = None, deep: bool | None = None
+    connection: Connection,
+    settings: LinkingSettings | None = None,
+    deep: bool | None = None,
+    *,
+    limits: _Limits | None = _NO_LIMITS,
 ) -> int | None:
-    """Resume the unfinished run, or start one over what is new. Returns its id, or None if all is linked."""
+    """Resume the unfinished run, or start one over what is new and the backlog. Returns its id, or None if all is done.
+
+    Give `limits=None` where no command asked for the run: it then keeps to those of the last one.
+    """
     connection.execute(select(func.pg_advisory_xact_lock(_START_LOCK)))
     settings, previous = settings_for(connection, settings or LinkingSettings()), latest_run(connection)
     check_request(settings, deep)
     if previous and previous.finished_at is None:
+        if limits and any(getattr(previous, name) != value for name, value in limits._asdict().items()):
+            _impose(connection, previous, limits)
         return _resume(connection, previous, deep)
-    if not _has_work(connection, previous, deep):
-        return None
-    bounds = {
-        "after_id": previous.last_id if previous else 0,
-        "last_id": last_tracklet_id(connection),
-        "deep_after_id": deep_searched_id(connection),
-    }
-    run_id: int = connection.execute(
-        insert(runs).values(settings=settings.model_dump(), deep=deep, **bounds).returning(runs.c.id)
-    ).scalar_one()
-    connection.execute(update(reopened).where(reopened.c.run_id.is_(None)).values(run_id=run_id))
-    queue.defer(connection, ADVANCE_TASK, run_id=run_id, stage=None)
-    return run_id
+    limits = limits or _inherited_limits(connection, previous)
+    has_work = _has_work(connection, previous, deep, limits)
+    return _start(connection, previous, settings, deep, limits) if has_work else None
+
+
+def _step_of(run: Run) -> ScalarSelect[int]:
+    return select(func.max(steps.c.id)).where(steps.c.run_id == run.id).scalar_subquery()
 
 
 def progress(connection: Connection) -> Progress | None:
@@ -136,7 +203,7 @@ def progress(connection: Connection) -> Progress | None:
     run = latest_run(connection)
     if run is None or run.finished_at is not None:
         return None
-    counts = select(func.count(blocks.c.seconds), func.count()).where(
-        blocks.c.run_id == run.id, blocks.c.stage == run.stage
+    counts = select(func.count(blocks.c.seconds), func.count(), _step_of(run)).where(
+        blocks.c.run_id == run.id, blocks.c.stage == run.stage, blocks.c.step_id == _step_of(run)
     )
     return Progress(run.id, run.stage, *connection.execute(counts).one())

@@ -1,14 +1,16 @@
 """What linking has found, in rows and in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, Integer, Row, func, literal, select
 
 from app.db import runs as run_store
+from app.db._rungs import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.db.tables.runs import blocks, runs
+from app.jobs._stages import ALL_PAIRS_RUNG
 
 
 @dataclass(frozen=True)
@@ -25,18 +27,31 @@ class Summary:
     deep_tracklets: int | None
     failed_blocks: int
     seconds: float
+    rungs: Sequence[RungWork] = ()  # of the runs just made
+    backlog: Sequence[StageBacklog] = ()
+    ran_out_of_time: bool = False
 
     def count(self, grade: str) -> int:
         return sum(self.classes.get(grade, {}).values())
 
     def _coverage(self) -> Iterator[str]:
-        if self.method != "paper":
+        if self.method != "paper" and all(stage.rung == ALL_PAIRS_RUNG for stage in self.backlog):
             yield f"Anchored search: tracklets 1 to {self.last_id:,}."
-        if self.deep_id:
+        if self.deep_id and self.deep_tracklets is not None:
             which = "with enough detections" if self.method == "paper" else "that were still unlinked"
             yield f"Deep search: the {self.deep_tracklets:,} {which}, of tracklets 1 to {self.deep_id:,}."
         if self.deep_id < self.last_id:
-            yield f"Deep search: not run on tracklets {self.deep_id + 1:,} to {self.last_id:,}; --deep runs it."
+            state = "unfinished" if self._deep_is_begun() else "not run"
+            yield f"Deep search: {state} on tracklets {self.deep_id + 1:,} to {self.last_id:,}; --deep runs it."
+
+    def _deep_is_begun(self) -> bool:
+        left = [stage for stage in self.backlog if stage.rung == ALL_PAIRS_RUNG]
+        return bool(left) and (left[0].is_begun or left[0].stage != "pairs")
+
+    def _remainder(self) -> Iterator[str]:
+        if self.ran_out_of_time:
+            yield "Stopped at the time limit. The next run takes new tracklets first, and then the backlog."
+        yield from (f"Backlog: {line}." for line in backlog_lines(self.backlog))
 
     def __str__(self) -> str:
         lines = [f"{self.n_linked:,} of {self.n_tracklets:,} tracklets linked ({self.method}, {self.seconds:.0f} s)."]
@@ -45,7 +60,9 @@ class Summary:
             detail = f" ({classes}); {self.expected_false[grade]:.2g} expected false" if classes else ""
             lines.append(f"{grade.capitalize()} linkages: {self.count(grade):,}{detail}.")
         lines.append(f"New: {self.created:,}. Changed: {self.changed:,}.")
+        lines.extend(work_lines(self.rungs))
         lines.extend(self._coverage() if self.last_id else ())
+        lines.extend(self._remainder())
         if self.failed_blocks:
             lines.append(f"Blocks of work that failed and were left out: {self.failed_blocks}; see `arclink status`.")
         return "\n".join(lines)
@@ -79,6 +96,9 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
         deep_tracklets=connection.scalar(deep_runs.limit(1)),
         failed_blocks=connection.scalar(select(func.count(blocks.c.error))) or 0,
         seconds=seconds,
+        rungs=work_by_rung(connection, first_run_id) if first_run_id else (),
+        backlog=backlog_by_stage(connection),
+        ran_out_of_time=bool(run and first_run_id and run.id >= first_run_id and run.ran_out_of_time),
     )
 
 

@@ -7,11 +7,13 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, Select, func, select
 
 from app.db import queue
+from app.db._rungs import RungWork, StageBacklog, backlog_by_stage, work_by_rung
 from app.db.runs import progress
 from app.db.tables.observations import ingests, tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.db.tables.runs import reopened, runs
 from app.ingest.nightly import NightlyRun, last_nightly
+from app.jobs._stages import ALL_PAIRS_RUNG
 
 __all__ = ["Backlog", "Counts", "FailedJob", "Status", "Worker", "backlog", "last_nightly", "read_status"]
 
@@ -26,7 +28,7 @@ class Counts(BaseModel):
 
 
 class Backlog(BaseModel):
-    tracklets: int  # that no finished run has searched since they arrived or were freed
+    tracklets: int  # that arrived or were freed, and have not been through all rungs below the all-pairs search
     orbits_to_refit: int  # with a withdrawn member
     jobs_waiting: int
     jobs_running: int
@@ -35,6 +37,7 @@ class Backlog(BaseModel):
     stage: str | None
     blocks_done: int
     blocks: int
+    stages: list[StageBacklog] = []  # what limits put off, and what the unfinished run has yet to begin
 
 
 class Worker(BaseModel):
@@ -61,6 +64,7 @@ class Status(BaseModel):
     failed_jobs: list[FailedJob]  # the newest
     last_ingest_id: int | None
     last_nightly: NightlyRun | None
+    rungs: list[RungWork] = []  # over all runs
 
 
 def _number(connection: Connection, query: Select[Any]) -> int:
@@ -92,8 +96,10 @@ def backlog(connection: Connection) -> Backlog:
     stale = select(func.count(members.c.orbit_id.distinct())).select_from(members.join(tracklets))
     run = progress(connection)
     jobs = queue.job_counts(connection)
+    stages = backlog_by_stage(connection)
+    put_off = max((stage.tracklets for stage in stages if stage.rung < ALL_PAIRS_RUNG), default=0)
     return Backlog(
-        tracklets=_number(connection, unsearched) + _number(connection, freed),
+        tracklets=max(_number(connection, unsearched) + _number(connection, freed), put_off),
         orbits_to_refit=_number(connection, stale.where(tracklets.c.withdrawn_at.is_not(None))),
         jobs_waiting=jobs.waiting,
         jobs_running=jobs.running,
@@ -102,6 +108,7 @@ def backlog(connection: Connection) -> Backlog:
         stage=run.stage if run else None,
         blocks_done=run.done if run else 0,
         blocks=run.total if run else 0,
+        stages=stages,
     )
 
 
@@ -113,4 +120,5 @@ def read_status(connection: Connection) -> Status:
         failed_jobs=[FailedJob.model_validate(job._asdict()) for job in queue.failed_jobs(connection)],
         last_ingest_id=connection.scalar(select(func.max(ingests.c.id))),
         last_nightly=last_nightly(connection),
+        rungs=work_by_rung(connection, first_run_id=1),
     )

@@ -5,7 +5,7 @@ import itertools
 import pytest
 from sqlalchemy import func, select
 
-from app.db.runs import request_run
+from app.db.runs import _NO_LIMITS, request_run
 from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits
@@ -20,14 +20,17 @@ class Database:
     def __init__(self, engine, folder):
         self.engine, self._paths = engine, (folder / f"{engine.url.database}-{n}.obs" for n in itertools.count())
 
-    def link(self, lines=None, deep=None, snapshot=False, **linking):
+    def ingest(self, lines, snapshot=False):
+        path = next(self._paths)
+        path.write_bytes(lines)
+        ingest_files(self.engine, [path], Settings().ingest, snapshot=snapshot, force=snapshot)
+
+    def link(self, lines=None, deep=None, snapshot=False, limits=_NO_LIMITS, **linking):
         settings = Settings(linking=linking)
         if lines:
-            path = next(self._paths)
-            path.write_bytes(lines)
-            ingest_files(self.engine, [path], settings.ingest, snapshot=snapshot, force=snapshot)
+            self.ingest(lines, snapshot)
         with self.engine.begin() as connection:
-            run_id = request_run(connection, settings.linking, deep)
+            run_id = request_run(connection, settings.linking, deep, limits=limits)
         run_pending(self.engine, settings)
         return run_id
 

@@ -1,26 +1,42 @@
 """What a linking job knows of its run."""
 
+import zlib
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Select, func, select
+from sqlalchemy import Connection, Engine, Row, Select, select
 
 from app.astro.compiled import Bools
+from app.db._backlog import Window
+from app.db._columns import read_ids
 from app.db.runs import Run
 from app.db.tables.orbits import members, orbits, vetoes
-from app.db.tables.runs import reopened, runs
+from app.db.tables.runs import reopened, steps
 from app.settings.linking import LinkingSettings
-from worker.jobs.arrays import current_catalogue, read_ids
+from worker.jobs._host_cache import Folder, Shelf, code_version, key_of
+from worker.jobs._shared_catalogue import SharedCatalogue, shared_catalogue
 from worker.jobs.records import PAPER_MIN_TRACKLETS
 from worker.linking.orbits.join import Linker
 
 Arrays = dict[str, NDArray[Any]]
-_shared: dict[str, tuple[object, Arrays]] = {}
+Step = Row[Any]
+
+_STEP_SHELF = "step"
+_step_shelves: WeakKeyDictionary[Engine, Shelf] = WeakKeyDictionary()  # of the latest step that this process saw
+
+
+def _packed_mask(mask: Bools) -> bytes:
+    return zlib.compress(np.packbits(mask).tobytes(), level=1)
+
+
+def _unpacked_mask(packed: bytes, length: int) -> Bools:
+    return np.unpackbits(np.frombuffer(zlib.decompress(packed), np.uint8), count=length).view(np.bool_)
 
 
 class Vetoes:
@@ -53,60 +69,99 @@ class Context:
         return Vetoes(self.connection)
 
     @cached_property
+    def _catalogue(self) -> SharedCatalogue:
+        return shared_catalogue(self.connection, self.last_id, widen=self.settings.method != "paper")
+
+    @cached_property
     def linker(self) -> Linker:
-        catalogue = current_catalogue(self.connection, self.last_id, widen=self.settings.method != "paper")
-        return Linker(catalogue, self.settings, self.vetoes.may_join)
+        return Linker(self._catalogue, self.settings, self.vetoes.may_join)
 
 
 class RunContext(Context):
-    def __init__(self, connection: Connection, run: Run) -> None:
+    """With a step, all that it knows is read once for that step, whatever the number of blocks.
+
+    Without one, it describes the run's own tracklets and the orbits as they are now.
+    """
+
+    def __init__(self, connection: Connection, run: Run, step: Step | None = None) -> None:
         super().__init__(connection, LinkingSettings.model_validate(run.settings), run.last_id)
-        self.run = run
-        self.after_id: int = run.after_id  # the stage has covered the tracklets up to this id, but for the reopened
+        self.run, self._step = run, step
+        self._window = Window.of(step) if step else Window(run.id - 1, run.id, run.after_id, run.last_id)
+        self.after_id = self._window.after_id  # of the tracklets up to this id, only reopened ones are fresh
 
-    def shared(self, name: str, build: Callable[[], Arrays], per_stage: bool = True) -> Arrays:
-        """Arrays that are built once, for this stage or for as long as the catalogue lasts. Do not write to them."""
-        lifetime = (self.run.started_at, self.run.stage if per_stage else None, id(self.linker.catalogue))
-        if name not in _shared or _shared[name][0] != lifetime:
-            _shared[name] = lifetime, build()
-        return _shared[name][1]
+    @cached_property
+    def _shelf(self) -> Shelf:
+        engine, owner = self.connection.engine, self._step or self.run
+        key = key_of(owner.id, owner.started_at, owner.stage)
+        if self._step and engine in _step_shelves and _step_shelves[engine].key == key:
+            return _step_shelves[engine]
+        shelf = Shelf(Folder(engine.url), _STEP_SHELF, key, kept=1)
+        if self._step:
+            _step_shelves[engine] = shelf
+        return shelf
 
-    def _mask(self, query: Select[Any], after_id: int | None = None) -> Bools:
-        mask, ids = np.zeros(self.linker.catalogue.last_id + 1, np.bool_), read_ids(self.connection, query)
+    def shared(self, name: str, build: Callable[[], Mapping[str, NDArray[Any]]], per_stage: bool = True) -> Arrays:
+        """Arrays that one worker of each host builds, and all of them map. What one writes to them is its own.
+
+        They last for this step or else, if they depend on nothing but the catalogue, for as long as that does.
+        """
+
+        def writable() -> Arrays:
+            return {field: np.require(array, requirements=["C", "W"]) for field, array in build().items()}
+
+        shelf = self._shelf if per_stage else self._catalogue.shelf
+        return dict(shelf.shared(f"{name}-{code_version('worker.jobs.stages')}", writable))
+
+    @cached_property
+    def vetoes(self) -> Vetoes:
+        return self._shelf.private("vetoes", lambda: Vetoes(self.connection))
+
+    @cached_property
+    def _catalogue(self) -> SharedCatalogue:
+        return self._shelf.private("catalogue", lambda: super(RunContext, self)._catalogue)
+
+    def _mask(self, query: Select[Any]) -> Bools:
+        mask, ids = np.zeros(self.last_id + 1, np.bool_), read_ids(self.connection, query)
         mask[ids[ids <= self.last_id]] = True
-        if after_id is not None:
-            mask[after_id + 1 : self.last_id + 1] = True
         return mask
+
+    def _read_fresh(self) -> Bools:
+        in_window = reopened.c.run_id.between(self._window.since_run + 1, self._window.through_run)
+        fresh = self._mask(select(reopened.c.tracklet_id).where(in_window))
+        fresh[self._window.after_id + 1 : self._window.last_id + 1] = True
+        return fresh
 
     @cached_property
     def fresh(self) -> Bools:
-        """By id: new or reopened in this run."""
-        return self._mask(select(reopened.c.tracklet_id).where(reopened.c.run_id == self.run.id), self.run.after_id)
+        """By id: new or reopened since the stage last covered these ids. In the backlog, newer ones may be done."""
+        return self._shelf.private("fresh", self._read_fresh).copy()
 
-    @cached_property
-    def closed(self) -> Bools:
-        """By id: in a linkage that leaves no doubt, so that no search starts from it."""
+    def _read_closed(self) -> Bools:
+        if self._step and (packed := self.connection.scalar(select(steps.c.closed).where(steps.c.id == self._step.id))):
+            return _unpacked_mask(packed, self.last_id + 1)
         settled = (
             [orbits.c.n_tracklets >= PAPER_MIN_TRACKLETS]
-            if self.linker.is_paper
+            if self.settings.method == "paper"
             else [orbits.c.n_nights >= 4, orbits.c.grade == "secure"]
         )
         return self._mask(select(members.c.tracklet_id).join(orbits).where(*settled))
 
     @cached_property
+    def closed(self) -> Bools:
+        """By id: as the step began, in a linkage that leaves no doubt, so that no search starts from it."""
+        return self._shelf.private("closed", self._read_closed).copy()
+
+    @property
     def deep_fresh(self) -> Bools:
-        """By id: new or reopened since the all-pairs search last ran."""
-        last_deep = select(func.coalesce(func.max(runs.c.id), 0)).where(
-            runs.c.deep_tracklets.is_not(None), runs.c.id < self.run.id
-        )
-        return self._mask(
-            select(reopened.c.tracklet_id).where(reopened.c.run_id > last_deep.scalar_subquery()),
-            self.run.deep_after_id,
-        )
+        """`fresh`, which every stage has for itself."""
+        return self.fresh
+
+    def _find_deep_pool(self) -> Bools:
+        catalogue = self.linker.catalogue
+        enough = catalogue.tracklets["n_detections"] >= self.settings.deep_min_detections
+        return enough & (catalogue.usable if self.linker.is_paper else catalogue.searchable & ~self.closed)
 
     @cached_property
     def deep_pool(self) -> Bools:
         """By id: takes part in the all-pairs search. The paper's graph holds linked tracklets too."""
-        catalogue = self.linker.catalogue
-        enough = catalogue.tracklets["n_detections"] >= self.settings.deep_min_detections
-        return enough & (catalogue.usable if self.linker.is_paper else catalogue.searchable & ~self.closed)
+        return self._shelf.private("deep_pool", self._find_deep_pool).copy()

@@ -7,6 +7,7 @@ from app.astro.compiled import Bools
 from app.db.observations import among
 from app.db.tables.graph import cycles, edges
 from app.db.tables.runs import runs
+from worker.jobs._stage import Tally
 from worker.jobs.arrays import read_columns, read_edges, read_fitted_cycles, read_ids, write_cycles, write_edges
 from worker.jobs.blocks import Block, cut_blocks, ids_within, propose
 from worker.jobs.context import RunContext
@@ -16,46 +17,48 @@ from worker.linking.integrals.edges import Edges
 from worker.linking.integrals.pairs import tiled
 
 
-def _is_deep(context: RunContext) -> bool:
-    return context.run.deep_tracklets is not None and context.run.deep is not False
+def _admit(context: RunContext) -> bool:
+    """Whether the run takes up the all-pairs search, which its row then records."""
+    if context.run.deep_tracklets is not None:
+        return True
+    size = int(context.deep_pool.sum())
+    if not (context.linker.is_paper or context.run.deep or size <= context.settings.deep_max_tracklets):
+        return False
+    context.connection.execute(update(runs).where(runs.c.id == context.run.id).values(deep_tracklets=size))
+    return True
 
 
 def plan_pairs(context: RunContext) -> list[Block]:
-    pool, asked = np.flatnonzero(context.deep_pool), context.linker.is_paper or context.run.deep
-    if not (asked or (asked is None and len(pool) <= context.settings.deep_max_tracklets)):
-        return []
-    context.connection.execute(update(runs).where(runs.c.id == context.run.id).values(deep_tracklets=len(pool)))
-    fresh = context.deep_fresh[pool]
+    pool = np.flatnonzero(context.deep_pool)
+    fresh = context.fresh[pool]
     return cut_blocks(pool[fresh], 1e5, 4e6, np.flatnonzero(fresh) + 1)
 
 
-def link_pairs(context: RunContext, first: int, last: int) -> None:
-    if not _is_deep(context):
-        return
-    tracklets, pool, fresh = context.linker.catalogue.tracklets, context.deep_pool, context.deep_fresh
+def link_pairs(context: RunContext, first: int, last: int) -> Tally:
+    tracklets, pool, fresh = context.linker.catalogue.tracklets, context.deep_pool, context.fresh
     ids = ids_within(pool & fresh, first, last)
     write_edges(context.connection, deep.edges_of(context.linker, ids, tiled(tracklets, ids_within(pool, 0, last))))
-    if len(reopened := ids[ids <= context.run.deep_after_id]):  # the tracklets that came after them never met them
-        later = ids_within(pool & ~fresh, first, context.run.deep_after_id)
+    if len(reopened := ids[ids <= context.after_id]):  # the tracklets that came after them never met them
+        later = ids_within(pool & ~fresh, first, context.after_id)
         write_edges(context.connection, deep.edges_of(context.linker, later, tiled(tracklets, reopened)))
+    return Tally(len(ids))
 
 
 def _cycle_tops(context: RunContext) -> Bools:
     """By id: may be the highest index of a 3-cycle that is new."""
-    tops, reopened = context.deep_fresh.copy(), ids_within(context.deep_fresh, 0, context.run.deep_after_id)
+    tops, reopened = context.fresh.copy(), ids_within(context.fresh, 0, context.after_id)
     tops[read_ids(context.connection, select(edges.c.i).where(among(edges.c.j, reopened.tolist())))] = True
     return tops & context.deep_pool
 
 
 def plan_cycles(context: RunContext) -> list[Block]:
-    tops = np.flatnonzero(_cycle_tops(context)) if _is_deep(context) else np.zeros(0, np.int64)
+    tops = np.flatnonzero(_cycle_tops(context))
     return cut_blocks(tops, 1e4, 1e7, np.cumsum(context.deep_pool, dtype=np.int64)[tops])
 
 
-def find_cycles(context: RunContext, first: int, last: int) -> None:
-    if not _is_deep(context):
-        return
-    ids, pool = ids_within(_cycle_tops(context), first, last), context.deep_pool
+def find_cycles(context: RunContext, first: int, last: int) -> Tally:
+    tops = context._shelf.private("cycle_tops", lambda: _cycle_tops(context))
+    ids, pool = ids_within(tops, first, last), context.deep_pool
     upper = read_edges(context.connection, among(edges.c.i, ids.tolist()))
     neighbours = np.unique(upper["j"][pool[upper["j"]]])
     lower: Edges = read_edges(
@@ -67,20 +70,24 @@ def find_cycles(context: RunContext, first: int, last: int) -> None:
     write_cycles(
         context.connection, [cycle for i in ids.tolist() for cycle in deep.cycles_of(context.linker, graph, i)]
     )
+    return Tally(len(ids))
 
 
 def plan_joining(context: RunContext) -> list[Block]:
-    if not _is_deep(context):
-        return []
     i, j, k = read_columns(context.connection, cycles, ("i", "j", "k"), cycles.c.state.is_not(None)).values()
-    is_open, fresh = context.deep_pool & ~context.closed, context.deep_fresh
+    is_open, fresh = context.deep_pool & ~context.closed, context.fresh
     return cut_blocks(i[is_open[i] & is_open[j] & is_open[k] & (fresh[i] | fresh[j] | fresh[k])], 100, 5000)
 
 
-def join(context: RunContext, first: int, last: int) -> None:
-    is_open, fresh = context.deep_pool & ~context.closed, context.deep_fresh
-    ranked = [cycle for cycle in read_fitted_cycles(context.connection) if is_open[list(cycle.ids)].all()]
-    propose(
-        context,
-        deep.join_cycles(context.linker, ranked, lambda c: first <= c.i <= last and any(fresh[k] for k in c.ids)),
-    )
+def _open_cycles(context: RunContext) -> list[deep.Cycle]:
+    is_open = context.deep_pool & ~context.closed
+    return [cycle for cycle in read_fitted_cycles(context.connection) if is_open[list(cycle.ids)].all()]
+
+
+def join(context: RunContext, first: int, last: int) -> Tally:
+    def is_start(cycle: deep.Cycle) -> bool:
+        return first <= cycle.i <= last and any(context.fresh[k] for k in cycle.ids)
+
+    ranked = context._shelf.private("open_cycles", lambda: _open_cycles(context))
+    propose(context, deep.join_cycles(context.linker, ranked, is_start))
+    return Tally(sum(map(is_start, ranked)))

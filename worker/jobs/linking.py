@@ -1,94 +1,99 @@
-"""The two tasks that drive a run: one does a block, the other settles a finished stage and queues the next."""
+"""The two tasks that drive a run: one does a block, the other settles a finished step and queues the next."""
 
 import time
 
-from sqlalchemy import Connection, delete, exists, func, insert, select, update
+from sqlalchemy import Connection, bindparam, exists, func, select, update
 
 from app.db import queue
-from app.db.records import OrbitRecord
-from app.db.runs import ADVANCE_TASK, BLOCK_TASK, Run, reopen, request_run
+from app.db.runs import ADVANCE_TASK, BLOCK_TASK, Run, last_tracklet_id, reopen, request_run
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import proposals
-from app.db.tables.runs import blocks, runs
-from worker.jobs.context import RunContext
+from app.db.tables.runs import blocks, runs, steps
+from worker.jobs import _agenda
+from worker.jobs._host_cache import Folder
+from worker.jobs._steps import STAGE_NAMED, STEP_COLUMNS, begin_step, latest_step, postpone_blocks, settle_step
+from worker.jobs.context import _STEP_SHELF, RunContext, Step
 from worker.jobs.queue import engine, task
 from worker.jobs.settle import Settlement
-from worker.jobs.stages import STAGES, Stage
+from worker.jobs.stages import Tally
 
-_PLACE = {stage.name: place for place, stage in enumerate(STAGES)}
+# Every run does at least one block, so that a series of runs comes to an end however short their limit is.
+_IS_LATE = func.coalesce(runs.c.deadline <= func.clock_timestamp(), False)
+_MUST_STOP = _IS_LATE & exists().where(blocks.c.run_id == runs.c.id, blocks.c.seconds.is_not(None))
+
+# Every block runs these, and building a statement costs more than running it.
+_RUN = select(runs, _IS_LATE.label("is_late"), _MUST_STOP.label("must_stop")).where(runs.c.id == bindparam("run"))
+_LOCKED_RUN = _RUN.with_for_update(key_share=True, of=runs)
+_LOCKED_BLOCK = select(blocks).where(blocks.c.id == bindparam("block")).with_for_update()
+_STEP = select(*STEP_COLUMNS).where(steps.c.id == bindparam("step"))
+_UPDATE_BLOCK = update(blocks).where(blocks.c.id == bindparam("block")).returning(*blocks.c["run_id", "stage"])
+_HAS_BLOCKS_LEFT = select(
+    exists().where(
+        blocks.c.run_id == bindparam("run"), blocks.c.stage == bindparam("stage"), blocks.c.seconds.is_(None)
+    )
+)
 
 
 def _read_run(connection: Connection, run_id: int, *, lock: bool = False) -> Run:
-    query = select(runs).where(runs.c.id == run_id)
-    return connection.execute(query.with_for_update(key_share=True) if lock else query).one()
+    return connection.execute(_LOCKED_RUN if lock else _RUN, {"run": run_id}).one()
 
 
 def _has_blocks_left(connection: Connection, run_id: int, stage: str | None) -> bool:
-    return bool(
-        connection.scalar(
-            select(exists().where(blocks.c.run_id == run_id, blocks.c.stage == stage, blocks.c.seconds.is_(None)))
-        )
-    )
+    return bool(connection.scalar(_HAS_BLOCKS_LEFT, {"run": run_id, "stage": stage}))
 
 
-def _finish_block(connection: Connection, block_id: int, seconds: float, error: str | None) -> None:
+def _advance_if_last(connection: Connection, run_id: int, stage: str) -> None:
     """The run's row lock orders the finishers, so that exactly one sees that it is the last."""
-    block = connection.execute(
-        update(blocks).where(blocks.c.id == block_id).values(seconds=seconds, error=error).returning(blocks)
-    ).one()
-    _read_run(connection, block.run_id, lock=True)
-    if not _has_blocks_left(connection, block.run_id, block.stage):
-        queue.defer(connection, ADVANCE_TASK, run_id=block.run_id, stage=block.stage)
+    _read_run(connection, run_id, lock=True)
+    if not _has_blocks_left(connection, run_id, stage):
+        queue.defer(connection, ADVANCE_TASK, run_id=run_id, stage=stage)
+
+
+def _finish_block(
+    connection: Connection, block_id: int, seconds: float, tally: Tally | None, error: str | None
+) -> None:
+    values = {"block": block_id, "seconds": seconds, "error": error} | (tally._asdict() if tally else {})
+    for block in connection.execute(_UPDATE_BLOCK, values).all():  # none if it was postponed meanwhile
+        _advance_if_last(connection, block.run_id, block.stage)
 
 
 def _skip_block(connection: Connection, error: str, block_id: int) -> None:
-    _finish_block(connection, block_id, 0.0, error)
+    _finish_block(connection, block_id, 0.0, None, error)
 
 
-def _reopen_block(connection: Connection, run: Run, stage: Stage, first: int, last: int) -> None:
+def _reopen_block(connection: Connection, searched: Run | Step, stage: str, first: int, last: int) -> None:
     """Its run went on without it, so a new one takes up its tracklets."""
-    reopen(connection, range(run.after_id + 1, run.last_id + 1) if stage.over_orbits else range(first, last + 1))
-    request_run(connection)
+    if STAGE_NAMED[stage].over_orbits:
+        first, last = searched.after_id + 1, searched.last_id
+    reopen(connection, range(max(first, 1), min(last, last_tracklet_id(connection)) + 1))
+    request_run(connection, limits=None)
 
 
 @task(BLOCK_TASK, on_failure=_skip_block)
 def run_block(block_id: int) -> None:
     """The block's rows and its progress commit together."""
     with engine().begin() as connection:
-        block = connection.execute(select(blocks).where(blocks.c.id == block_id).with_for_update()).one()
-        run, stage, started = _read_run(connection, block.run_id), STAGES[_PLACE[block.stage]], time.process_time()
+        started, block = time.process_time(), connection.execute(_LOCKED_BLOCK, {"block": block_id}).one_or_none()
+        if block is None or (block.seconds is not None and block.error is None):
+            return
+        run, step = _read_run(connection, block.run_id), connection.execute(_STEP, {"step": block.step_id}).first()
         if block.error is not None:
-            _reopen_block(connection, run, stage, block.first, block.last)
-            connection.execute(update(blocks).where(blocks.c.id == block_id).values(error=None))
-        elif block.seconds is None:
-            stage.work(RunContext(connection, run), block.first, block.last)
-            _finish_block(connection, block_id, time.process_time() - started, None)
+            _reopen_block(connection, step or run, block.stage, block.first, block.last)
+            connection.execute(_UPDATE_BLOCK, {"block": block_id, "error": None})
+        elif step and (run.must_stop or not _agenda.is_allowed(run, block.stage)):
+            _read_run(connection, run.id, lock=True)
+            postpone_blocks(connection, step)
+            _advance_if_last(connection, run.id, block.stage)
+        else:
+            tally = STAGE_NAMED[block.stage].work(RunContext(connection, run, step), block.first, block.last)
+            counts = Tally(*map(int, tally)) if tally else None
+            _finish_block(connection, block_id, time.process_time() - started, counts, None)
 
 
-def _settle(context: RunContext) -> None:
-    connection = context.connection
-    if context.run.stage is None:
-        settlement = Settlement(context, context.run.id)
-        settlement.remove(tracklets.c.withdrawn_at.is_not(None))
-        settlement.commit(reopen_in=context.run.id)
-    elif records := [
-        OrbitRecord.model_validate(row) for row in connection.scalars(delete(proposals).returning(proposals.c.record))
-    ]:
-        settlement = Settlement(context, context.run.id)
-        settlement.propose(records)
-        settlement.commit()
-
-
-def _queue_stage(context: RunContext, stage: Stage) -> bool:
-    connection, run_id = context.connection, context.run.id
-    rows = [
-        {"run_id": run_id, "stage": stage.name, "first": first, "last": last} for first, last in stage.plan(context)
-    ]
-    if rows:
-        ids = connection.scalars(insert(blocks).returning(blocks.c.id), rows).all()
-        queue.defer_many(connection, BLOCK_TASK, ({"block_id": block_id} for block_id in sorted(ids, reverse=True)))
-        connection.execute(update(runs).where(runs.c.id == run_id).values(stage=stage.name))
-    return bool(rows)
+def _start(connection: Connection, run: Run) -> None:
+    settlement = Settlement(RunContext(connection, run), run.id)
+    settlement.remove(tracklets.c.withdrawn_at.is_not(None))
+    settlement.commit(reopen_in=run.id)
+    _agenda.enter_own_tracklets(connection, run)
 
 
 @task(ADVANCE_TASK)
@@ -97,12 +102,16 @@ def advance(run_id: int, stage: str | None) -> None:
         run = _read_run(connection, run_id, lock=True)
         if run.stage != stage or run.finished_at is not None or _has_blocks_left(connection, run_id, stage):
             return
-        _settle(RunContext(connection, run))
-        for later in STAGES[0 if stage is None else _PLACE[stage] + 1 :]:
-            if _queue_stage(RunContext(connection, _read_run(connection, run_id)), later):
+        if stage is None:
+            _start(connection, run)
+        elif step := latest_step(connection):
+            settle_step(connection, run, step)
+        while (item := _agenda.next_item(connection, run := _read_run(connection, run_id))) and not run.must_stop:
+            if begin_step(connection, run, item):
                 return
-        connection.execute(
-            update(runs).where(runs.c.id == run_id).values(stage=None, finished_at=func.clock_timestamp())
-        )
-    with engine().begin() as connection:
-        request_run(connection, deep=False if run.deep is False else None)  # for what arrived meanwhile
+        end = {"stage": None, "finished_at": func.clock_timestamp(), "ran_out_of_time": item is not None}
+        connection.execute(update(runs).where(runs.c.id == run_id).values(end))
+    Folder(engine().url).keep_newest(_STEP_SHELF, 0)
+    if not run.is_late:
+        with engine().begin() as connection:  # for what arrived meanwhile
+            request_run(connection, deep=False if run.deep is False else None, limits=None)

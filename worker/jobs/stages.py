@@ -1,9 +1,9 @@
 """The stages of a run, in order. Their blocks read the stored orbits and only propose changes to them."""
 
-from worker.jobs import _ladder_stages
+from worker.jobs import _attribution_stage, _ladder_stages
 from worker.jobs._stage import Stage, Tally
 from worker.jobs.deep_stages import find_cycles, join, link_pairs, plan_cycles, plan_joining, plan_pairs
-from worker.jobs.orbit_stages import attribute, extend, plan_attribution, plan_extension
+from worker.jobs.orbit_stages import extend, plan_extension
 
 __all__ = ["STAGES", "Stage", "Tally"]
 
@@ -13,5 +13,5 @@ STAGES = (
     Stage("pairs", plan_pairs, link_pairs),
     Stage("cycles", plan_cycles, find_cycles),
     Stage("join", plan_joining, join),
-    Stage("attribute", plan_attribution, attribute, over_orbits=True),
+    Stage("attribute", _attribution_stage.plan, _attribution_stage.work, over_orbits=True),
 )

@@ -34,7 +34,7 @@ def ingest_upload(row_id: int) -> None:
     with engine().begin() as connection:  # so that a retry keeps the first report
         connection.execute(update(uploads).where(uploads.c.id == row_id).values(ingest_id=ingest_id))
     with engine().begin() as connection:
-        run_id = runs.request_run(connection, runs.stored_settings(connection) or settings().linking)
+        run_id = runs.request_run(connection, runs.stored_settings(connection) or settings().linking, limits=None)
         _finish(connection, row_id, status="ingested", reason=None, content=None, run_id=run_id)
 
 

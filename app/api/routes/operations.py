@@ -15,6 +15,7 @@ from app.api.metrics import exposition
 from app.api.problems import refusals
 from app.api.reading import reads
 from app.db import queue
+from app.db._rungs import RungWork
 from app.ingest.status import Backlog, Counts, Worker, read_status
 
 health_router = APIRouter(tags=["operations"], responses=refusals(503))
@@ -38,6 +39,7 @@ class Status(BaseModel):
 
     counts: Counts
     backlog: Backlog
+    rungs: list[RungWork] = Field([], description="What each rung of the search has done, over all runs")
     n_workers: int
     last_nightly: Nightly | None
 

@@ -11,6 +11,7 @@ from sqlalchemy import (
     ForeignKey,
     Index,
     Integer,
+    LargeBinary,
     Table,
     Text,
     TextClause,
@@ -103,7 +104,8 @@ proposals = Table(
     "proposals",
     metadata,
     Column("id", BigInteger, primary_key=True),
-    Column("record", JSONB, nullable=False),
+    Column("record", JSONB),  # one set, where an earlier release left it
+    Column("packed", LargeBinary),  # all the sets of one block
 )
 
 # Well-fitting sets that lost a tracklet to the orbit.

@@ -9,6 +9,7 @@ from sqlalchemy import (
     ForeignKey,
     Index,
     Integer,
+    LargeBinary,
     Table,
     Text,
     func,
@@ -31,7 +32,39 @@ runs = Table(
     Column("stage", Text),
     Column("started_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("finished_at", DateTime(timezone=True)),
+    Column("deadline", DateTime(timezone=True)),  # no block starts after it
+    Column("last_rung", Integer, nullable=False, server_default="6"),
+    Column("takes_backlog", Boolean, nullable=False, server_default="true"),  # else only its own tracklets
+    Column("ran_out_of_time", Boolean, nullable=False, server_default="false"),
     Index("runs_one_at_a_time", text("(true)"), unique=True, postgresql_where=text("finished_at IS NULL")),
+)
+
+_WINDOW = ("since_run", "through_run", "after_id", "last_id")  # see `app.db._backlog.Window`
+
+# One stage of a run, for the tracklets of one window.
+steps = Table(
+    "steps",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("run_id", ForeignKey("runs.id"), nullable=False),
+    Column("stage", Text, nullable=False),
+    *(Column(name, Integer, nullable=False) for name in _WINDOW),
+    Column("started_at", DateTime(timezone=True), nullable=False, server_default=func.clock_timestamp()),
+    Column("closed", LargeBinary),  # a bit for each tracklet as the step began, for as long as a block may need it
+    Column("postponed", Integer, nullable=False, server_default="0"),  # blocks that went back to the backlog
+    Column("found", Integer, nullable=False, server_default="0"),  # linkages that its settling created or changed
+    Column("seconds", Double, nullable=False, server_default="0"),  # processor time of planning and settling
+)
+
+# What no step has done or is doing.
+backlog = Table(
+    "backlog",
+    metadata,
+    Column("id", BigInteger, primary_key=True),
+    Column("stage", Text, nullable=False),
+    *(Column(name, Integer, nullable=False) for name in _WINDOW),
+    Column("first", Integer, nullable=False),  # as in `blocks`
+    Column("last", Integer, nullable=False),
 )
 
 blocks = Table(
@@ -44,6 +77,9 @@ blocks = Table(
     Column("last", Integer, nullable=False),
     Column("seconds", Double),  # processor time; null until done
     Column("error", Text),  # set when the run went on without this block
+    Column("step_id", ForeignKey("steps.id")),  # null in blocks that were done before there were steps
+    Column("covered", Integer),  # tracklets, anchors or orbits that it searched from
+    Column("cut_short", Integer),  # those that used up their bounded share of work
     Index(None, "run_id", "stage"),
 )
 

@@ -1,0 +1,61 @@
+"""Reading numeric columns into arrays. Each column travels as one binary value, not as a Python object a row."""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+import psycopg
+from numpy.typing import NDArray
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    ColumnElement,
+    Connection,
+    Double,
+    Integer,
+    Select,
+    SmallInteger,
+    Table,
+    func,
+    literal_column,
+    select,
+)
+
+# The function that gives a value's binary form, and that form.
+_BINARY: dict[type, tuple[str, str]] = {
+    Boolean: ("boolsend", "?"),
+    SmallInteger: ("int2send", ">i2"),
+    Integer: ("int4send", ">i4"),
+    BigInteger: ("int8send", ">i8"),
+    Double: ("float8send", ">f8"),
+}
+
+
+def read_arrays(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[NDArray[Any]]:
+    """The query's columns, in its order, as bool, int64 or float64. Only floats may be null, which becomes NaN."""
+    columns = list(query.subquery().c)
+    senders, forms = zip(*(_BINARY[type(column.type)] for column in columns), strict=True)
+    values = (func.coalesce(c, literal_column("'NaN'")) if isinstance(c.type, Double) else c for c in columns)
+    joined = (
+        func.string_agg(getattr(func, sender)(value), literal_column("''"))
+        for sender, value in zip(senders, values, strict=True)
+    )
+    statement = select(*joined).compile(connection, compile_kwargs={"render_postcompile": True})
+    with cast(psycopg.Connection[Any], connection.connection.driver_connection).cursor(binary=True) as cursor:
+        packed = cursor.execute(str(statement).encode(), statement.params, prepare=False).fetchall()[0]
+    return [
+        np.frombuffer(data or b"", form).astype(column.type.python_type)
+        for column, form, data in zip(columns, forms, packed, strict=True)
+    ]
+
+
+def read_columns(
+    connection: Connection, table: Table, names: Sequence[str], *conditions: ColumnElement[bool]
+) -> dict[str, NDArray[Any]]:
+    """Numeric columns in primary key order, NaN for null."""
+    query = select(*table.c[*names]).where(*conditions).order_by(*table.primary_key)
+    return dict(zip(names, read_arrays(connection, query), strict=True))
+
+
+def read_ids(connection: Connection, query: Select[Any]) -> NDArray[np.int64]:
+    return read_arrays(connection, query)[0]
