@@ -13,25 +13,24 @@ from pathlib import Path
 
 from sqlalchemy import select
 
-from app.db.connect import open_database
 from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import tracklets
 from app.evaluation.linkages import current_linkages
 from app.evaluation.scores import score
 from app.evaluation.truth import read_truth
-from benchmarks.linking import timed_link
+from benchmarks._checkout import ready_arclink
 
 TRKSUB = slice(5, 12)
 
 
 def link_in_batches(lines, n_batches, method, truth):
     """The score, and the edges and 3-cycles as sets of trkSubs."""
-    with tempfile.TemporaryDirectory() as scratch, open_database(Path(scratch) / "database") as engine:
+    with tempfile.TemporaryDirectory() as scratch, ready_arclink(Path(scratch) / "database") as arclink:
         for batch in range(n_batches):
             part = b"".join(line for line in lines if zlib.crc32(line[TRKSUB]) % n_batches == batch)
             (Path(scratch) / "batch.obs.gz").write_bytes(gzip.compress(part))
-            timed_link(engine, Path(scratch), ["--method", method])
-        with engine.connect() as connection:
+            arclink.run("link", Path(scratch) / "batch.obs.gz", "--method", method)
+        with arclink.engine.connect() as connection:
             names = dict(connection.execute(select(*tracklets.c["id", "trksub"])).all())
             keys = select(*edges.c["i", "j"]), select(*cycles.c["i", "j", "k"])
             graph = [{frozenset(map(names.get, row)) for row in connection.execute(query)} for query in keys]

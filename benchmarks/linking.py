@@ -1,76 +1,80 @@
-"""`arclink link` on a survey, into a new database: time, memory, rows and score.
+"""`arclink ingest` and `arclink link` on a survey, into a new database: time, memory, rows and score.
 
-python -m benchmarks.linking FOLDER [--database FOLDER] [--deep-sample] [link's own flags]
+python -m benchmarks.linking FOLDER [--database FOLDER] [--min-tracklets N] [--against CHECKOUT] [link's own flags]
 
-FOLDER holds one *.obs.gz, and may hold truth.csv and a next-night/ folder like itself, as `arclink simulate` writes
-them.
+FOLDER holds *.obs.gz or *.psv.gz, and may hold truth.csv and a next-night/ folder like itself, as `arclink simulate`
+writes them. Processor time and memory are those of the command, its workers and PostgreSQL together.
 """
 
 import argparse
-import contextlib
 import os
-import subprocess
-import sys
+import shlex
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import psutil
-from sqlalchemy import func, select, text
+from sqlalchemy import Connection, Engine, func, select, text
 
-from app.cli.workers import compile_kernels
-from app.db.connect import full_url, open_database
 from app.db.runs import latest_run, stored_settings
+from app.db.tables.observations import tracklets
+from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.db.tables.runs import blocks
+from app.errors import ArclinkError
 from app.evaluation.linkages import current_linkages
-from app.evaluation.scores import score
-from app.evaluation.tables import score_tables
+from app.evaluation.scores import MIN_TRACKLETS, score
+from app.evaluation.tables import percent, score_tables
 from app.evaluation.truth import read_truth
+from benchmarks._checkout import Arclink, observation_files, ready_arclink
+from benchmarks._usage import Usage
 from worker.jobs.context import Context
 from worker.linking.integrals import deep
 from worker.linking.integrals.pairs import tiled
 
 TABLES = ("tracklets", "detections", "edges", "cycles", "orbits")
 DEEP_SAMPLE = 100  # values of i
+_KEPT_MIN_NIGHTS = 4  # shorter linkages come and go with small changes to the grading
 
 
-def timed_link(engine, folder, flags):
-    """Wall seconds, and the peak resident bytes of any one arclink process."""
-    command = [
-        sys.executable,
-        "-m",
-        "app.cli",
-        "link",
-        *folder.glob("*.obs.gz"),
-        "--database",
-        full_url(engine),
-        *flags,
-    ]
-    start, peak, process = time.perf_counter(), 0, psutil.Popen(command, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        with contextlib.suppress(psutil.Error, OSError, IndexError):
-            for member in (process, *process.children()):
-                status = Path(f"/proc/{member.pid}/status").read_text()
-                peak = max(peak, 1024 * int(status.split("VmHWM:")[1].split()[0]))
-        time.sleep(0.25)
-    if process.returncode:
-        raise SystemExit(f"arclink link failed; run it on {folder} to see why")
-    return time.perf_counter() - start, peak
+class _Member(NamedTuple):
+    """A tracklet as any database names it; a trkSub alone may be used again on another night."""
+
+    trksub: str
+    station: str
+    night: int
 
 
-def stage_seconds(connection, after_run):
+class _Cost(NamedTuple):
+    ingest: Usage
+    linking: Usage
+
+
+def _ingest_and_link(arclink: Arclink, folder: Path, config: Path | None, flags: list[str]) -> _Cost:
+    shared = ["--config", str(config.resolve())] if config else []
+    ingest = arclink.run("ingest", *observation_files(folder), *shared, quiet=True)
+    print(f"Ingest:  {ingest}", flush=True)
+    linking = arclink.run("link", *shared, *flags)
+    print(f"Linking: {linking}; load {os.getloadavg()[0]:.1f}", flush=True)
+    return _Cost(ingest, linking)
+
+
+def stage_seconds(connection: Connection, after_run: int) -> dict[str, float]:
     query = select(blocks.c.stage, func.sum(blocks.c.seconds)).where(blocks.c.run_id > after_run)
-    return dict(connection.execute(query.group_by(blocks.c.stage).order_by(func.min(blocks.c.id))).all())
+    rows = connection.execute(query.group_by(blocks.c.stage).order_by(func.min(blocks.c.id)))
+    return {stage: seconds or 0.0 for stage, seconds in rows}
 
 
-def deep_seconds(connection):
+def deep_seconds(connection: Connection) -> float:
     """The all-pairs edges of every tracklet, extrapolated from a sample of i. Their 3-cycles would come on top."""
-    linker = Context(connection, stored_settings(connection), latest_run(connection).last_id).linker
+    run, settings = latest_run(connection), stored_settings(connection)
+    assert run and settings
+    linker = Context(connection, settings, run.last_id).linker
     ids = np.flatnonzero(linker.catalogue.searchable)
     partners, sample = (
         tiled(linker.catalogue.tracklets, ids),
-        ids[len(ids) // DEEP_SAMPLE // 2 :: len(ids) // DEEP_SAMPLE],
+        ids[len(ids) // DEEP_SAMPLE // 2 :: max(len(ids) // DEEP_SAMPLE, 1)],
     )
     deep.edges_of(linker, sample, partners)  # fills the caches that a whole search would fill once
     start = time.process_time()
@@ -78,42 +82,102 @@ def deep_seconds(connection):
     return (time.process_time() - start) * len(ids) / len(sample)
 
 
-def measure(engine, folders, flags, with_deep_sample):
-    with engine.connect() as connection:
+def _print_score(engine: Engine, folders: list[Path], min_tracklets: int) -> None:
+    if truths := [folder / "truth.csv" for folder in folders if (folder / "truth.csv").exists()]:
+        with engine.connect() as connection:
+            linkages = current_linkages(connection)
+        for table in score_tables(score(linkages, read_truth(*truths), min_tracklets)):
+            print(table.as_text(), flush=True)
+
+
+def _measure(arclink: Arclink, folders: list[Path], options: argparse.Namespace, flags: list[str]) -> _Cost:
+    """Link the last of the folders, and score them all."""
+    with arclink.engine.connect() as connection:
         before = latest_run(connection)
-    seconds, peak = timed_link(engine, folders[-1], flags)
-    print(f"{seconds:.1f} s, {peak / 1e9:.2f} GB in the largest process, load {os.getloadavg()[0]:.1f}")
-    with engine.connect() as connection:
+    output = ["--output", str(options.output)] if options.output else []
+    cost = _ingest_and_link(arclink, folders[-1], options.config, [*flags, *output])
+    with arclink.engine.connect() as connection:
         stages = stage_seconds(connection, before.id if before else 0)
-        print("Processor seconds:", ", ".join(f"{stage} {spent:.1f}" for stage, spent in stages.items()))
+        print("Workers' seconds:", ", ".join(f"{stage} {spent:.1f}" for stage, spent in stages.items()))
         rows = ", ".join(f"{connection.scalar(text(f'SELECT count(*) FROM {name}')):,} {name}" for name in TABLES)
-        print(f"{connection.scalar(select(func.pg_database_size(func.current_database()))) / 1e9:.3f} GB: {rows}")
-        if with_deep_sample:
-            anchored, all_pairs = sum(stages.values()), deep_seconds(connection)
-            print(
-                f"Deep search, extrapolated: {all_pairs:,.0f} processor seconds, {all_pairs / anchored:.0f} times these"
-            )
-        if truths := [folder / "truth.csv" for folder in folders if (folder / "truth.csv").exists()]:
-            for table in score_tables(score(current_linkages(connection), read_truth(*truths))):
-                print(table.as_text(), flush=True)
+        size = connection.execute(select(func.pg_database_size(func.current_database()))).scalar_one()
+        print(f"{size / 1e9:.3f} GB: {rows}", flush=True)
+        if options.deep_sample and len(folders) == 1:
+            all_pairs = deep_seconds(connection)
+            times = all_pairs / cost.linking.processor_seconds
+            print(f"Deep search, extrapolated: {all_pairs:,.0f} processor seconds, {times:.0f} times this linking's")
+    _print_score(arclink.engine, folders, options.min_tracklets)
+    return cost
 
 
-def main():
+def _secure_linkages(engine: Engine) -> list[frozenset[_Member]]:
+    query = (
+        select(orbits.c.id, *tracklets.c[_Member._fields])
+        .join_from(orbits, members, members.c.orbit_id == orbits.c.id)
+        .join(tracklets, tracklets.c.id == members.c.tracklet_id)
+        .where(IS_LINKAGE, orbits.c.grade == "secure")
+    )
+    linkages = defaultdict(set)
+    with engine.connect() as connection:
+        for orbit_id, *member in connection.execute(query):
+            linkages[orbit_id].add(_Member(*member))
+    return [frozenset(linkage) for linkage in linkages.values()]
+
+
+def _print_kept(ours: list[frozenset[_Member]], theirs: list[frozenset[_Member]]) -> None:
+    linkage_of = {member: linkage for linkage in ours for member in linkage}
+    wanted = [linkage for linkage in theirs if len({member.night for member in linkage}) >= _KEPT_MIN_NIGHTS]
+    kept = sum(any(linkage <= linkage_of.get(member, frozenset()) for member in linkage) for linkage in wanted)
+    print(
+        f"Kept: {percent(kept / len(wanted) if wanted else None)} "
+        f"({kept:,} of its {len(wanted):,} secure linkages of {_KEPT_MIN_NIGHTS} or more nights lie within one of ours)"
+    )
+
+
+def _print_ratios(ours: _Cost, theirs: _Cost) -> None:
+    linking = theirs.linking.processor_seconds / ours.linking.processor_seconds
+    in_all = sum(part.processor_seconds for part in theirs) / sum(part.processor_seconds for part in ours)
+    print(f"Its processor time over ours: {linking:.2f} for linking, {in_all:.2f} with the ingest")
+
+
+def _parse_arguments() -> tuple[argparse.Namespace, list[str]]:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--database", help="keep the results here; by default they are removed")
+    parser.add_argument("--output", type=Path, help="also write the members file, which counts as linking time")
+    parser.add_argument("--config", type=Path, help="settings for both the ingest and the linking")
+    parser.add_argument("--min-tracklets", type=int, default=MIN_TRACKLETS, help="as for arclink score")
     parser.add_argument("--deep-sample", action="store_true", help="also time the deep search on a sample")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="also link FOLDER, not its next night, there")
+    parser.add_argument("--against-flags", help="its link's flags where they differ, as --against-flags=--no-deep")
     options, flags = parser.parse_known_args()
-    compile_kernels()
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        open_database(options.database or Path(scratch) / "database") as engine,
-    ):
-        measure(engine, [options.folder], flags, options.deep_sample)
-        if (options.folder / "next-night").is_dir():
-            print("\nOne more night:", flush=True)
-            measure(engine, [options.folder, options.folder / "next-night"], flags, False)
+    if options.against and not (options.against / "app" / "cli").is_dir():
+        parser.error(f"--against: {options.against} is not a checkout of arclink")
+    observation_files(options.folder)  # before a database is made
+    return options, flags
+
+
+def main() -> None:
+    options, flags = _parse_arguments()
+    with tempfile.TemporaryDirectory() as scratch:
+        with ready_arclink(options.database or Path(scratch) / "ours") as arclink:
+            our_cost = _measure(arclink, [options.folder], options, flags)
+            our_linkages = _secure_linkages(arclink.engine) if options.against else []
+            if (options.folder / "next-night").is_dir():
+                print("\nOne more night:", flush=True)
+                _measure(arclink, [options.folder, options.folder / "next-night"], options, flags)
+        if options.against:
+            print(f"\nThe checkout in {options.against}:", flush=True)
+            their_flags = flags if options.against_flags is None else shlex.split(options.against_flags)
+            with ready_arclink(Path(scratch) / "theirs", options.against.resolve()) as other:
+                their_cost = _ingest_and_link(other, options.folder, options.config, their_flags)
+                _print_score(other.engine, [options.folder], options.min_tracklets)
+                _print_ratios(our_cost, their_cost)
+                _print_kept(our_linkages, _secure_linkages(other.engine))
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except ArclinkError as error:
+        raise SystemExit(str(error)) from None
