@@ -6,9 +6,8 @@ import sys
 import threading
 import time
 
-from app.db.connect import create_engine
-from app.settings import Settings
-from worker.process import serve
+from app._startup import collect_seldom
+from app.jobs._launch import Launch
 
 GRACE_SECONDS = 5
 
@@ -26,6 +25,14 @@ def main() -> None:
     for chatty in ("procrastinate", "psycopg", "asyncio"):
         logging.getLogger(chatty).setLevel(logging.DEBUG if os.environ.get("ARCLINK_DEBUG") else logging.CRITICAL)
     if not (line := sys.stdin.readline()):
+        return
+    collect_seldom()  # before the heavy imports
+    from app.db.connect import create_engine
+    from app.settings import Settings
+    from worker._forking import carry_out
+    from worker.process import serve
+
+    if (launch := Launch.from_environment()) and not carry_out(launch):
         return
     settings = Settings.model_validate_json(line)
     stop = threading.Event()

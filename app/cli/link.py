@@ -15,7 +15,6 @@ from app.cli import options
 from app.cli._limits import UNLIMITED, Budget, LastRung, TimeLimit
 from app.cli._progress import showing_progress
 from app.cli._waiting import Request, has_jobs
-from app.cli.ingest import check_paths, ingest_and_report
 from app.cli.workers import core_count, running_workers
 from app.db import runs
 from app.db.connect import open_database
@@ -67,13 +66,16 @@ def command(
     """
     budget = Budget.from_flags(time_limit, last_rung, deep)
     settings = load_settings(config, database=database, workers=workers, linking={"method": method and method.value})
-    check_paths(files or [], None)
+    if files:  # reading them needs numba, whose import is a third of the start of a command that only links
+        from app.cli import ingest
+
+        ingest.check_paths(files, None)
     _check_output(output, files or [])
     with open_database(settings.database) as engine:
         with engine.connect() as connection:
             runs.check_request(runs.settings_for(connection, settings.linking), deep)
         if files:
-            ingest_and_report(engine, files, settings.ingest)
+            ingest.ingest_and_report(engine, files, settings.ingest)
         summary = link_until_done(engine, settings, deep=deep, budget=budget)
         typer.echo(summary)
         if output:

@@ -1,5 +1,6 @@
 """The `arclink` program: picks the command, and turns expected failures into one line and an exit code."""
 
+import gc
 import importlib
 import logging
 import os
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from app._startup import collect_seldom
 from app.cli.commands import COMMANDS
 from app.errors import ArclinkError
 
@@ -111,4 +113,8 @@ def main() -> None:
     logging.basicConfig(format="arclink: %(message)s")
     logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)  # it logs a traceback for each lost connection
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwind, as Ctrl-C does
-    sys.exit(run(sys.argv[1:]))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no matrix here is large, and idle threads spin
+    collect_seldom()
+    code = run(sys.argv[1:])
+    gc.freeze()  # spares the interpreter its last collections
+    sys.exit(code)

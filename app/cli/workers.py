@@ -13,9 +13,11 @@ from pathlib import Path
 
 from sqlalchemy import Engine
 
+from app.cli._launching import Process, launch
 from app.cli.priority import lower_priority
 from app.db.connect import full_url
 from app.errors import ArclinkError
+from app.jobs._launch import Launch
 from app.settings import Settings
 
 WORKER_COMMAND = [sys.executable, "-P", "-m", "worker"]  # -P: a folder named app or worker nearby is not ours
@@ -49,7 +51,7 @@ def compile_kernels() -> None:
 
 @dataclass
 class _Slot:
-    process: subprocess.Popen[bytes]
+    process: Process
     started: float = field(default_factory=time.monotonic)
     early_exits: int = 0  # in a row
 
@@ -71,7 +73,8 @@ class Workers:
         self._niceness = niceness
         self._settings_line = settings.model_dump_json(exclude_unset=True).encode() + b"\n"
         self._slots: list[_Slot] = []
-        self._stopping = threading.Event()
+        self._needs_kernels = False  # until the first worker has found them
+        self._launched, self._stopping = threading.Event(), threading.Event()
         self._supervisor = threading.Thread(target=self._supervise, daemon=True)
 
     @property
@@ -88,9 +91,17 @@ class Workers:
     def start(self) -> None:
         self._supervisor.start()
 
+    def _start_if_compiled(self) -> bool:
+        """The first worker looks for the kernels: it has numba loaded anyway, which the command need not."""
+        self._needs_kernels = True
+        self.start()
+        self._launched.wait()
+        return not self._needs_kernels
+
     def stop(self) -> None:
         self._stopping.set()
-        self._supervisor.join()
+        if self._supervisor.is_alive():
+            self._supervisor.join()
         for slot in self._slots:
             _hang_up(slot.process)
         deadline = time.monotonic() + STOP_SECONDS
@@ -100,13 +111,14 @@ class Workers:
             slot.process.kill()
             slot.process.wait()
 
-    def _spawn(self) -> subprocess.Popen[bytes]:
+    def _spawn(self, order: Launch | None = None) -> subprocess.Popen[bytes]:
         # In a group of its own, a worker does not see Ctrl-C; it stops when this end of the pipe closes.
         process = subprocess.Popen(
             WORKER_COMMAND,
             bufsize=0,
             stdin=subprocess.PIPE,
-            env=os.environ | ONE_THREAD,
+            env=os.environ | ONE_THREAD | (order.as_environment() if order else {}),
+            pass_fds=(order.answer_fd, *order.input_fds) if order else (),
             start_new_session=bool(self._niceness),
             process_group=None if self._niceness else 0,
         )
@@ -117,8 +129,20 @@ class Workers:
             process.stdin.write(self._settings_line)
         return process
 
+    def _launch(self) -> None:
+        if self.count > 1 or (self.count and self._needs_kernels):
+            processes, self._needs_kernels = launch(self._spawn, self.count, self._needs_kernels, self._stopping)
+            self._slots = list(map(_Slot, processes))
+        if self._needs_kernels:
+            self._stopping.set()
+        while len(self._slots) < self.count and not self._stopping.is_set():
+            self._slots.append(_Slot(self._spawn()))
+
     def _supervise(self) -> None:
-        self._slots = [_Slot(self._spawn()) for _ in range(self.count)]
+        try:
+            self._launch()
+        finally:
+            self._launched.set()
         while not self._stopping.wait(0.1):
             for index, slot in enumerate(self._slots):
                 age = time.monotonic() - slot.started
@@ -129,7 +153,7 @@ class Workers:
                 self._slots[index] = _Slot(self._spawn(), early_exits=slot.early_exits + 1 if was_early else 0)
 
 
-def _hang_up(process: subprocess.Popen[bytes]) -> None:
+def _hang_up(process: Process) -> None:
     assert process.stdin is not None
     process.stdin.close()
 
@@ -141,11 +165,16 @@ def running_workers(
     """Run `count` workers: by default `settings.workers`, else one per core. They never outlive this process."""
     if count is None:
         count = core_count() if settings.workers is None else settings.workers
-    if count and compile_first:
-        compile_kernels()
-    workers = Workers(settings.model_copy(update={"database": full_url(engine)}), count, niceness)
-    workers.start()
+    settings = settings.model_copy(update={"database": full_url(engine)})
+    workers = Workers(settings, count, niceness)
     try:
+        if not (count and compile_first):
+            workers.start()
+        elif not workers._start_if_compiled():
+            workers.stop()
+            compile_kernels()
+            workers = Workers(settings, count, niceness)
+            workers.start()
         yield workers
     finally:
         workers.stop()

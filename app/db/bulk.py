@@ -1,5 +1,6 @@
 """Moving columns of NumPy arrays into PostgreSQL with COPY, and whole numbers back."""
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, cast
 
@@ -7,7 +8,9 @@ import numpy as np
 import psycopg
 from numpy.typing import NDArray
 from psycopg import sql
-from sqlalchemy import Connection, Select, Table
+from sqlalchemy import Column, Connection, MetaData, Select, Table
+
+from app.db import _binary_copy
 
 _COPY_HEADER_BYTES, _COPY_TRAILER_BYTES = 19, 2
 _ROWS_AT_ONCE = 20_000
@@ -19,11 +22,14 @@ def _cursor(connection: Connection) -> psycopg.Cursor[Any]:
     return cast(psycopg.Connection[Any], connection.connection.driver_connection).cursor()
 
 
-def copy_rows(connection: Connection, table: Table, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT BINARY)").format(
+def _copy_statement(table: Table, names: Iterable[str]) -> sql.Composed:
+    return sql.SQL("COPY {} ({}) FROM STDIN (FORMAT BINARY)").format(
         sql.Identifier(table.name), sql.SQL(", ").join(map(sql.Identifier, names))
     )
-    with _cursor(connection) as cursor, cursor.copy(statement) as copy:
+
+
+def copy_rows(connection: Connection, table: Table, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with _cursor(connection) as cursor, cursor.copy(_copy_statement(table, names)) as copy:
         copy.set_types([table.c[name].type.compile(connection.dialect).lower() for name in names])
         for row in rows:
             copy.write_row(row)
@@ -43,13 +49,44 @@ def _values(column: NDArray[Any], null: NDArray[np.bool_]) -> list[Any]:
 
 
 def copy_columns(connection: Connection, table: Table, columns: Mapping[str, NDArray[Any]]) -> None:
-    """Insert rows given as columns. In a nullable column, NaN and empty text become null."""
+    """Insert rows given as columns. In a nullable column, NaN and empty text become null.
+
+    An array column takes a two-dimensional array, and a time column `datetime64` in UTC.
+    """
     nulls = {name: _is_null(column, table.c[name].nullable) for name, column in columns.items()}
     names = [name for name, null in nulls.items() if not null.all()]
-    if names:
-        parts = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(columns[names[0]]), _ROWS_AT_ONCE))
+    if not names:
+        return
+    parts = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(columns[names[0]]), _ROWS_AT_ONCE))
+    if all(_binary_copy.can_encode(table.c[name], columns[name]) for name in names):
+        with _cursor(connection) as cursor, cursor.copy(_copy_statement(table, names)) as copy:
+            copy.write(_binary_copy.HEADER)
+            for part in parts:
+                copy.write(_binary_copy.encode(table, {name: columns[name][part] for name in names}).data)
+            copy.write(_binary_copy.TRAILER)
+    else:
         blocks = ([_values(columns[name][part], nulls[name][part]) for name in names] for part in parts)
         copy_rows(connection, table, names, (row for block in blocks for row in zip(*block, strict=True)))
+
+
+@functools.cache
+def _staging_table(table: Table) -> Table:
+    return Table(f"new_{table.name}", MetaData(), *(Column(c.name, c.type, nullable=c.nullable) for c in table.c))
+
+
+def _stage(connection: Connection, table: Table, columns: Mapping[str, NDArray[Any]]) -> Table:
+    """Put rows in a temporary twin of the table, for what COPY cannot do: updates, and inserts that may conflict.
+
+    The twin lasts as long as the session, as making one costs more than a block's rows do.
+    """
+    twin = _staging_table(table)
+    create = (
+        f"CREATE TEMPORARY TABLE IF NOT EXISTS {twin.name} ON COMMIT DELETE ROWS AS TABLE {table.name} WITH NO DATA"
+    )
+    with _cursor(connection) as cursor:
+        cursor.execute(f"{create}; DELETE FROM {twin.name}".encode(), prepare=False)
+    copy_columns(connection, twin, columns)
+    return twin
 
 
 def read_integers(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[NDArray[np.int64]]:

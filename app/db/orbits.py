@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import (
     ARRAY,
     ColumnElement,
     Connection,
     Integer,
-    bindparam,
+    cast,
     delete,
     func,
     insert,
@@ -16,9 +18,11 @@ from sqlalchemy import (
     select,
     update,
 )
-from sqlalchemy.dialects.postgresql import aggregate_order_by
+from sqlalchemy.dialects.postgresql import REGCLASS, aggregate_order_by
 
 from app.db import runs
+from app.db._fits import ORBIT_COLUMNS, RESIDUAL_COLUMNS, Fits, starts_of
+from app.db.bulk import _stage, copy_columns
 from app.db.observations import among
 from app.db.records import OrbitRecord
 from app.db.tables.orbits import members, orbit_history, orbits, rivals, vetoes
@@ -65,52 +69,76 @@ def _vacate(connection: Connection, orbit_ids: Sequence[int]) -> None:
         connection.execute(delete(table).where(among(table.c.orbit_id, orbit_ids)))
 
 
-def _add_members(connection: Connection, records: Mapping[int, OrbitRecord]) -> None:
-    rows = [{"orbit_id": orbit_id, **dict(member)} for orbit_id, record in records.items() for member in record.members]
-    connection.execute(insert(members), rows)
+def _add_members(connection: Connection, orbit_ids: Sequence[int], fits: Fits) -> None:
+    """Those with one number of detections go together, as their arrays then have one shape."""
+    owners, counts = np.repeat(orbit_ids, fits.sizes), fits.members["n_detections"]
+    starts = starts_of(counts)
+    for count in np.unique(counts):
+        chosen = counts == count
+        residuals = fits.residuals[starts[chosen, None] + np.arange(count)]
+        columns = {name: fits.members[name][chosen] for name in ("tracklet_id", "h_mag")}
+        columns |= {name: residuals[name] for name in RESIDUAL_COLUMNS}
+        copy_columns(connection, members, {"orbit_id": owners[chosen], **columns})
 
 
-def _columns(record: OrbitRecord, run_id: int | None) -> dict[str, Any]:
-    return record.model_dump(exclude={"members"}) | {"run_id": run_id}
+def _fitted_columns(orbit_ids: Sequence[int], fits: Fits) -> dict[str, NDArray[Any]]:
+    return {"id": np.array(orbit_ids), **{name: fits.orbits[name] for name in ORBIT_COLUMNS}}
+
+
+def _create(connection: Connection, fits: Fits, run_id: int | None) -> list[int]:
+    if not (count := len(fits.orbits)):
+        return []
+    lock_orbits(connection)
+    sequence = select(cast(func.pg_get_serial_sequence("orbits", "id"), REGCLASS)).scalar_subquery()
+    next_ids = select(func.array_agg(func.nextval(sequence))).select_from(func.generate_series(1, count))
+    ids = sorted(connection.execute(next_ids).scalar_one())
+    now = np.datetime64(connection.execute(select(func.timezone("UTC", func.clock_timestamp()))).scalar_one())
+    common = {"status": b"current", "version": 1, "updated_at": now} | ({} if run_id is None else {"run_id": run_id})
+    copy_columns(connection, orbits, _fitted_columns(ids, fits) | {k: np.full(count, v) for k, v in common.items()})
+    _add_members(connection, ids, fits)
+    _note(connection, ids, "created", run_id)
+    return ids
 
 
 def create_all(connection: Connection, records: Sequence[OrbitRecord], run_id: int | None) -> list[int]:
-    if not records:
-        return []
-    lock_orbits(connection)
-    statement = insert(orbits).values(status="current", version=1, updated_at=func.clock_timestamp())
-    ids = list(
-        connection.scalars(
-            statement.returning(orbits.c.id, sort_by_parameter_order=True),
-            [_columns(record, run_id) for record in records],
-        )
-    )
-    _add_members(connection, dict(zip(ids, records, strict=True)))
-    _note(connection, ids, "created", run_id)
-    return ids
+    return _create(connection, Fits.of(records), run_id)
 
 
 def _event(before: set[int], after: set[int]) -> str:
     return "extended" if after > before else "reduced" if after < before else "changed"
 
 
-def replace_all(connection: Connection, records: Mapping[int, OrbitRecord], run_id: int | None) -> None:
-    """Give orbits new fits and members, all at once so that they can trade tracklets."""
-    if not records:
+def _replace(connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_id: int | None) -> None:
+    if not orbit_ids:
         return
     lock_orbits(connection)
-    before = connection.execute(select(orbits.c.id, MEMBER_IDS).where(among(orbits.c.id, list(records))))
-    events = {orbit_id: _event(set(ids or ()), set(records[orbit_id].tracklet_ids)) for orbit_id, ids in before}
-    _vacate(connection, list(records))
-    rows = [{"orbit": orbit_id, **_columns(record, run_id)} for orbit_id, record in records.items()]
-    connection.execute(update(orbits).where(orbits.c.id == bindparam("orbit")).values(_NEXT_VERSION), rows)
-    _add_members(connection, records)
+    after = dict(zip(orbit_ids, fits.tracklet_ids(), strict=True))
+    before = connection.execute(select(orbits.c.id, MEMBER_IDS).where(among(orbits.c.id, orbit_ids)))
+    events = {orbit_id: _event(set(ids or ()), set(after[orbit_id])) for orbit_id, ids in before}
+    _vacate(connection, orbit_ids)
+    new = _stage(connection, orbits, _fitted_columns(orbit_ids, fits))
+    values = {name: new.c[name] for name in ORBIT_COLUMNS} | _NEXT_VERSION
+    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, run_id=run_id))
+    _add_members(connection, orbit_ids, fits)
     for event in set(events.values()):
         _note(connection, (orbit_id for orbit_id in events if events[orbit_id] == event), event, run_id)
 
 
+def replace_all(connection: Connection, records: Mapping[int, OrbitRecord], run_id: int | None) -> None:
+    """Give orbits new fits and members, all at once so that they can trade tracklets."""
+    _replace(connection, list(records), Fits.of(list(records.values())), run_id)
+
+
+def _set_column(connection: Connection, name: str, by_id: Mapping[int, float]) -> None:
+    if by_id:
+        new = _stage(connection, orbits, {"id": np.array(list(by_id)), name: np.array(list(by_id.values()))})
+        connection.execute(update(orbits).where(orbits.c.id == new.c.id).values({name: new.c[name]}))
+
+
 def end_all(connection: Connection, orbit_ids: Sequence[int], status: str, run_id: int | None) -> None:
     """The history keeps the last members."""
+    if not orbit_ids:
+        return
     lock_orbits(connection)
     connection.execute(update(orbits).where(among(orbits.c.id, orbit_ids)).values(status=status, **_NEXT_VERSION))
     _note(connection, orbit_ids, status, run_id)
@@ -121,17 +149,16 @@ def merge_all(connection: Connection, heirs: Mapping[int, int], run_id: int | No
     """End orbits whose tracklets went to another, given by id."""
     if heirs:
         end_all(connection, list(heirs), "merged", run_id)
-        rows = [{"orbit": orbit_id, "merged_into": heir} for orbit_id, heir in heirs.items()]
-        connection.execute(update(orbits).where(orbits.c.id == bindparam("orbit")), rows)
+        _set_column(connection, "merged_into", heirs)
 
 
 def set_probabilities(connection: Connection, probabilities: Mapping[int, float]) -> None:
-    if probabilities:
-        rows = [{"orbit": orbit_id, "false_probability": value} for orbit_id, value in probabilities.items()]
-        connection.execute(update(orbits).where(orbits.c.id == bindparam("orbit")), rows)
+    _set_column(connection, "false_probability", probabilities)
 
 
 def regrade(connection: Connection, orbit_ids: Sequence[int], grade: str, run_id: int | None) -> None:
+    if not orbit_ids:
+        return
     lock_orbits(connection)
     connection.execute(update(orbits).where(among(orbits.c.id, orbit_ids)).values(grade=grade, **_NEXT_VERSION))
     _note(connection, orbit_ids, "regraded", run_id)

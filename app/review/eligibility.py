@@ -3,18 +3,20 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from sqlalchemy import Connection, case, func, select
+from sqlalchemy import ColumnElement, Connection, func, or_, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
-from app.astro.elements import element_sigmas
+from app.astro.elements import to_elements
+from app.db._columns import read_arrays
 from app.db.observations import among
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits
 from app.review import rule_sets, rules
 from app.review.linkage import Linkage, Sighting, Uncertainty
 from app.review.rules import Check
-from app.review.sql import Record
 from app.settings.review import RuleSet
+
+_RELATIVE_STEP = 1e-7  # as in `element_sigmas`, whose results these must match
 
 
 def checklist(connection: Connection, orbit_id: int, rule_set_name: str) -> list[Check]:
@@ -38,7 +40,13 @@ def sets_met(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list
 
 
 def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Iterable[RuleSet]) -> dict[int, Linkage]:
-    is_short = orbits.c.arc_days < max(max(s.short_arc_days, s.three_night_short_arc_days) for s in limits)
+    needs_sigmas = or_(
+        *(
+            (orbits.c.arc_days < max(s.short_arc_days, s.three_night_short_arc_days))
+            & (orbits.c.rms_arcsec > s.max_rms_arcsec)
+            for s in limits
+        )
+    )
     in_time_order = (
         func.array_agg(aggregate_order_by(column, tracklets.c.mjd_tdb, tracklets.c.id)).label(name)
         for name, column in (("nights", tracklets.c.night), ("sizes", tracklets.c.n_detections))
@@ -46,20 +54,26 @@ def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Ite
     rows = connection.execute(
         select(
             *orbits.c["id", "arc_days", "rms_arcsec", "e"],
-            case((is_short, orbits.c.state)).label("state"),
-            case((is_short, orbits.c.covariance)).label("covariance"),
             *in_time_order,
         )
         .select_from(orbits.join(members).join(tracklets))
         .where(among(orbits.c.id, orbit_ids))
         .group_by(orbits.c.id)
     )
-    return {row.id: _linkage(row) for row in rows}
+    sigmas = _read_sigmas(connection, among(orbits.c.id, orbit_ids) & needs_sigmas)
+    return {
+        orbit_id: Linkage(list(map(Sighting, nights, sizes)), arc_days, rms_arcsec, e, sigmas.get(orbit_id))
+        for orbit_id, arc_days, rms_arcsec, e, nights, sizes in rows
+    }
 
 
-def _linkage(row: Record) -> Linkage:
-    sigma = None
-    if row.covariance is not None:
-        of = element_sigmas(np.array(row.state), np.reshape(row.covariance, (6, 6)))
-        sigma = Uncertainty(*(np.asarray(value).item() for value in (of.a, of.q, of.e, of.i)))
-    return Linkage(list(map(Sighting, row.nights, row.sizes)), row.arc_days, row.rms_arcsec, row.e, sigma)
+def _read_sigmas(connection: Connection, which: ColumnElement[bool]) -> dict[int, Uncertainty]:
+    """The covariance carried linearly, by central differences, for all these orbits at once."""
+    numbers = (orbits.c[name][k + 1] for name, count in (("state", 6), ("covariance", 36)) for k in range(count))
+    ids, *columns = read_arrays(connection, select(orbits.c.id, *(n.label(None) for n in numbers)).where(which))
+    states, covariances = np.transpose(columns[:6]), np.transpose(columns[6:]).reshape(-1, 6, 6)
+    steps = _RELATIVE_STEP * np.linalg.norm(states.reshape(-1, 2, 3), axis=2).repeat(3, axis=1)
+    above, below = (to_elements(states[:, None] + sign * steps[:, None] * np.eye(6)) for sign in (1, -1))
+    slopes = np.array([getattr(above, name) - getattr(below, name) for name in Uncertainty._fields]) / (2 * steps)
+    sigmas = np.sqrt(np.abs(np.einsum("enj,njk,enk->ne", slopes, covariances, slopes)))
+    return dict(zip(ids.tolist(), map(Uncertainty._make, sigmas.tolist()), strict=True))

@@ -28,7 +28,7 @@ class Linkage:
     arc_days: float
     rms_arcsec: float
     e: float
-    sigma: Uncertainty | None  # only short arcs need it
+    sigma: Uncertainty | None  # only short arcs with large residuals need it
 
     @property
     def nights(self) -> set[int]:

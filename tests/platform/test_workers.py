@@ -54,6 +54,21 @@ def test_a_killed_or_disconnected_worker_is_replaced_and_its_job_rerun(engine, l
         wait_until(lambda: queue.find_job(live, gated_job).status == "succeeded", "the job")
 
 
+@pytest.mark.parametrize("victim", [0, 1], ids=["first", "forked"])
+def test_workers_that_were_launched_together_live_and_die_apart(engine, live, victim):
+    def enrolled():
+        pids = {worker.pid for worker in queue.live_workers(live)}
+        return len(pids) == 3 and pids == set(workers.pids) and workers.pids
+
+    with supervision.running_workers(engine, Settings(), 3, compile_first=False) as workers:
+        before = wait_until(enrolled, "three workers")
+        assert {psutil.Process(pid).ppid() for pid in before} == {os.getpid()}
+        os.kill(before[victim], signal.SIGKILL)
+        after = wait_until(lambda: before[victim] not in workers.pids and enrolled(), "a new worker")
+        assert set(before) - set(after) == {before[victim]}
+    assert queue.live_workers(live) == [] and not any(map(psutil.pid_exists, before + after))
+
+
 def test_a_job_whose_outcome_could_not_be_stored_is_run_again(engine, live, gated_job):
     live.execute(
         text("""

@@ -89,9 +89,9 @@ def postpone_blocks(connection: Connection, step: Step) -> None:
 
 def settle_step(connection: Connection, run: Run, step: Step) -> None:
     started, found = time.process_time(), 0
-    if records := read_proposals(connection):
+    if len((fits := read_proposals(connection)).orbits):
         settlement = Settlement(RunContext(connection, run), run.id)
-        settlement.propose(records)
+        settlement._propose_all(fits)
         settlement.commit()
         found = sum(claim.payload.is_linkage for claim in settlement.contest.winners if claim.payload)
     this_step = update(steps).where(steps.c.id == step.id)

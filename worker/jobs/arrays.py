@@ -1,21 +1,29 @@
 """Between tables and arrays: the worker's copy of the tracklets, and the rows of the graph."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, MetaData, select, text
-from sqlalchemy.dialects.postgresql import insert
+from numpy.typing import NDArray
+from psycopg.errors import UniqueViolation
+from sqlalchemy import ColumnElement, Connection, select, text
 
 from app.db._columns import read_columns as read_columns
 from app.db._columns import read_ids as read_ids
-from app.db.bulk import copy_columns
+from app.db.bulk import _stage, copy_columns
 from app.db.tables.graph import cycles, edges
 from worker.jobs._shared_catalogue import shared_catalogue
 from worker.linking.integrals.deep import Cycle
 from worker.linking.integrals.edges import EDGE, Edges
 from worker.linking.sky.catalogue import Catalogue
 
-_NEW_EDGES = edges.to_metadata(MetaData(), name="new_edges")
+_NO_STATE = np.full(6, np.nan)
+_HAS_EDGES = text("SELECT coalesce(min(i) <= :last, false) FROM edges WHERE i >= :first")
+_ADD_EDGES = text("INSERT INTO edges SELECT * FROM new_edges ON CONFLICT DO NOTHING")
+_ADD_CYCLES = text("""
+    INSERT INTO cycles SELECT * FROM new_cycles ON CONFLICT (i, j, k) DO UPDATE
+    SET norm = excluded.norm, epoch_mjd_tdb = excluded.epoch_mjd_tdb, state = excluded.state
+    WHERE excluded.norm < cycles.norm""")
 
 
 def current_catalogue(connection: Connection, last_id: int, widen: bool) -> Catalogue:
@@ -31,6 +39,18 @@ def read_edges(connection: Connection, *conditions: ColumnElement[bool]) -> Edge
     return rows
 
 
+def _copy_if_new(connection: Connection, columns: dict[str, NDArray[Any]]) -> bool:
+    """A plain COPY takes a third of the time, but any edge that is there already makes it fail."""
+    if connection.scalar(_HAS_EDGES, {"first": int(columns["i"][0]), "last": int(columns["i"][-1])}):
+        return False
+    try:
+        with connection.begin_nested():
+            copy_columns(connection, edges, columns)
+    except UniqueViolation:  # given twice, or by another block at the same time
+        return False
+    return True
+
+
 def write_edges(connection: Connection, rows: Edges, *, is_anchor: bool = False) -> None:
     """An edge that is there already stays as it is. Rows go in key order, so that two writers cannot deadlock."""
     if not len(rows):
@@ -44,10 +64,9 @@ def write_edges(connection: Connection, rows: Edges, *, is_anchor: bool = False)
         "solution": solution,
         "is_anchor": np.full(len(rows), is_anchor),
     }
-    connection.execute(text("CREATE TEMPORARY TABLE new_edges (LIKE edges)"))
-    copy_columns(connection, _NEW_EDGES, columns)
-    connection.execute(text("INSERT INTO edges SELECT * FROM new_edges ON CONFLICT DO NOTHING"))
-    connection.execute(text("DROP TABLE new_edges"))
+    if not _copy_if_new(connection, columns):
+        _stage(connection, edges, columns)
+        connection.execute(_ADD_EDGES)
 
 
 def read_fitted_cycles(connection: Connection) -> list[Cycle]:
@@ -61,13 +80,12 @@ def read_fitted_cycles(connection: Connection) -> list[Cycle]:
 
 def write_cycles(connection: Connection, found: Iterable[Cycle]) -> None:
     """Of two ways to one cycle the better stays, whichever came first."""
-    rows = [
-        cycle._asdict() | {"state": None if cycle.state is None else cycle.state.tolist()}
-        for cycle in sorted(found, key=lambda c: c[:3])
-    ]
-    if rows:
-        new = insert(cycles)
-        better = {name: new.excluded[name] for name in ("norm", "epoch_mjd_tdb", "state")}
-        connection.execute(
-            new.on_conflict_do_update(cycles.primary_key, set_=better, where=new.excluded.norm < cycles.c.norm), rows
-        )
+    best = {cycle[:3]: cycle for cycle in sorted(found, key=lambda cycle: cycle.norm, reverse=True)}
+    if rows := [best[key] for key in sorted(best)]:
+        names = ("i", "j", "k", "norm", "epoch_mjd_tdb")
+        columns = {
+            name: np.array([getattr(row, name) for row in rows], cycles.c[name].type.python_type) for name in names
+        }
+        states = np.array([_NO_STATE if row.state is None else row.state for row in rows])
+        _stage(connection, cycles, columns | {"state": states})
+        connection.execute(_ADD_CYCLES)

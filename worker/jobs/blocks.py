@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
-from sqlalchemy import insert
 
 from app.astro.compiled import Bools, Ints
-from app.db.tables.orbits import proposals
+from worker.jobs._proposals import write_proposals
 from worker.jobs.context import RunContext
-from worker.jobs.records import to_record
+from worker.jobs.records import _to_fits
 from worker.linking.orbits.join import Linkage
 
 Block = tuple[int, int]  # an inclusive range of ids
@@ -33,5 +32,5 @@ def ids_within(mask: Bools, first: int, last: int) -> Ints:
 
 
 def propose(context: RunContext, linkages: Iterable[Linkage]) -> None:
-    if rows := [{"record": to_record(context.linker, linkage).model_dump()} for linkage in linkages]:
-        context.connection.execute(insert(proposals), rows)
+    if found := list(linkages):
+        write_proposals(context.connection, _to_fits(context.linker, found))

@@ -5,9 +5,9 @@ from scipy.special import expit
 from sqlalchemy import func, select
 
 from app.db import orbits as store
+from app.db._columns import read_arrays
 from app.db.tables.orbits import orbits, rivals
 from worker.jobs.context import Context
-from worker.jobs.records import grade_of
 from worker.linking.odds.grading import false_probabilities
 
 _WORTH_WRITING = 0.1  # the relative change for which a stored probability is updated
@@ -20,19 +20,20 @@ def regrade(context: Context, run_id: int | None) -> list[int]:
     A close rival makes an orbit doubtful too.
     """
     connection, settings = context.connection, context.settings
-    best_rival = select(func.max(rivals.c.rank)).where(rivals.c.orbit_id == orbits.c.id).scalar_subquery()
-    lead = func.coalesce(orbits.c.rank - best_rival, np.inf)
-    query = select(*orbits.c["id", "log_odds", "n_nights", "arc_days", "false_probability", "grade"], lead)
-    rows = connection.execute(query.where(orbits.c.status == "current").order_by(orbits.c.id)).all()
-    if not rows:
+    best = select(rivals.c.orbit_id, func.max(rivals.c.rank).label("rank")).group_by(rivals.c.orbit_id).subquery()
+    columns = orbits.c["id", "log_odds", "n_nights", "arc_days", "false_probability"]
+    query = select(*columns, (orbits.c.grade == "secure").label("secure"), (orbits.c.rank - best.c.rank).label("lead"))
+    query = query.select_from(orbits.outerjoin(best)).where(orbits.c.status == "current").order_by(orbits.c.id)
+    ids, log_odds, n_nights, arc_days, stored, was_secure, leads = read_arrays(connection, query)
+    if not len(ids):
         return []
-    ids, log_odds, n_nights, arc_days, stored, grades, leads = map(np.array, zip(*rows, strict=True))
     chance = false_probabilities(log_odds, n_nights, arc_days, context.last_id)
     if settings.method != "paper":  # whose ranks are not odds
-        chance = np.maximum(chance, expit(-leads))
-    new_grades = np.array([grade_of(value, settings) for value in chance])
-    stale = (new_grades != grades) | (np.abs(chance - stored) > _WORTH_WRITING * np.maximum(stored, _NEGLIGIBLE))
+        chance = np.fmax(chance, expit(-leads))  # a lead is NaN where there is no rival
+    is_secure = chance < settings.secure_probability
+    is_regraded = is_secure != was_secure
+    stale = is_regraded | (np.abs(chance - stored) > _WORTH_WRITING * np.maximum(stored, _NEGLIGIBLE))
     store.set_probabilities(connection, dict(zip(ids[stale].tolist(), chance[stale].tolist(), strict=True)))
-    for grade in ("secure", "tentative"):
-        store.regrade(connection, ids[(new_grades == grade) & (grades != grade)].tolist(), grade, run_id)
-    return ids[new_grades != grades].tolist()
+    store.regrade(connection, ids[is_regraded & is_secure].tolist(), "secure", run_id)
+    store.regrade(connection, ids[is_regraded & ~is_secure].tolist(), "tentative", run_id)
+    return ids[is_regraded].tolist()

@@ -41,6 +41,10 @@ def configure(engine: Engine, settings: Settings) -> None:
     """Give this process's tasks their database and settings, and declare every task in `worker.jobs`."""
     global _process
     _process = _Process(engine, settings)
+    _declare_tasks()
+
+
+def _declare_tasks() -> None:
     for module in pkgutil.walk_packages(worker.jobs.__path__, "worker.jobs."):
         importlib.import_module(module.name)
 

@@ -1,16 +1,17 @@
 """From a linkage to the record that is stored."""
 
-import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import expit
 
 from app.astro.constants import ARCSEC
 from app.astro.elements import orbit_class, to_elements
-from app.db.records import MemberRecord, OrbitRecord
+from app.db._fits import MEMBER, ORBIT, RESIDUAL, Fits, Rows, starts_of
+from app.db.records import OrbitRecord
 from app.settings.linking import LinkingSettings
 from worker.linking.odds.significance import LOG_TYPICAL_SHARE
-from worker.linking.orbits.join import Linkage, Linker, mean_h
+from worker.linking.orbits.join import Linkage, Linker
 
 PAPER_MIN_TRACKLETS = 4
 _PAPER_LINKAGE_BONUS = 1e3  # a linkage outranks every three-tracklet orbit, whatever their norms
@@ -25,43 +26,57 @@ def norm_rank(rank: float) -> float:
     return rank - _PAPER_LINKAGE_BONUS if rank > _PAPER_LINKAGE_BONUS / 2 else rank
 
 
-def _known(value: float) -> float | None:
-    return None if math.isnan(value) else float(value)
+def _orbit_rows(linker: Linker, linkages: Sequence[Linkage]) -> Rows:
+    rows, fits = np.zeros(len(linkages), ORBIT), [linkage.fit for linkage in linkages]
+    rows["epoch_mjd_tdb"], rows["state"] = [fit.epoch for fit in fits], [fit.state for fit in fits]
+    roots = np.array([fit.covariance_root for fit in fits])
+    rows["covariance"] = (roots @ roots.swapaxes(1, 2)).reshape(len(rows), -1)
+    for name, values in to_elements(rows["state"])._asdict().items():
+        rows[name] = values
+    rows["orbit_class"] = [orbit_class(*shape) for shape in rows[["a", "e", "i"]].tolist()]
+    rows["rms_arcsec"] = [fit.rms_arcsec for fit in fits]
+    rows["normalised_rms"] = [fit.normalised_rms for fit in fits]
+    rows["n_tracklets"], rows["n_detections"] = [len(fit.ids) for fit in fits], [len(fit.owner) for fit in fits]
+    times, starts = np.concatenate([fit.detections["t"] for fit in fits]), starts_of(rows["n_detections"])
+    rows["arc_days"] = np.maximum.reduceat(times, starts) - np.minimum.reduceat(times, starts)
+    rows["n_nights"] = [linkage.significance.n_nights for linkage in linkages]
+    rows["log_odds"] = [linkage.significance.log_odds for linkage in linkages]
+    rows["rank"], rows["is_linkage"] = [linkage.rank for linkage in linkages], True
+    if linker.is_paper:
+        rows["is_linkage"] = rows["n_tracklets"] >= PAPER_MIN_TRACKLETS
+        rows["rank"][rows["is_linkage"]] += _PAPER_LINKAGE_BONUS
+    rows["false_probability"] = expit(-rows["log_odds"] - LOG_TYPICAL_SHARE)
+    rows["grade"] = [grade_of(chance, linker.settings) for chance in rows["false_probability"].tolist()]
+    return rows
+
+
+def _to_fits(linker: Linker, linkages: Sequence[Linkage]) -> Fits:
+    """Of one or more linkages. Their probabilities are provisional, until they are graded with all other orbits."""
+    orbits, fits = _orbit_rows(linker, linkages), [linkage.fit for linkage in linkages]
+    sizes = orbits["n_tracklets"].astype(np.int64)
+    orbit_of = np.repeat(np.arange(len(fits)), sizes)  # by member
+    member_of = np.concatenate([fit.owner for fit in fits]) + np.repeat(starts_of(sizes), orbits["n_detections"])
+
+    members = np.empty(len(orbit_of), MEMBER)
+    members["tracklet_id"] = np.concatenate([fit.ids for fit in fits])
+    members["h_mag"] = np.concatenate([fit.member_h(linker.catalogue) for fit in fits])
+    members["n_detections"] = np.bincount(member_of)
+    is_known = np.isfinite(members["h_mag"])
+    with np.errstate(invalid="ignore"):  # NaN where no member has a magnitude
+        orbits["h_mag"] = np.bincount(orbit_of, np.where(is_known, members["h_mag"], 0)) / np.bincount(
+            orbit_of, is_known
+        )
+
+    residuals = np.empty(len(member_of), RESIDUAL)
+    east, north = np.concatenate([fit.residuals for fit in fits]).T / ARCSEC
+    residuals["residual_east_arcsec"], residuals["residual_north_arcsec"] = east, north
+    residuals["used"] = np.concatenate([fit.used for fit in fits])
+
+    ids = members["tracklet_id"]  # a fit has them in time order
+    by_id, by_member_id = np.lexsort((ids, orbit_of)), np.lexsort((ids[member_of], orbit_of[member_of]))
+    return Fits(orbits, sizes, members[by_id], residuals[by_member_id])
 
 
 def to_record(linker: Linker, linkage: Linkage) -> OrbitRecord:
     """Its probability is provisional, until it is graded with all other orbits."""
-    fit, weight = linkage.fit, linkage.significance
-    member_h, residuals = fit.member_h(linker.catalogue), fit.residuals / ARCSEC
-    elements = {name: float(value) for name, value in to_elements(fit.state)._asdict().items()}
-    is_linkage = not linker.is_paper or len(fit.ids) >= PAPER_MIN_TRACKLETS
-    false_probability = float(expit(-weight.log_odds - LOG_TYPICAL_SHARE))
-    return OrbitRecord(
-        is_linkage=is_linkage,
-        epoch_mjd_tdb=fit.epoch,
-        state=fit.state.tolist(),
-        covariance=(fit.covariance_root @ fit.covariance_root.T).ravel().tolist(),
-        **elements,
-        h_mag=_known(mean_h(member_h)),
-        orbit_class=orbit_class(elements["a"], elements["e"], elements["i"]),
-        rms_arcsec=fit.rms_arcsec,
-        normalised_rms=fit.normalised_rms,
-        n_tracklets=len(fit.ids),
-        n_nights=weight.n_nights,
-        n_detections=len(fit.detections),
-        arc_days=float(np.ptp(fit.detections["t"])),
-        rank=linkage.rank + _PAPER_LINKAGE_BONUS * (linker.is_paper and is_linkage),
-        log_odds=weight.log_odds,
-        false_probability=false_probability,
-        grade=grade_of(false_probability, linker.settings),
-        members=[
-            MemberRecord(
-                tracklet_id=int(fit.ids[place]),
-                h_mag=_known(member_h[place]),
-                residual_east_arcsec=residuals[fit.owner == place, 0].tolist(),
-                residual_north_arcsec=residuals[fit.owner == place, 1].tolist(),
-                used=fit.used[fit.owner == place].tolist(),
-            )
-            for place in np.argsort(fit.ids)
-        ],
-    )
+    return _to_fits(linker, [linkage]).record(0)

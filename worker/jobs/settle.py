@@ -4,33 +4,44 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import orjson
 from sqlalchemy import ColumnElement, Row, select, text
-from sqlalchemy.dialects.postgresql import insert
 
 from app.db import orbits as store
 from app.db import runs
+from app.db._fits import Fits
 from app.db.observations import among
 from app.db.records import OrbitRecord
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import members, orbits, rivals
+from app.db.tables.orbits import members, orbits
 from app.review.sync import refresh
+from worker.jobs._proposals import Packed, Proposal, gather
 from worker.jobs.context import Context
 from worker.jobs.grades import regrade
-from worker.jobs.records import norm_rank, to_record
+from worker.jobs.records import _to_fits, norm_rank
 from worker.linking.orbits.conflicts import Claim, Contest
 from worker.linking.orbits.join import MIN_NIGHTS
 
-OrbitClaim = Claim[OrbitRecord]
+OrbitClaim = Claim[Proposal]
+
+_ADD_RIVALS = text("""
+    INSERT INTO rivals SELECT * FROM json_populate_recordset(CAST(NULL AS rivals), CAST(:rows AS json))
+    ON CONFLICT DO NOTHING""")
 
 
 def claim_of(record: OrbitRecord) -> OrbitClaim:
     return Claim(frozenset(record.tracklet_ids), record.rank, record)
 
 
+def _claims_of(fits: Fits) -> Iterator[OrbitClaim]:
+    for place, (ids, rank) in enumerate(zip(fits.tracklet_ids(), fits.orbits["rank"].tolist(), strict=True)):
+        yield Claim(frozenset(ids), rank, Packed(fits, place))
+
+
 class Settlement:
     def __init__(self, context: Context, run_id: int | None) -> None:
         self.context, self.connection, self.run_id = context, context.connection, run_id
-        self.contest: Contest[OrbitRecord] = Contest(self._refit)
+        self.contest: Contest[Proposal] = Contest(self._refit)
         self._rows: dict[int | None, Row[Any]] = {}  # the stored orbits that are involved, by id
         store.lock_orbits(self.connection)
         self.connection.execute(text("SET LOCAL plan_cache_mode = force_custom_plan"))  # the tables grow under us
@@ -41,7 +52,7 @@ class Settlement:
         linker, start = self.context.linker, claim.payload or self._rows[claim.orbit_id]
         fit = linker.fit(rest, start.epoch_mjd_tdb, np.array(start.state))
         linkage = linker.linkage(fit, norm_rank(claim.rank)) if fit else None
-        return claim_of(to_record(linker, linkage)) if linkage else None
+        return next(_claims_of(_to_fits(linker, [linkage]))) if linkage else None
 
     def _seat(self, holding: ColumnElement[bool]) -> list[OrbitClaim]:
         """Bring in the stored orbits that have such a member."""
@@ -62,21 +73,31 @@ class Settlement:
             self.contest.unseat(claim)
             self.contest.enter_without(claim, leaving, claim.orbit_id)
 
-    def propose(self, records: Iterable[OrbitRecord]) -> None:
-        claims = [claim for claim in map(claim_of, records) if self.context.vetoes.allow(claim.members)]
-        self._seat(among(tracklets.c.id, sorted({tracklet for claim in claims for tracklet in claim.members})))
+    def _enter(self, proposed: Iterable[OrbitClaim]) -> None:
+        claims = [claim for claim in proposed if self.context.vetoes.allow(claim.members)]
+        self._seat(among(members.c.tracklet_id, sorted({tracklet for claim in claims for tracklet in claim.members})))
         for claim in claims:
             self.contest.enter(claim)
+
+    def propose(self, records: Iterable[OrbitRecord]) -> None:
+        self._enter(map(claim_of, records))
+
+    def _propose_all(self, fits: Fits) -> None:
+        self._enter(_claims_of(fits))
 
     def _rivals(self, winners: dict[int, int]) -> Iterator[dict[str, object]]:
         """A row for each loser that has a tracklet of the winner's and one that the winner lacks."""
         for loser in self.contest.losers:
-            fit = loser.payload or self._rows[loser.orbit_id]
-            row = {"tracklet_ids": sorted(loser.members), "rank": loser.rank}
-            row |= {"rms_arcsec": fit.rms_arcsec, "false_probability": fit.false_probability}
             for holder in {self.contest.holders[k] for k in loser.members if k in self.contest.holders}:
                 if not (holder.members >= loser.members or holder.members <= loser.members):
-                    yield {"orbit_id": winners[min(holder.members)], **row}
+                    fit = loser.payload or self._rows[loser.orbit_id]
+                    yield {
+                        "orbit_id": winners[min(holder.members)],
+                        "tracklet_ids": sorted(loser.members),
+                        "rank": loser.rank,
+                        "rms_arcsec": fit.rms_arcsec,
+                        "false_probability": fit.false_probability,
+                    }
 
     def _write(self) -> dict[int, int]:
         """Returns the winners' orbit ids, by their lowest member."""
@@ -85,9 +106,9 @@ class Settlement:
         store.end_all(connection, sorted(gone - merged.keys()), "dissolved", self.run_id)
         store.merge_all(connection, merged, self.run_id)
         changed = {claim.orbit_id: claim.payload for claim in winners if claim.orbit_id and claim.payload}
-        store.replace_all(connection, changed, self.run_id)
+        store._replace(connection, list(changed), gather(list(changed.values())), self.run_id)
         new = [claim.payload for claim in winners if claim.payload and not claim.orbit_id]
-        created = iter(store.create_all(connection, new, self.run_id))
+        created = iter(store._create(connection, gather(new), self.run_id))
         return {min(claim.members): claim.orbit_id or next(created) for claim in winners}
 
     def commit(self, reopen_in: int | None = None) -> dict[int, int]:
@@ -95,7 +116,7 @@ class Settlement:
         self.contest.settle()
         winners = self._write()
         if rows := list(self._rivals(winners)):
-            self.connection.execute(insert(rivals).on_conflict_do_nothing(), rows)
+            self.connection.execute(_ADD_RIVALS, {"rows": orjson.dumps(rows).decode()})
         rewritten = {winners[min(claim.members)] for claim in self.contest.winners if claim.payload}
         ended = {row.id for row in self._rows.values()} - set(winners.values())
         were_secure = (row for row in self._rows.values() if row.grade == "secure")
