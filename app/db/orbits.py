@@ -22,6 +22,7 @@ from sqlalchemy.dialects.postgresql import REGCLASS, aggregate_order_by
 
 from app.db import runs
 from app.db._fits import ORBIT_COLUMNS, RESIDUAL_COLUMNS, Fits, starts_of
+from app.db._planning import planning_anew
 from app.db.bulk import _stage, copy_columns
 from app.db.observations import among
 from app.db.records import OrbitRecord
@@ -95,8 +96,9 @@ def _create(connection: Connection, fits: Fits, run_id: int | None) -> list[int]
     now = np.datetime64(connection.execute(select(func.timezone("UTC", func.clock_timestamp()))).scalar_one())
     common = {"status": b"current", "version": 1, "updated_at": now} | ({} if run_id is None else {"run_id": run_id})
     copy_columns(connection, orbits, _fitted_columns(ids, fits) | {k: np.full(count, v) for k, v in common.items()})
-    _add_members(connection, ids, fits)
-    _note(connection, ids, "created", run_id)
+    with planning_anew(connection):
+        _add_members(connection, ids, fits)
+        _note(connection, ids, "created", run_id)
     return ids
 
 

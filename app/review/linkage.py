@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 MJD_ZERO = date(1858, 11, 17)
@@ -30,7 +31,7 @@ class Linkage:
     e: float
     sigma: Uncertainty | None  # only short arcs with large residuals need it
 
-    @property
+    @cached_property
     def nights(self) -> set[int]:
         return {sighting.night for sighting in self.sightings}
 

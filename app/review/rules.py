@@ -1,5 +1,6 @@
 """The MPC's criteria for linking isolated tracklets, one function to a rule."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -101,20 +102,25 @@ def _wanted_nights(n_apparitions: int, limits: RuleSet) -> list[list[int]]:
     return patterns
 
 
-def _describe(pattern: list[int]) -> str:
+def _describe(pattern: tuple[int, ...]) -> str:
     return "+".join(map(str, pattern))
 
 
-def _apparitions(_: Linkage, apparitions: Apparitions, limits: RuleSet) -> _Verdict:
-    counts = [len(nights) for nights in apparitions]
-    patterns = _wanted_nights(len(counts), limits)
-    rule = f"Nights by apparition: at least {' or '.join(map(_describe, patterns))}"
+@functools.lru_cache(maxsize=4096)  # a hundred thousand linkages have a few hundred patterns
+def _lacking_nights(counts: tuple[int, ...], patterns: tuple[tuple[int, ...], ...]) -> tuple[str, dict[int, int]]:
+    """The rule in words, and the nights that each apparition lacks of the nearest pattern."""
     best_first = sorted(range(len(counts)), key=lambda n: (-counts[n], -n))
     gaps = (
         {n: wanted - counts[n] for n, wanted in zip(best_first, pattern, strict=True) if wanted > counts[n]}
         for pattern in patterns
     )
-    lacking = min(gaps, key=lambda gap: sum(gap.values()))
+    rule = f"Nights by apparition: at least {' or '.join(map(_describe, patterns))}"
+    return rule, min(gaps, key=lambda gap: sum(gap.values()))
+
+
+def _apparitions(_: Linkage, apparitions: Apparitions, limits: RuleSet) -> _Verdict:
+    counts = tuple(map(len, apparitions))
+    rule, lacking = _lacking_nights(counts, tuple(map(tuple, _wanted_nights(len(counts), limits))))
     if not lacking:
         return _Verdict(rule, _describe(counts), None)
     names = apparition_names(apparitions)

@@ -1,12 +1,13 @@
 """Keeps candidates in step with their orbits and with the rule sets."""
 
-import json
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import ColumnElement, Connection, case, exists, literal, null, select, text, tuple_, update
+from sqlalchemy import ColumnElement, Connection, case, exists, literal, null, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 
 from app.db import queue
+from app.db._columns import read_ids
+from app.db._planning import planning_anew
 from app.db.observations import among
 from app.db.orbits import MEMBER_IDS, lock_orbits
 from app.db.tables.orbits import IS_LINKAGE, orbits
@@ -21,6 +22,8 @@ MATCH_PRIORITY = -1  # linking goes first
 
 _ORBITS_AT_ONCE = 10_000
 
+Verdict = tuple[str, ...]  # the names of the rule sets that a linkage meets
+
 
 def refresh(connection: Connection, orbit_ids: Iterable[int]) -> None:
     """Call in the transaction that created, changed or ended these orbits, holding `lock_orbits`.
@@ -29,14 +32,14 @@ def refresh(connection: Connection, orbit_ids: Iterable[int]) -> None:
     their linkage go back to review. An orbit that did not change is left as it was.
     """
     ids = sorted(set(map(int, orbit_ids)))
-    # A plan cached while the tables were small would scan all members once for each orbit.
-    connection.execute(text("SET LOCAL plan_cache_mode = force_custom_plan"))
-    for start in range(0, len(ids), _ORBITS_AT_ONCE):
-        some = ids[start : start + _ORBITS_AT_ONCE]
-        _return_outdated(connection, some)
-        _copy_live(connection, some)
-        _note_ended(connection, some)
-        _assess(connection, some)
+    with planning_anew(connection):
+        for start in range(0, len(ids), _ORBITS_AT_ONCE):
+            some = ids[start : start + _ORBITS_AT_ONCE]
+            _return_outdated(connection, some)
+            _note_ended(connection, some)
+            for names, alike in _by_verdict(connection, some).items():
+                _copy_live(connection, alike, names)
+                _store_verdict(connection, alike, names)
     if ids and connection.scalar(select(exists(catalogues.select()))):
         queue.defer(connection, MATCH_TASK, priority=MATCH_PRIORITY)
 
@@ -59,7 +62,8 @@ def adopt_rule_sets(connection: Connection, settings: ReviewSettings) -> None:
     connection.execute(rows.on_conflict_do_update(index_elements=["name"], set_={"rules": rows.excluded.rules}))
     ids = _select_ids(connection, IS_LINKAGE)
     for start in range(0, len(ids), _ORBITS_AT_ONCE):
-        _assess(connection, ids[start : start + _ORBITS_AT_ONCE])
+        for names, alike in _by_verdict(connection, ids[start : start + _ORBITS_AT_ONCE]).items():
+            _store_verdict(connection, alike, names)
 
 
 def _select_ids(connection: Connection, *conditions: ColumnElement[bool]) -> list[int]:
@@ -81,8 +85,9 @@ def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
         events.send_back(connection, _select_ids(connection, among(candidates.c.orbit_id, decided), condition), why)
 
 
-def _copy_live(connection: Connection, ids: Sequence[int]) -> None:
-    live = select(*orbits.c["id", "version", "grade"], MEMBER_IDS, literal([], candidates.c.eligible_under.type))
+def _copy_live(connection: Connection, ids: Sequence[int], names: Verdict) -> None:
+    verdict = literal(list(names), candidates.c.eligible_under.type)
+    live = select(*orbits.c["id", "version", "grade"], MEMBER_IDS, verdict)
     rows = insert(candidates).from_select(
         ["orbit_id", "orbit_version", "grade", "tracklet_ids", "eligible_under"],
         live.where(among(orbits.c.id, ids), IS_LINKAGE),
@@ -111,14 +116,15 @@ def _note_ended(connection: Connection, ids: Sequence[int]) -> None:
     )
 
 
-def _assess(connection: Connection, ids: Sequence[int]) -> None:
-    live = _select_ids(connection, among(candidates.c.orbit_id, ids), IS_LINKAGE)
-    verdicts = [{"id": n, "names": names} for n, names in eligibility.sets_met(connection, live).items()]
-    connection.execute(
-        text("""
-            UPDATE candidates SET eligible_under = verdict.names
-            FROM json_to_recordset(CAST(:verdicts AS json)) AS verdict(id integer, names text[])
-            WHERE orbit_id = verdict.id AND eligible_under <> verdict.names
-        """),
-        {"verdicts": json.dumps(verdicts)},
-    )
+def _by_verdict(connection: Connection, ids: Sequence[int]) -> dict[Verdict, list[int]]:
+    """The current linkages among these orbits. There are few verdicts, so each can be one statement."""
+    live = read_ids(connection, select(orbits.c.id).where(among(orbits.c.id, ids), IS_LINKAGE)).tolist()
+    groups: dict[Verdict, list[int]] = {}
+    for orbit_id, names in eligibility.sets_met(connection, live).items():
+        groups.setdefault(tuple(names), []).append(orbit_id)
+    return groups
+
+
+def _store_verdict(connection: Connection, ids: Sequence[int], names: Verdict) -> None:
+    outdated = among(candidates.c.orbit_id, ids) & (candidates.c.eligible_under != list(names))
+    connection.execute(update(candidates).where(outdated).values(eligible_under=list(names)))

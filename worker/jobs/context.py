@@ -52,10 +52,12 @@ class Vetoes:
                 self._parted[veto.dropped_id].append(frozenset(veto.tracklet_ids))
 
     def may_join(self, ids: frozenset[int]) -> bool:
-        return not any(others & ids for tracklet in ids for others in self._parted.get(tracklet, ()))
+        return not self._parted or not any(
+            others & ids for tracklet in ids for others in self._parted.get(tracklet, ())
+        )
 
     def allow(self, ids: frozenset[int]) -> bool:
-        return self.may_join(ids) and not any(ids <= rejected for rejected in self._rejected.get(min(ids), ()))
+        return self.may_join(ids) and not any(map(ids.issubset, self._rejected.get(min(ids), ())))
 
 
 @dataclass

@@ -1,17 +1,40 @@
 """Keeping every orbit's false-link probability and grade in step with the others."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.special import expit
 from sqlalchemy import func, select
 
 from app.db import orbits as store
 from app.db._columns import read_arrays
+from app.db._fits import Fits
+from app.db.observations import among
 from app.db.tables.orbits import orbits, rivals
 from worker.jobs.context import Context
+from worker.jobs.records import grade_of
 from worker.linking.odds.grading import false_probabilities
 
 _WORTH_WRITING = 0.1  # the relative change for which a stored probability is updated
 _NEGLIGIBLE = 1e-6
+
+
+def _grade_ahead(context: Context, fits: Fits, replaced: Iterable[int]) -> None:
+    """Give fits that are about to be stored the probabilities that `regrade` will find, rivals aside.
+
+    Changing a stored orbit costs as much as writing it, as it is in a dozen indexes.
+    """
+    if not len(fits.orbits):
+        return
+    evidence = ("log_odds", "n_nights", "arc_days")
+    staying = select(*orbits.c[evidence]).where(orbits.c.status == "current", ~among(orbits.c.id, replaced))
+    stored = read_arrays(context.connection, staying.order_by(orbits.c.id))
+    log_odds, n_nights, arc_days = (
+        np.append(fits.orbits[name], old) for name, old in zip(evidence, stored, strict=True)
+    )
+    chance = false_probabilities(log_odds, n_nights, arc_days, context.last_id)[: len(fits.orbits)]
+    fits.orbits["false_probability"] = chance
+    fits.orbits["grade"] = [grade_of(value, context.settings) for value in chance.tolist()]
 
 
 def regrade(context: Context, run_id: int | None) -> list[int]:

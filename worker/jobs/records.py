@@ -34,7 +34,6 @@ def _orbit_rows(linker: Linker, linkages: Sequence[Linkage]) -> Rows:
     for name, values in to_elements(rows["state"])._asdict().items():
         rows[name] = values
     rows["orbit_class"] = [orbit_class(*shape) for shape in rows[["a", "e", "i"]].tolist()]
-    rows["rms_arcsec"] = [fit.rms_arcsec for fit in fits]
     rows["normalised_rms"] = [fit.normalised_rms for fit in fits]
     rows["n_tracklets"], rows["n_detections"] = [len(fit.ids) for fit in fits], [len(fit.owner) for fit in fits]
     times, starts = np.concatenate([fit.detections["t"] for fit in fits]), starts_of(rows["n_detections"])
@@ -71,9 +70,11 @@ def _to_fits(linker: Linker, linkages: Sequence[Linkage]) -> Fits:
     east, north = np.concatenate([fit.residuals for fit in fits]).T / ARCSEC
     residuals["residual_east_arcsec"], residuals["residual_north_arcsec"] = east, north
     residuals["used"] = np.concatenate([fit.used for fit in fits])
+    squares, used, owner = east**2 + north**2, residuals["used"], orbit_of[member_of]
+    orbits["rms_arcsec"] = np.sqrt(np.bincount(owner, squares * used) / (2 * np.bincount(owner, used)))  # per axis
 
     ids = members["tracklet_id"]  # a fit has them in time order
-    by_id, by_member_id = np.lexsort((ids, orbit_of)), np.lexsort((ids[member_of], orbit_of[member_of]))
+    by_id, by_member_id = np.lexsort((ids, orbit_of)), np.lexsort((ids[member_of], owner))
     return Fits(orbits, sizes, members[by_id], residuals[by_member_id])
 
 

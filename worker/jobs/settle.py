@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Row, select, text
 from app.db import orbits as store
 from app.db import runs
 from app.db._fits import Fits
+from app.db._planning import planning_anew
 from app.db.observations import among
 from app.db.records import OrbitRecord
 from app.db.tables.observations import tracklets
@@ -17,7 +18,7 @@ from app.db.tables.orbits import members, orbits
 from app.review.sync import refresh
 from worker.jobs._proposals import Packed, Proposal, gather
 from worker.jobs.context import Context
-from worker.jobs.grades import regrade
+from worker.jobs.grades import _grade_ahead, regrade
 from worker.jobs.records import _to_fits, norm_rank
 from worker.linking.orbits.conflicts import Claim, Contest
 from worker.linking.orbits.join import MIN_NIGHTS
@@ -44,7 +45,6 @@ class Settlement:
         self.contest: Contest[Proposal] = Contest(self._refit)
         self._rows: dict[int | None, Row[Any]] = {}  # the stored orbits that are involved, by id
         store.lock_orbits(self.connection)
-        self.connection.execute(text("SET LOCAL plan_cache_mode = force_custom_plan"))  # the tables grow under us
 
     def _refit(self, claim: OrbitClaim, rest: frozenset[int]) -> OrbitClaim | None:
         if len(rest) < MIN_NIGHTS or not self.context.vetoes.allow(rest) or max(rest) > self.context.last_id:
@@ -59,7 +59,8 @@ class Settlement:
         involved = orbits.c.id.in_(select(members.c.orbit_id).join(tracklets).where(holding))
         columns = orbits.c["id", "rank", "grade", "epoch_mjd_tdb", "state", "rms_arcsec", "false_probability"]
         query = select(*columns, store.MEMBER_IDS.label("ids")).where(involved).order_by(orbits.c.id)
-        rows = [row for row in self.connection.execute(query) if row.id not in self._rows]
+        with planning_anew(self.connection):
+            rows = [row for row in self.connection.execute(query) if row.id not in self._rows]
         self._rows |= {row.id: row for row in rows}
         claims = [OrbitClaim(frozenset(row.ids), row.rank, None, row.id) for row in rows]
         for claim in claims:
@@ -106,14 +107,20 @@ class Settlement:
         store.end_all(connection, sorted(gone - merged.keys()), "dissolved", self.run_id)
         store.merge_all(connection, merged, self.run_id)
         changed = {claim.orbit_id: claim.payload for claim in winners if claim.orbit_id and claim.payload}
-        store._replace(connection, list(changed), gather(list(changed.values())), self.run_id)
         new = [claim.payload for claim in winners if claim.payload and not claim.orbit_id]
-        created = iter(store._create(connection, gather(new), self.run_id))
+        fits = gather([*changed.values(), *new])
+        _grade_ahead(self.context, fits, replaced=changed)
+        store._replace(connection, list(changed), fits.take(range(len(changed))), self.run_id)
+        created = iter(store._create(connection, fits.take(range(len(changed), len(fits.orbits))), self.run_id))
         return {min(claim.members): claim.orbit_id or next(created) for claim in winners}
 
     def commit(self, reopen_in: int | None = None) -> dict[int, int]:
         """Settle and write. Tracklets that a secure orbit lost are reopened, in the next run unless one is given."""
         self.contest.settle()
+        with planning_anew(self.connection):
+            return self._store(reopen_in)
+
+    def _store(self, reopen_in: int | None) -> dict[int, int]:
         winners = self._write()
         if rows := list(self._rivals(winners)):
             self.connection.execute(_ADD_RIVALS, {"rows": orjson.dumps(rows).decode()})

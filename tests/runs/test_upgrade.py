@@ -1,0 +1,64 @@
+"""Runs that were left by the release before the backlog."""
+
+import pytest
+from sqlalchemy import func, select, text
+
+from app.db.migrate import migrate
+from app.db.runs import deep_searched_id
+from app.db.tables.orbits import proposals
+from app.db.tables.runs import backlog, blocks
+from app.errors import ArclinkError
+from app.evaluation.simulation import Plan, simulate
+from worker.jobs import linking
+from worker.jobs._proposals import read_proposals
+
+BEFORE_THE_BACKLOG = """
+    DROP TABLE backlog, steps CASCADE;
+    ALTER TABLE runs DROP deadline, DROP last_rung, DROP takes_backlog, DROP ran_out_of_time;
+    ALTER TABLE blocks DROP step_id, DROP covered, DROP cut_short;
+    DELETE FROM proposals WHERE record IS NULL;
+    ALTER TABLE proposals DROP packed;
+    DELETE FROM procrastinate_jobs;
+    UPDATE alembic_version SET version_num = '0006_sort_indexes'"""
+
+
+def as_if_upgraded(database):
+    with database.engine.begin() as connection:
+        fits = read_proposals(connection)
+        for place in range(len(fits.orbits)):
+            connection.execute(proposals.insert().values(record=fits.record(place).model_dump()))
+        connection.execute(text(BEFORE_THE_BACKLOG))
+    database.engine.dispose()
+    migrate(database.engine)
+
+
+@pytest.fixture(scope="module")
+def lines():
+    return simulate(Plan(objects=10, seed=5)).obs80() + simulate(Plan(objects=2, one_per_apparition=True)).obs80()
+
+
+@pytest.mark.parametrize("stage", ["anchors", "pairs", "join"])
+def test_an_unfinished_run_resumes(lines, database, other_database, monkeypatch, stage):
+    def settle_unless_there(connection, run, step, settle=linking.settle_step):
+        if step.stage == stage:
+            raise ArclinkError("stopped")
+        settle(connection, run, step)
+
+    other_database.link(lines)
+    with monkeypatch.context() as patch:
+        patch.setattr(linking, "settle_step", settle_unless_there)
+        database.link(lines)
+    as_if_upgraded(database)
+    assert database.link() == 1
+    assert set(database.orbits().values()) == set(other_database.orbits().values())
+    n_blocks = select(func.count()).select_from(blocks)
+    assert database.rows(n_blocks) == other_database.rows(n_blocks) and database.rows(select(backlog)) == []
+
+
+@pytest.mark.parametrize("deep", [None, False])
+def test_only_an_all_pairs_search_that_was_left_out_is_owed(lines, database, deep):
+    database.link(lines, deep)
+    as_if_upgraded(database)
+    with database.engine.connect() as connection:
+        assert (deep_searched_id(connection) == 0) == (deep is False)
+    assert database.link(deep=True) == (2 if deep is False else None)
