@@ -28,11 +28,11 @@ def write_survey(plan: ItfPlan, folder: Path) -> Written:
     """Write the observations and the truth. The next night goes in a subfolder."""
     sky_rng, error_rng, later_rng = np.random.default_rng(plan.seed).spawn(3)
     survey = draw_survey(sky_rng, plan)
-    _write(error_rng, survey, "t1", folder)
+    write_sample(error_rng, survey, "t1", folder)
     seen_again = 0
     if plan.next_night:
         night = _draw_next_night(later_rng, survey, plan.next_night)
-        _write(later_rng, night, "t2", folder / NEXT_NIGHT_FOLDER)
+        write_sample(later_rng, night, "t2", folder / NEXT_NIGHT_FOLDER)
         seen_again = int(np.count_nonzero(night.sightings.owner < len(survey.objects.kind)))
     in_deep_fields = np.count_nonzero(~stations.IS_WIDE[survey.sightings.station])
     return Written(int(in_deep_fields), int(np.count_nonzero(survey.counts() > 1)), seen_again)
@@ -57,7 +57,7 @@ def _draw_next_night(rng: np.random.Generator, survey: Sample, tracklets: int) -
     return joined([Sample(survey.objects, again._replace(owner=earlier[again.owner])), singles])
 
 
-def _write(rng: np.random.Generator, sample: Sample, prefix: str, folder: Path) -> None:
+def write_sample(rng: np.random.Generator, sample: Sample, prefix: str, folder: Path) -> None:
     """Tracklets go in time order."""
     order = np.lexsort((rng.random(len(sample)), sample.sightings.start))  # a field's tracklets all start together
     sample = Sample(sample.objects, sample.sightings.take(order))
