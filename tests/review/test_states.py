@@ -111,7 +111,7 @@ def test_refresh_never_reuses_a_plan_made_for_smaller_tables(sky, connection):
     asteroid = sky.link()
     for _ in range(15):
         sync.refresh(connection, [asteroid.id])
-    used = text("SELECT sum(generic_plans) FROM pg_prepared_statements WHERE statement LIKE '%members%'")
+    used = text("SELECT count(*) FROM pg_prepared_statements WHERE generic_plans > 0 AND statement LIKE '%members%'")
     assert connection.scalar(used) == 0
 
 
