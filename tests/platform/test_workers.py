@@ -93,6 +93,15 @@ def test_stopping_hands_the_job_back_without_counting_it(engine, live, gated_job
     assert not psutil.pid_exists(pid)
 
 
+def test_no_worker_starts_before_the_kernels_are_compiled(engine, live, monkeypatch, tmp_path):
+    at_compilation = []
+    monkeypatch.setenv("ARCLINK_CACHE", str(tmp_path))
+    monkeypatch.setattr(supervision, "compile_kernels", lambda: at_compilation.append(queue.live_workers(live)))
+    with supervision.running_workers(engine, Settings(), 2):
+        assert at_compilation == [[]]
+        wait_until(lambda: len(queue.live_workers(live)) == 2, "the workers")
+
+
 def test_workers_that_cannot_start_are_reported(engine, monkeypatch):
     monkeypatch.setattr(supervision, "WORKER_COMMAND", [sys.executable, "-c", "raise SystemExit(1)"])
     monkeypatch.setattr(supervision, "MAX_CRASHES", 1)
