@@ -18,6 +18,7 @@ from numba.core.typing.templates import infer_global
 from numba.extending import overload
 from numpy.typing import NDArray
 
+from app.astro._inner import InnerCompiler
 from app.astro._sources import digest, file_facts
 
 Floats = NDArray[np.float64]
@@ -79,7 +80,8 @@ def kernel(function: Function) -> Function:
 
 
 def _for_kernels(function: Function, options: Any) -> Function:
-    compiled = function.__dict__["compiled"] = _jit(function, options)  # numba holds it only weakly
+    # It is kept on the function, as numba holds it only weakly.
+    compiled = function.__dict__["compiled"] = _jit(function, options | {"pipeline_class": InnerCompiler})
     infer_global(function, numba.typeof(compiled))
     return function
 
