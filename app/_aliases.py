@@ -23,17 +23,8 @@ _MOVED_DOWN = {
         "two_body",
     ),
     "worker.linking.integrals": ("cycles", "deep", "edges", "indicators", "link2", "link3", "pairs", "polish"),
-    "worker.linking.ladder": (
-        "anchor_fit",
-        "anchored",
-        "anchors",
-        "ranging",
-        "scratch",
-        "seeds",
-        "sieve",
-        "thirds",
-        "variations",
-    ),
+    "worker.linking.ladder": ("anchor_fit", "scratch"),
+    "worker.linking.superseded": ("anchored", "anchors", "ranging", "seeds", "sieve", "thirds", "variations"),
 }
 PRESENT_NAMES = {
     f"{package.rpartition('.')[0]}.{module}": f"{package}.{module}"

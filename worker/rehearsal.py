@@ -1,5 +1,6 @@
 """Calls every kernel once, on one made-up object, so that numba compiles and caches it."""
 
+import gc
 import signal
 import sys
 
@@ -8,12 +9,19 @@ import numpy as np
 from app.astro.constants import ARCSEC
 from app.astro.elements import to_states
 from app.astro.ephemeris import predict
+from app.astro.kepler import propagate_states
 from app.astro.planets import earth_state
 from app.settings.linking import LinkingSettings
 from worker.linking.integrals import deep
 from worker.linking.integrals.cycles import build_graph
+from worker.linking.integrals.edges import EDGE
 from worker.linking.integrals.pairs import tiled
-from worker.linking.ladder import anchored
+from worker.linking.ladder import _rungs
+from worker.linking.ladder._rung2_close import closing_seeds, triangles_of
+from worker.linking.ladder._rung3_apparition import apparition_seeds
+from worker.linking.ladder._rung4_match import matching_seeds, sign_anchors
+from worker.linking.ladder._rung5_follow import following_seeds, sign_tracklets
+from worker.linking.ladder._tiling import index_signatures
 from worker.linking.orbits.join import Linker
 from worker.linking.sky.catalogue import Catalogue, to_rows
 
@@ -33,14 +41,29 @@ def _columns(times: np.ndarray) -> dict[str, np.ndarray]:
     return columns | {"n_detections": np.full(len(times), len(_EXPOSURES))}
 
 
+def _rehearse_rungs(linker: Linker) -> None:
+    """No anchors are needed to compile what follows them."""
+    catalogue, limits, anchors, none = linker.catalogue, _rungs.limits_of(linker), np.empty(0, EDGE), np.zeros(0, int)
+    tracklets, background, mask = catalogue.tracklets, catalogue.background, catalogue.present
+    index = index_signatures(sign_anchors(tracklets, background, anchors))
+    closing_seeds(tracklets, background, anchors, np.zeros((0, 2), int), none, limits)
+    apparition_seeds(tracklets, background, catalogue.index, mask, anchors, limits)
+    matching_seeds(tracklets, background, index, mask, mask, anchors, limits)
+    following_seeds(tracklets, background, index, index, mask, mask, anchors, limits)
+
+
 def rehearse(part: str) -> None:
     catalogue = Catalogue().extended(
         [to_rows(_columns(_NIGHTS), _columns(np.add.outer(_NIGHTS, _EXPOSURES).ravel()), True)]
     )
-    linker, ids, nothing = Linker(catalogue, LinkingSettings()), np.arange(1, len(_NIGHTS) + 1), ~catalogue.present
+    linker, ids = Linker(catalogue, LinkingSettings()), np.arange(1, len(_NIGHTS) + 1)
     if part == "anchored":
-        anchored.with_new_third(linker, anchored.anchors_of(linker, ids), catalogue.present, nothing)
+        _rehearse_rungs(linker)
         return
+    anchors, _ = _rungs.anchors_of(linker, ids, catalogue.present)
+    triangles_of(anchors["i"].copy(), anchors["j"].copy(), catalogue.present)
+    sign_tracklets(catalogue.tracklets, ids)
+    propagate_states(_STATE, 1.0)
     for method in (Linker(catalogue, LinkingSettings(method="paper")), linker):
         graph = build_graph(deep.edges_of(method, ids, tiled(catalogue.tracklets, ids)), catalogue.last_id)
         cycles = list(deep.cycles_of(method, graph, catalogue.last_id))
@@ -50,4 +73,5 @@ def rehearse(part: str) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    gc.disable()  # numba makes millions of objects, and collecting among them takes a fifth of its time
     rehearse(sys.argv[1])

@@ -22,6 +22,9 @@ class LinkingSettings(BaseModel):
     anchor_max_gap_days: float = Field(
         120.0, gt=0, le=200, description="auto: the longest time between an anchor's tracklets."
     )
+    distant_anchor_max_gap_days: float = Field(
+        400.0, gt=0, le=1200, description="auto: the same for an object beyond 9 au, for which a year is a short arc."
+    )
     max_pair_chi2: float = Field(
         16.0, gt=0, description="auto: the limit on an edge's chi-square, with 2 degrees of freedom."
     )

@@ -11,6 +11,11 @@ from app.astro.planets import earth_state
 from app.evaluation.simulation import Plan, simulate
 from app.ingest import read_tracklets
 from app.settings.linking import LinkingSettings
+from worker.linking.ladder import _rungs
+from worker.linking.ladder._rung2_close import triangles_of
+from worker.linking.ladder._rung4_match import sign_anchors
+from worker.linking.ladder._rung5_follow import sign_tracklets
+from worker.linking.ladder._tiling import index_signatures
 from worker.linking.orbits.join import Linker
 from worker.linking.sky.attributable import TRACKLET
 from worker.linking.sky.catalogue import Catalogue, to_rows
@@ -46,3 +51,35 @@ def simulated(method="auto", **plan):
     return Linker(catalogue, LinkingSettings(method=method)), [
         frozenset(ids) for ids in objects.values() if len(ids) > 1
     ]
+
+
+def all_anchors(linker):
+    everything = linker.catalogue.present
+    return _rungs.anchors_of(linker, np.flatnonzero(everything), everything)[0]
+
+
+def climb(linker, rung, anchors):
+    """One rung of the ladder on these anchors, with every tracklet fresh."""
+    catalogue = linker.catalogue
+    everything, tracklets = catalogue.present, catalogue.tracklets
+    if rung == 2:
+        triangles = triangles_of(anchors["i"].copy(), anchors["j"].copy(), everything)
+        return _rungs.close(linker, anchors, triangles, everything)
+    if rung == 3:
+        return _rungs.follow_in_apparition(linker, anchors, everything, everything, catalogue.index)
+    if rung == 4:
+        index = index_signatures(sign_anchors(tracklets, catalogue.background, anchors))
+        return _rungs.match(linker, anchors, index, everything, everything)
+    index = index_signatures(sign_tracklets(tracklets, np.flatnonzero(everything)))
+    return _rungs.follow_all_years(linker, anchors, index, index, everything, everything)
+
+
+def search(linker, rungs=(2, 3, 4, 5)):
+    """The linkages that the rungs propose. Each leaves out the anchors of what is beyond doubt."""
+    anchors, linkages = all_anchors(linker), []
+    for rung in rungs:
+        grower = climb(linker, rung, anchors)
+        linkages += [found.linkage for found in grower.found]
+        closed = [k for one in linkages if len(one.fit.ids) > 3 and one.significance.log_odds > 12 for k in one.fit.ids]
+        anchors = anchors[~np.isin(anchors["i"], closed) & ~np.isin(anchors["j"], closed)]
+    return linkages

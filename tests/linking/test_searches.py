@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from app.astro.constants import ARCSEC
 from app.astro.elements import ECLIPTIC_TO_ICRF
 from app.astro.vectors import Vec
-from tests.linking.surveys import EPOCH, simulated
-from worker.linking.ladder import anchored
+from tests.linking.surveys import EPOCH, search, simulated
 from worker.linking.ladder.scratch import largest_fit
 from worker.linking.odds.grading import false_probabilities
 from worker.linking.odds.significance import significance
@@ -37,12 +36,6 @@ def test_a_cap_loses_nothing_at_the_wrap_or_the_poles(whole_sky, longitude, lati
     assert set(np.flatnonzero(e @ centre > np.cos(radius))) <= set(found)
     assert len(found) == len(set(found))
     assert len(found) < 0.2 * len(e) or radius > 0.3 * cos
-
-
-def search(linker):
-    everything = linker.catalogue.present
-    anchors = anchored.anchors_of(linker, np.flatnonzero(everything))
-    return [found.linkage for found in anchored.follow_anchors(linker, anchors, ~everything, everything)]
 
 
 def with_close_pair(linker, objects):
@@ -120,6 +113,20 @@ def test_a_tracklet_sent_twice_adds_no_evidence(survey):
     once, fit = largest_fit(twice, ids), largest_fit(twice, ids | {twice.catalogue.last_id})
     assert len(fit.ids) == 6
     assert significance(twice.catalogue, fit)[:3] == pytest.approx(significance(twice.catalogue, once)[:3], abs=1)
+
+
+def test_a_looser_tracklet_on_the_same_night_costs_no_evidence(survey):
+    linker, (ids, *_) = survey
+    catalogue, first = linker.catalogue, linker.catalogue.tracklets[min(ids)]["first_detection"]
+    row, points = catalogue.tracklets[[min(ids)]], catalogue.detections[first : first + 4].copy()
+    row["t"] -= 1e-6
+    for name in ("sigma_east", "sigma_north"):
+        points[name] *= 10
+    both = dataclasses.replace(linker, catalogue=catalogue.extended([(row, points)]))
+    without = largest_fit(both, ids)
+    fit = both.fit(ids | {both.catalogue.last_id}, without.epoch, without.state)
+    before, after = (significance(both.catalogue, one).log_evidence for one in (without, fit))
+    assert after == pytest.approx(before, abs=0.1)
 
 
 def test_equal_odds_mean_more_where_such_linkages_are_common():

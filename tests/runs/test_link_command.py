@@ -12,7 +12,8 @@ from app.jobs._durations import parse_duration
 
 
 def link_and_score(arclink, database_url, folder, *flags):
-    result = arclink("link", folder / "tracklets.obs.gz", "--database", database_url, "--output", "members.csv", *flags)
+    [observations] = folder.glob("tracklets.*.gz")
+    result = arclink("link", observations, "--database", database_url, "--output", "members.csv", *flags)
     assert result.code == 0, result.stderr
     return result, json.loads(arclink("score", "members.csv", folder / "truth.csv", "--json").stdout)
 
@@ -27,8 +28,11 @@ def test_a_simulated_survey(arclink, database_url, tmp_path):
     assert "New: 0. Changed: 0." in arclink("link", "--database", database_url).stdout
 
 
-@pytest.mark.parametrize(("name", "completeness", "false"), [("real-f51", 0.96, 0), ("real-mixed", 0.92, 1)])
-def test_real_tracklets_of_known_asteroids(arclink, database_url, shared_data, name, completeness, false):
+@pytest.mark.parametrize(
+    ("name", "completeness", "false"),
+    [("real-f51", 0.99, 0), ("real-mixed", 0.99, 0), ("real-tno", 0.98, 0), ("real-rubin", 0.98, 0)],
+)
+def test_real_tracklets_of_known_objects(arclink, database_url, shared_data, name, completeness, false):
     _, score = link_and_score(arclink, database_url, shared_data / name)
     assert score["completeness"] >= completeness and score["false_linkages"] <= false
 

@@ -1,5 +1,7 @@
 """The stages of the all-pairs search."""
 
+from itertools import chain
+
 import numpy as np
 from sqlalchemy import select, update
 
@@ -37,11 +39,12 @@ def plan_pairs(context: RunContext) -> list[Block]:
 def link_pairs(context: RunContext, first: int, last: int) -> Tally:
     tracklets, pool, fresh = context.linker.catalogue.tracklets, context.deep_pool, context.fresh
     ids = ids_within(pool & fresh, first, last)
-    write_edges(context.connection, deep.edges_of(context.linker, ids, tiled(tracklets, ids_within(pool, 0, last))))
+    partners = tiled(tracklets, ids_within(pool, 0, last))
+    write_edges(context.connection, found := deep.edges_of(context.linker, ids, partners))
     if len(reopened := ids[ids <= context.after_id]):  # the tracklets that came after them never met them
         later = ids_within(pool & ~fresh, first, context.after_id)
         write_edges(context.connection, deep.edges_of(context.linker, later, tiled(tracklets, reopened)))
-    return Tally(len(ids))
+    return Tally(len(ids), deep._count_cut_short(context.linker, ids, partners, found))
 
 
 def _cycle_tops(context: RunContext) -> Bools:
@@ -67,10 +70,10 @@ def find_cycles(context: RunContext, first: int, last: int) -> Tally:
         among(edges.c.j + 0, neighbours.tolist()),
     )
     graph = build_graph(np.concatenate([upper[pool[upper["j"]]], lower]), context.last_id)
-    write_cycles(
-        context.connection, [cycle for i in ids.tolist() for cycle in deep.cycles_of(context.linker, graph, i)]
-    )
-    return Tally(len(ids))
+    chosen = [deep._worth_a_fit(context.linker, graph, i) for i in ids.tolist()]
+    fitted = (deep._fit_cycles(context.linker, graph, sides, norms) for sides, norms, _ in chosen)
+    write_cycles(context.connection, chain.from_iterable(fitted))
+    return Tally(len(ids), sum(was_cut_short for _, _, was_cut_short in chosen))
 
 
 def plan_joining(context: RunContext) -> list[Block]:

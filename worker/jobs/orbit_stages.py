@@ -8,12 +8,14 @@ from sqlalchemy import ColumnElement, Row, select, true
 
 from app.db.orbits import MEMBER_IDS
 from app.db.tables.orbits import orbits
+from worker.jobs._stage import Tally
 from worker.jobs.arrays import read_ids
 from worker.jobs.blocks import Block, cut_blocks, propose
 from worker.jobs.context import RunContext
 from worker.jobs.records import norm_rank
 from worker.linking.orbits.attribution import Known
 from worker.linking.orbits.join import Linkage
+from worker.linking.sky.sky_index import SkyIndex
 
 
 def _plan(context: RunContext, condition: ColumnElement[bool], most: int) -> list[Block]:
@@ -37,21 +39,30 @@ def _grown(context: RunContext, rows: Iterable[Row[Any]]) -> Iterator[Linkage]:
             yield linkage
 
 
-def plan_extension(context: RunContext) -> list[Block]:
-    return _plan(context, true(), 2000) if context.run.after_id and context.fresh.any() else []
-
-
-def extend(context: RunContext, first: int, last: int) -> None:
-    """Grow the orbits that predict a fresh tracklet."""
+def _fresh_sky(context: RunContext) -> SkyIndex:
+    """An index that has at least the fresh tracklets."""
     catalogue = context.linker.catalogue
-    fresh = catalogue.index_of(context.fresh)
+    if 2 * np.count_nonzero(context.fresh) > len(context.fresh):  # a second index would save little
+        return catalogue.index
+    return SkyIndex(**context.shared("fresh-sky", lambda: catalogue.index_of(context.fresh)._asdict()))
+
+
+def plan_extension(context: RunContext) -> list[Block]:
+    return _plan(context, true(), 2000) if context.fresh.any() else []
+
+
+def extend(context: RunContext, first: int, last: int) -> Tally:
+    """Grow the orbits that predict a fresh tracklet."""
+    catalogue, sky = context.linker.catalogue, _fresh_sky(context)
 
     def predicts_fresh(orbit: Row[Any]) -> bool:
         times = catalogue.tracklets["t"][orbit.ids]
         known = Known.of(orbit.epoch_mjd_tdb, np.array(orbit.state), orbit.covariance, times, orbit.h_mag)
-        return bool(context.linker.candidates(known, fresh))
+        return any(context.fresh[k] and k not in orbit.ids for k in context.linker.candidates(known, sky))
 
-    propose(context, _grown(context, filter(predicts_fresh, _read(context, first, last, true()))))
+    rows = _read(context, first, last, true())
+    propose(context, _grown(context, filter(predicts_fresh, rows)))
+    return Tally(len(rows))
 
 
 def plan_attribution(context: RunContext) -> list[Block]:

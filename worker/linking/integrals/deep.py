@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,15 @@ from worker.linking.orbits.fit import Fit
 from worker.linking.orbits.join import Linkage, Linker
 
 _ANY_LIKELIHOOD = -1e3
+# Bounds on one tracklet's work under auto. In a survey, about one pair in a thousand is an edge; but tracklets that all
+# look alike would make every pair one, and every three a 3-cycle.
+_FEWEST_EDGES, _EDGE_SHARE = 40, 0.01  # it may have this many, and this share of its partners
+_MOST_CYCLES = 300  # that get a two-body fit: those whose edges fit best
+_MOST_FITS = 12  # n-body; five other tracklets of one object make ten 3-cycles
+
+
+def _most_edges(n_partners: Any) -> Any:
+    return _FEWEST_EDGES + n_partners // round(1 / _EDGE_SHARE)
 
 
 class Cycle(NamedTuple):
@@ -41,7 +50,8 @@ def _polished(linker: Linker, i: int, partners: Partners, n: int, limits: Polish
 def _edges_below(linker: Linker, i: int, partners: Partners) -> Edges:
     settings, n = linker.settings, int(np.searchsorted(partners.ids, i))
     if not linker.is_paper:
-        return _polished(linker, i, partners, n, PolishLimits(settings.max_pair_chi2, settings.min_edge_log_ratio))
+        polish = PolishLimits(settings.max_pair_chi2, settings.min_edge_log_ratio, _most_edges(n))
+        return _polished(linker, i, partners, n, polish)
     limits = PaperLimits(settings.max_chi4, settings.max_edge_rms)
     return collect(lambda out: paper_edges(linker.catalogue.tracklets, i, partners, n, limits, root_space(), out), n)
 
@@ -49,6 +59,12 @@ def _edges_below(linker: Linker, i: int, partners: Partners) -> Edges:
 def edges_of(linker: Linker, ids: Ints, partners: Partners) -> Edges:
     """The edges between these tracklets and the partners with lower ids."""
     return np.concatenate([np.empty(0, EDGE), *(_edges_below(linker, i, partners) for i in ids.tolist())])
+
+
+def _count_cut_short(linker: Linker, ids: Ints, partners: Partners, edges: Edges) -> int:
+    """Of the tracklets that `edges_of` made these edges for."""
+    counts = np.searchsorted(edges["i"], ids, side="right") - np.searchsorted(edges["i"], ids)
+    return 0 if linker.is_paper else int(np.sum(counts >= _most_edges(np.searchsorted(partners.ids, ids))))
 
 
 def link_pair(linker: Linker, i: int, j: int) -> Edges:
@@ -67,15 +83,26 @@ def preliminary_orbits(linker: Linker, ids: tuple[int, int, int], solutions: Edg
 
 def cycles_of(linker: Linker, graph: Graph, i: int) -> Iterator[Cycle]:
     """The accepted 3-cycles whose highest index is i, each with its least-squares orbit."""
+    yield from _fit_cycles(linker, graph, *_worth_a_fit(linker, graph, i)[:2])
+
+
+def _worth_a_fit(linker: Linker, graph: Graph, i: int) -> tuple[Ints, Floats, bool]:
+    """The 3-cycles under the limit on the norm, their norms, and whether some were left out to bound the work."""
     cycles, catalogue = three_cycles(graph, i), linker.catalogue
     if linker.is_paper:
-        norms, limit = momentum_norms(graph, cycles), 10**linker.settings.max_log10_norm
-    else:
-        norms, limit = (
-            -two_body_log_odds(catalogue.tracklets, catalogue.background, graph, cycles),
-            -linker.settings.min_seed_log_odds,
-        )
-    for cycle, norm in zip(cycles[norms <= limit], norms[norms <= limit].tolist(), strict=True):
+        norms = momentum_norms(graph, cycles)
+        is_good = norms <= 10**linker.settings.max_log10_norm
+        return cycles[is_good], norms[is_good], False
+    if has_too_many := len(cycles) > _MOST_CYCLES:
+        chi2 = np.sum(graph.solutions["chi"][graph.first[cycles]] ** 2, axis=1)
+        cycles = cycles[np.argsort(chi2, kind="stable")[:_MOST_CYCLES]]
+    norms = -two_body_log_odds(catalogue.tracklets, catalogue.background, graph, cycles)
+    best = np.argsort(norms, kind="stable")[: np.count_nonzero(norms <= -linker.settings.min_seed_log_odds)]
+    return cycles[best[:_MOST_FITS]], norms[best[:_MOST_FITS]], has_too_many or len(best) > _MOST_FITS
+
+
+def _fit_cycles(linker: Linker, graph: Graph, cycles: Ints, norms: Floats) -> Iterator[Cycle]:
+    for cycle, norm in zip(cycles, norms.tolist(), strict=True):
         ids = graph.ids_of(cycle)
         fit = linker.first_fit(ids, preliminary_orbits(linker, ids, graph.solutions_of(cycle)))
         if fit or linker.is_paper:

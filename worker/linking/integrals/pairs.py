@@ -39,6 +39,7 @@ class PaperLimits(NamedTuple):
 class PolishLimits(NamedTuple):
     chi2: float
     log_ratio: float  # of one object making both tracklets to two objects doing so
+    most_edges: int = 2**31  # of one tracklet; its search stops there
 
 
 def tiled(tracklets: Tracklets, ids: Ints) -> Partners:
@@ -189,6 +190,8 @@ def polished_edges(
     solved, starts, count = np.empty(_N_ROWS * LANES), np.empty((2 * DEGREE, 3)), 0
     for place in range(n):
         lane, j = place % LANES, partners.ids[place]
+        if count >= limits.most_edges:
+            break
         if lane == 0:
             solve_tile(attributable(tracklets[i]).sight, partners.tiles[place // LANES], solved)
         if not _is_pair(tracklets, i, j):

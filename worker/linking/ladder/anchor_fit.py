@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from app.astro.compiled import helper, inline
 from app.astro.constants import TAU
-from worker.linking.maths.roots import NEAREST
+from app.astro.kepler import eccentricity_vector
+from app.astro.vectors import Vec, dot
 from worker.linking.odds.population import log_misfit
 from worker.linking.orbits.transfer import (
     Misfit,
@@ -19,6 +20,10 @@ from worker.linking.orbits.transfer import (
 )
 
 _NUDGE = 1e-6
+_NEAREST = 0.002  # au; inside the Moon's orbit the Earth's pull is no small correction
+# The width of the prior on each axis of the eccentricity vector. It is a little above the belt's and the Kuiper
+# belt's, and grows for an orbit that the data make eccentric, and for an object within about 0.7 au, which is a NEO.
+_USUAL_E, _TAIL_SHARE, _NEO_E, _NEO_DISTANCE = 0.17, 0.3, 0.45, 0.7
 
 
 class Range(NamedTuple):
@@ -51,31 +56,54 @@ def transfer_at(pair: Pair, x: Range) -> Transfer:
 
 
 @inline
-def _misfit(pair: Pair, rho1: float, rho2: float) -> Misfit:
+def _misfit(pair: Pair, rho1: float, rho2: float) -> tuple[Misfit, Vec]:
+    """The rates' residuals, and the eccentricity vector."""
     transfer = on_time(pair, rho1, rho2)
-    return Misfit(rate_misfit(pair.first, transfer.first), rate_misfit(pair.second, transfer.second), 0.0)
+    rates = Misfit(rate_misfit(pair.first, transfer.first), rate_misfit(pair.second, transfer.second), 0.0)
+    return rates, eccentricity_vector(transfer.first)
+
+
+@inline
+def _eccentricity_weight(eccentricity: Vec, rho: float) -> float:
+    tail = _TAIL_SHARE * min(dot(eccentricity, eccentricity), 1.0)
+    return 1 / (_USUAL_E**2 + tail + _NEO_E**2 / (1 + (rho / _NEO_DISTANCE) ** 4))
 
 
 @helper
-def fit_anchor(pair: Pair, x: Range, window: Window, max_chi2: float) -> AnchorFit:
+def fit_anchor(pair: Pair, x: Range, window: Window, max_chi2: float, prefers_circles: bool = False) -> AnchorFit:
+    """Gauss-Newton from x. Derivatives by log rho are called u, and those by rho_dot v.
+
+    With `prefers_circles` the eccentricity has a prior too, which is all that bounds a distant orbit.
+    """
     gap = pair.second.t - pair.first.t
     hold_rho, hold_rate = window.sigma.log_rho**-2, window.sigma.rho_dot**-2
-    for _ in range(8):
+    for _ in range(10):
         rho1 = math.exp(x.log_rho)
         rho2, nudge = rho1 + x.rho_dot * gap, _NUDGE * rho1
-        if not min(rho1, rho2) > NEAREST:
+        if not min(rho1, rho2) > _NEAREST:
             break
-        at = _misfit(pair, rho1, rho2)
-        u = slope(_misfit(pair, rho1 + nudge, rho2 + nudge), at, _NUDGE)
-        v = slope(_misfit(pair, rho1, rho2 + 1e-8 * gap), at, 1e-8)
+        at, e = _misfit(pair, rho1, rho2)
+        farther, e_farther = _misfit(pair, rho1 + nudge, rho2 + nudge)
+        faster, e_faster = _misfit(pair, rho1, rho2 + 1e-8 * gap)
+        u, v = slope(farther, at, _NUDGE), slope(faster, at, 1e-8)
+        e_u, e_v = (e_farther - e) / _NUDGE, (e_faster - e) / 1e-8
+        hold_e = _eccentricity_weight(e, rho1) if prefers_circles else 0.0
         off = Range(x.log_rho - window.centre.log_rho, x.rho_dot - window.centre.rho_dot)
-        uu, uv, vv = overlap(u, u) + hold_rho, overlap(u, v), overlap(v, v) + hold_rate
-        pull_u, pull_v = overlap(u, at) + hold_rho * off.log_rho, overlap(v, at) + hold_rate * off.rho_dot
+
+        uu = overlap(u, u) + hold_e * dot(e_u, e_u) + hold_rho
+        uv = overlap(u, v) + hold_e * dot(e_u, e_v)
+        vv = overlap(v, v) + hold_e * dot(e_v, e_v) + hold_rate
+        pull_u = overlap(u, at) + hold_e * dot(e_u, e) + hold_rho * off.log_rho
+        pull_v = overlap(v, at) + hold_e * dot(e_v, e) + hold_rate * off.rho_dot
         determinant = uu * vv - uv * uv
         step = Range((uv * pull_v - vv * pull_u) / determinant, (uv * pull_u - uu * pull_v) / determinant)
+
         removed = -(step.log_rho * pull_u + step.rho_dot * pull_v)
+        next_e = e + step.log_rho * e_u + step.rho_dot * e_v
+        held_before = hold_rho * off.log_rho**2 + hold_rate * off.rho_dot**2 + hold_e * dot(e, e)
         held = hold_rho * (off.log_rho + step.log_rho) ** 2 + hold_rate * (off.rho_dot + step.rho_dot) ** 2
-        chi2 = overlap(at, at) + hold_rho * off.log_rho**2 + hold_rate * off.rho_dot**2 - removed - held
+        held += hold_e * dot(next_e, next_e)
+        chi2 = overlap(at, at) + held_before - removed - held
         if not chi2 < max_chi2 + 0.1 * removed:  # the linear model errs by a share of what it removes
             break
         scale = min(1.0, 0.4 / abs(step.log_rho), 0.4 * rho2 / abs(step.rho_dot * gap))

@@ -7,35 +7,37 @@ import numpy as np
 
 from app.astro.compiled import Floats, Ints
 from worker.linking.integrals.deep import link_pair, preliminary_orbits
-from worker.linking.integrals.edges import Edges, collect
-from worker.linking.ladder.anchored import best_first
-from worker.linking.ladder.anchors import AnchorLimits, find_anchors
-from worker.linking.ladder.seeds import SeedLimits, find_seeds
+from worker.linking.integrals.edges import Edges
+from worker.linking.ladder._anchors import AnchorLimits, find_anchors
+from worker.linking.ladder._growth import best_first, first_fit
+from worker.linking.ladder._rung3_apparition import apparition_seeds
+from worker.linking.ladder._rung5_follow import following_seeds, sign_tracklets
+from worker.linking.ladder._seeds import Limits
+from worker.linking.ladder._tiling import index_signatures
 from worker.linking.orbits.fit import Fit, in_time_order
 from worker.linking.orbits.join import Linker
 from worker.linking.sky.sky_index import build_index
 
 _MAX_STARTERS = 10  # tracklets, spread over the arc, from which preliminary orbits are made
 _ANY_ODDS = -1e3
-_ANY_ANCHOR = AnchorLimits(max_gap=150.0, chi2=40.0, log_odds=_ANY_ODDS, old_id=0, least_weight=1e-9)
+_ANY_ANCHOR = AnchorLimits(
+    max_gap=150.0, distant_max_gap=800.0, chi2=40.0, log_odds=_ANY_ODDS, old_id=0, least_weight=1e-5
+)
+_ANY_SEED = Limits(_ANY_ODDS, _ANY_ODDS, _ANY_ODDS)
 
 Start = tuple[frozenset[int], list[tuple[float, Floats]]]
 
 
 def _from_anchors(linker: Linker, ids: Ints) -> Iterator[Start]:
+    """Rungs 3 and 5 among these tracklets alone, whatever the odds."""
     tracklets, background = linker.catalogue.tracklets, linker.catalogue.background
-    index = build_index(tracklets, ids)
-    anchors = collect(lambda out: find_anchors(tracklets, background, index, ids, _ANY_ANCHOR, out), len(ids) ** 2)
-    seeds = find_seeds(
-        tracklets,
-        background,
-        index,
-        np.zeros(len(tracklets), np.bool_),
-        anchors,
-        SeedLimits(_ANY_ODDS, _ANY_ODDS, _ANY_ODDS),
-    )
-    for _, members, start in best_first(seeds):
-        yield members, [start]
+    sky, everyone = build_index(tracklets, ids), np.ones(len(tracklets), np.bool_)
+    anchors, _ = find_anchors(tracklets, background, sky, everyone, ids, _ANY_ANCHOR)
+    index = index_signatures(sign_tracklets(tracklets, ids))
+    near, _ = apparition_seeds(tracklets, background, sky, everyone, anchors, _ANY_SEED)
+    far, _ = following_seeds(tracklets, background, index, index, everyone, everyone, anchors, _ANY_SEED)
+    for members, epoch, state, _ in best_first(np.concatenate([near, far])):
+        yield members, [(epoch, state)]
 
 
 def _from_cycles(linker: Linker, ids: Ints) -> Iterator[Start]:
@@ -62,7 +64,9 @@ def largest_fit(linker: Linker, wanted: frozenset[int]) -> Fit | None:
     starters = ordered[np.unique(np.linspace(0, len(ordered) - 1, _MAX_STARTERS).round().astype(int))]
     best: Fit | None = None
     for ids, starts in itertools.chain(_from_anchors(linker, starters), _from_cycles(linker, starters)):
-        fit = linker.first_fit(ids, starts) if not (best and ids <= best.members and len(best.ids) > len(ids)) else None
+        if best and ids < best.members:
+            continue
+        fit = linker.first_fit(ids, starts) or (first_fit(linker, ids, *starts[0]) if starts else None)
         fit = _extend(linker, fit, wanted) if fit else None
         if fit and (best is None or (len(fit.ids), -fit.normalised_rms) > (len(best.ids), -best.normalised_rms)):
             best = fit

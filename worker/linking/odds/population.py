@@ -39,7 +39,13 @@ FAMILIES = (
     Family(0.010, 43.0, 0.20, 0.12, 0.18),  # beyond Neptune
     Family(0.002, 5.00, 1.20, 0.50, 0.70),  # anything else
 )
-_LOG_A = tuple(math.log(family.a) for family in FAMILIES)
+# By family: log a; minus half the inverse variances of log a, e and 2 sin(i/2); and the density's peak.
+_GAUSSIANS = np.array(
+    [
+        [math.log(a), -0.5 / spread_a**2, -0.5 / e**2, -0.5 / i**2, share / (spread_a * e**2 * i**2)]
+        for share, a, spread_a, e, i in FAMILIES
+    ]
+)
 
 # Ranging: a grid of distances, by radial velocities across the bound interval.
 DISTANCES = np.geomspace(0.02, 120.0, 64)
@@ -52,22 +58,33 @@ _H_SIGMA = 0.35  # of one tracklet's H: light curve, colour and photometry
 _H_CHANCE = 0.45  # per magnitude, the density of unrelated tracklets near a survey's limit
 
 
-@helper
+@inline
+def _rough_exp(x: float) -> float:
+    """exp(x) for x < 0, as the 32nd power of a cubic: within 0.1% down to -5. Unlike exp, it vectorises."""
+    y = max(x / 32, -1.0)
+    return (1 + y * (1 + y * (1 / 2 + y / 6))) ** 32
+
+
+@inline
+def _rough_log(x: float) -> float:
+    """log(x) by the series of atanh in the fourth root: within 0.005 from 0.02 to 50."""
+    root = math.sqrt(math.sqrt(x))
+    u = (root - 1) / (root + 1)
+    return 8 * u * (1 + u * u * (1 / 3 + u * u / 5))
+
+
+@inline
 def phase_density(state: State) -> float:
     """The prior per unit volume of position and velocity; zero for an unbound orbit."""
     alpha, c = inverse_axis(state), cross(state.r, state.v)
-    if not alpha > 0:
-        return 0.0
-    log_a, e2, i2 = -math.log(alpha), 1 - dot(c, c) * alpha / GM_SUN, 2 - 2 * dot(c, POLE) / norm(c)
+    positive = max(alpha, 1e-9)
+    log_a, e2, i2 = -_rough_log(positive), 1 - dot(c, c) * alpha / GM_SUN, 2 - 2 * dot(c, POLE) / norm(c)
     total = 0.0
     for k in range(len(FAMILIES)):
-        f = FAMILIES[k]
-        exponent = ((log_a - _LOG_A[k]) / f.spread_a) ** 2 + e2 / f.scale_e**2 + i2 / f.scale_i**2
-        if exponent < 30:
-            total += f.share / (f.spread_a * f.scale_e**2 * f.scale_i**2) * math.exp(-0.5 * exponent)
+        exponent = _GAUSSIANS[k, 1] * (log_a - _GAUSSIANS[k, 0]) ** 2 + _GAUSSIANS[k, 2] * e2 + _GAUSSIANS[k, 3] * i2
+        total += _GAUSSIANS[k, 4] * _rough_exp(exponent)
     # Delaunay's variables keep volume: dL dG dH = (mu a)^1.5 / 2 d(log a) e de sin(i) di.
-    ratio = alpha / GM_SUN
-    return 2 * total * ratio * math.sqrt(ratio) / TAU**3.5
+    return 2 * total * positive * math.sqrt(positive) / (GM_SUN**1.5 * TAU**3.5) if alpha > 0 else 0.0
 
 
 @helper
@@ -99,7 +116,10 @@ def ranging_weight(s: Sight, rho: float, rho_dot: float, speed_step: float) -> f
 
 @helper
 def attributable_density(s: Sight) -> float:
-    """The share of all objects that look like this, per unit of sky area and of rate squared."""
+    """The share of all objects that look exactly like this, per unit of sky area and of rate squared.
+
+    The grid is coarse. The odds use `_ranging.density`, which has a finer one and allows for the rate's error.
+    """
     total = _STRAY_SHARE * sky_share(s) / (3 * TAU * (dot(s.eta, s.eta) + _STRAY_RATE**2))
     for rho in DISTANCES:
         lowest, step = bound_speeds(s, rho)

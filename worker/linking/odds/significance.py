@@ -24,6 +24,7 @@ from worker.linking.sky.catalogue import Catalogue
 LOG_TYPICAL_SHARE = math.log(0.05)  # of tracklets that begin a real linkage, where the data have not said
 _PRIOR_WIDTH = (0.5, 0.5, 0.5, 0.002, 0.002, 0.002)  # bounds what two tracklets leave undetermined
 _LONGEST_INTRUSION = 3
+_MOST_NIGHTS = 24  # that are weighed; the cost grows as their square, and so many leave no doubt
 
 
 class Sightings(NamedTuple):
@@ -92,8 +93,13 @@ def weigh(tracklets: Tracklets, background: Background, set_: Sightings) -> Sign
 
 
 def significance(catalogue: Catalogue, fit: Fit) -> Significance:
-    """A second tracklet on a night proves nothing, as it may be the same detections sent twice."""
-    first = np.flatnonzero(np.diff(catalogue.tracklets["t"][fit.ids], prepend=-np.inf) > SAME_NIGHT)
+    """Each night's most precise tracklet is weighed. A second proves nothing, as it may be the same detections."""
     (rows, log_noise), h_mag = fit.condensed, fit.member_h(catalogue)
-    sightings = Sightings(fit.ids[first], rows[first], log_noise[first], h_mag[first], fit.state)
-    return weigh(catalogue.tracklets, catalogue.background, sightings)
+    is_first = np.diff(catalogue.tracklets["t"][fit.ids], prepend=-np.inf) > SAME_NIGHT
+    chosen = np.lexsort((log_noise, np.cumsum(is_first)))[is_first]
+    n_nights = len(chosen)
+    if n_nights > _MOST_NIGHTS:
+        chosen = chosen[np.linspace(0, n_nights - 1, _MOST_NIGHTS).round().astype(int)]
+    sightings = Sightings(fit.ids[chosen], rows[chosen], log_noise[chosen], h_mag[chosen], fit.state)
+    weight = weigh(catalogue.tracklets, catalogue.background, sightings)
+    return weight._replace(n_nights=n_nights, log_evidence=weight.log_evidence * (n_nights / len(chosen)))

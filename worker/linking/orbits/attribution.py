@@ -6,23 +6,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.astro.compiled import Floats, helper, inline, kernel
-from app.astro.kepler import advance_bound
+from app.astro.compiled import Floats, Ints, helper, inline, kernel
+from app.astro.constants import GM_SUN, LIGHT_SPEED, YEAR
+from app.astro.kepler import advance_bound, eccentricity_vector, inverse_axis
 from app.astro.nbody import integrate
 from app.astro.planets import EARTH, GM
-from app.astro.vectors import State, Vec, dot, norm, state_of
+from app.astro.vectors import State, dot, norm, state_of, vec_of
 from worker.linking.maths.algebra import cholesky4, dot4, measurement_covariance, plus_outer4, volume4, whitened
 from worker.linking.odds.background import Background, log_density, log_trials
 from worker.linking.odds.population import absolute_magnitude, log_brightness_ratio, log_misfit
 from worker.linking.orbits.two_body import delay
-from worker.linking.sky.attributable import Attributable, Tracklets, attributable, offset, offset_change
-from worker.linking.sky.sky_index import TILE, SkyIndex, cap_span, runs, sight_on
+from worker.linking.sky._gate import Forecast, frame_toward, gate_of, sift
+from worker.linking.sky.attributable import Attributable, Offset, Sight, Tracklets, attributable, offset, offset_change
+from worker.linking.sky.sky_index import SkyIndex, cap_span, first_night_after
 
 CANDIDATE = np.dtype([("id", np.int64), ("score", np.float64)])
 _MAX_CANDIDATES = 2000
-_SIGMAS = 4.5
 _MAX_SIGMA = 0.15  # radians; a vaguer prediction is not searched
 _MAX_CHI2 = 40.0
+_CLEAR_OF_EARTH = 1.4  # au, of perihelion
+_STRAIGHT_DAYS = 10.0  # over which such an orbit leaves its tangent by under 0.02 radians on the sky
+_PLANETS_TURN = 0.025  # radians a year; several times what they do to all but a few belt orbits
+_MAX_TRIES = 20_000  # tracklets that one search weighs
 
 
 class Known(NamedTuple):
@@ -96,56 +101,110 @@ def _log_odds(
 
 
 @inline
-def _carry(by_epoch: Floats, covariance_root: Floats, e: Vec, spread: Floats) -> float:
-    """Fill in one-sigma changes of the state, one a row, and return their total length across the line of sight."""
-    total = 0.0
+def _carry(by_epoch: Floats, covariance_root: Floats, spread: Floats) -> None:
+    """Fill in one-sigma changes of the state, one a row."""
     for column in range(6):
         for row in range(6):
             value = 0.0
             for k in range(6):
                 value += by_epoch[row, k] * covariance_root[k, column]
             spread[column, row] = value
-        shift = state_of(spread[column]).r
-        total += dot(shift, shift) - dot(shift, e) ** 2
-    return math.sqrt(max(total, 0.0))
+
+
+@helper
+def _horizon(known: Known) -> float:
+    """The days after which the error of the mean motion alone makes every prediction too vague."""
+    (r, v), alpha, variance = state_of(known.state), inverse_axis(state_of(known.state)), 0.0
+    for column in range(6):
+        change = state_of(known.covariance_root[:, column])
+        variance += (2 * dot(r, change.r) / norm(r) ** 3 + 2 * dot(v, change.v) / GM_SUN) ** 2  # of alpha = 1 / a
+    sigma_n = 1.5 * math.sqrt(GM_SUN * abs(alpha) * variance)
+    return YEAR + 2 * _MAX_SIGMA / sigma_n  # twice, as an error in longitude looks smaller at aphelion
+
+
+@helper
+def _nights_in_view(known: Known, index: SkyIndex, horizon: float, nights: Ints) -> int:
+    """Fill in the nights within the horizon that have tracklets anywhere near the orbit, and return their number.
+
+    A two-body place, found every few days, is good enough for that unless the orbit comes near the Earth's.
+    """
+    start, count, t = state_of(known.state), 0, -math.inf
+    perihelion = (1 - norm(eccentricity_vector(start))) / inverse_axis(start)
+    is_predictable, state = perihelion > _CLEAR_OF_EARTH and horizon < math.inf, start
+    first, stop = first_night_after(index, known.epoch - horizon), first_night_after(index, known.epoch + horizon)
+    for night in range(first, stop):
+        nights[count], elapsed = night, abs(index.nights[night].t - known.epoch)
+        if not is_predictable:
+            count += 1
+            continue
+        if index.nights[night].t - t > _STRAIGHT_DAYS:
+            t = index.nights[night].t + _STRAIGHT_DAYS
+            state = advance_bound(start, t - known.epoch)
+        seen = state.r + (index.nights[night].t - t) * state.v - vec_of(index.earth[night])
+        doubt = min(10 * _MAX_SIGMA * (elapsed + YEAR) / horizon, 5 * _MAX_SIGMA)  # five sigmas
+        span = cap_span(index, night, seen / norm(seen), doubt + _PLANETS_TURN * (1 + elapsed / YEAR))
+        count += span.stop > span.start or span.wrapped_stop > span.wrapped_start
+    return count
+
+
+@inline
+def _forecast(state: State, spread: Floats, earth: State, limits: Closeness) -> tuple[Forecast, float]:
+    """With the size of the orbit's uncertainty on the sky. It is a little wider than the tests that follow."""
+    seen = State(state.r - (norm(state.r - earth.r) / LIGHT_SPEED) * state.v, state.v)
+    frame, nearness = frame_toward(seen.r - earth.r), 1 / norm(seen.r - earth.r)
+    sight = Sight(frame.centre, 1e-30 * frame.x, earth.r, earth.v)  # so that an Offset's axes are the frame's
+    mean, c, depth = offset(sight, seen), measurement_covariance(0.0, 0.0), 0.0
+    for column in range(6):
+        change = state_of(spread[column])
+        c, depth = plus_outer4(c, 1.5, offset_change(sight, seen, change)), depth + dot(change.r, frame.centre) ** 2
+    sigma, rate = math.sqrt((c.aa + c.bb) / 1.5), math.sqrt(mean.rate_along**2 + mean.rate_across**2)
+    curvature, earth_pull = 0.5 * sigma**2, GM[EARTH] * nearness**3
+    if limits.direction > 0:
+        c = measurement_covariance(math.sqrt(2 * limits.direction / _MAX_CHI2), 1.0)
+        return Forecast(frame, state, mean, c, nearness, 0.0), 0.0
+    for axis in (Offset(1.0, 0.0, 0.0, 0.0), Offset(0.0, 1.0, 0.0, 0.0)):
+        c = plus_outer4(c, curvature**2 + earth_pull**2, axis)
+    for axis in (Offset(0.0, 0.0, 1.0, 0.0), Offset(0.0, 0.0, 0.0, 1.0)):
+        c = plus_outer4(c, (4 * curvature * rate) ** 2 + earth_pull**2, axis)
+    return Forecast(frame, state, mean, c, nearness, math.sqrt(depth) * nearness**2), sigma
 
 
 @kernel
 def find_candidates(
     table: Floats, tracklets: Tracklets, background: Background, index: SkyIndex, known: Known, limits: Closeness
 ) -> NDArray[Any]:
-    """Tracklets with their log odds of belonging, or under the paper's limits a score of closeness."""
-    n = len(index.nights)
-    times, states, by_epoch = np.empty(n), np.full((n, 6), np.nan), np.empty((n, 6, 6))
-    for night in range(n):
-        times[night] = index.nights[night].t
+    """Tracklets with their log odds of belonging, or under the paper's limits a score of closeness.
+
+    Nights are taken outward from the epoch, so that a search which is cut short has done the surest ones.
+    """
+    nights = np.empty(len(index.nights) + 1, np.int64)
+    n = _nights_in_view(known, index, math.inf if limits.direction > 0 else _horizon(known), nights)
+    times, states, by_epoch, middle = np.empty(n), np.full((n, 6), np.nan), np.empty((n, 6, 6)), 0
+    for k in range(n):
+        times[k] = index.nights[nights[k]].t
+        middle += times[k] < known.epoch
     if n > 0:
         integrate(table, known.state, known.epoch, times, states, by_epoch)  # nights that it fails to reach stay NaN
-    found, spread, count = np.empty(_MAX_CANDIDATES, CANDIDATE), np.empty((6, 6)), 0
-    for night in range(n):
-        state, earth, about = state_of(states[night]), state_of(index.earth[night]), index.nights[night]
-        rho = norm(state.r - earth.r)
-        e = (state.r - earth.r) / rho
-        sigma = _carry(by_epoch[night], known.covariance_root, e, spread) / rho
-        doubt = (
-            math.sqrt(limits.direction) if limits.direction > 0 else _SIGMAS * sigma if sigma < _MAX_SIGMA else math.nan
-        )
-        radius = doubt + (1.2 * norm(state.v - earth.v) * about.half_length + about.reach) / rho + 5e-4
-        if not radius > 0:
+    found, places = np.empty(_MAX_CANDIDATES, CANDIDATE), np.empty(_MAX_CANDIDATES, np.int64)
+    spread, count, tries = np.empty((6, 6)), 0, 0
+    for turn in range(2 * max(middle, n - middle)):
+        k = middle + turn // 2 if turn % 2 else middle - 1 - turn // 2
+        if not 0 <= k < n or count == _MAX_CANDIDATES or tries > _MAX_TRIES:
             continue
-        for start, stop in runs(cap_span(index, night, e, radius)):
-            for place in range(start, stop):
-                if norm(sight_on(index.tiles[place // TILE], place % TILE).e - e) > radius or count == _MAX_CANDIDATES:
-                    continue
-                tracklet = index.ids[place]
-                a = attributable(tracklets[tracklet])
-                dt = a.t - about.t - delay(advance_bound(state, a.t - about.t), a.sight)
-                if limits.direction > 0:
-                    score = _paper_score(a, advance_bound(state, dt), limits)
-                else:
-                    score = _log_odds(
-                        tracklets, background, tracklet, known, advance_bound(state, dt), spread, dt, sigma
-                    )
+        night, state, t = nights[k], state_of(states[k]), times[k]
+        _carry(by_epoch[k], known.covariance_root, spread)
+        forecast, sigma = _forecast(state, spread, state_of(index.earth[night]), limits)
+        if not (sigma < _MAX_SIGMA and forecast.nearness > 0):
+            continue
+        for place in places[: sift(gate_of(forecast, index, night, _MAX_CHI2), index, night, places)]:
+            tracklet, tries = index.ids[place], tries + 1
+            a = attributable(tracklets[tracklet])
+            dt = a.t - t - delay(advance_bound(state, a.t - t), a.sight)
+            if limits.direction > 0:
+                score = _paper_score(a, advance_bound(state, dt), limits)
+            else:
+                score = _log_odds(tracklets, background, tracklet, known, advance_bound(state, dt), spread, dt, sigma)
+            if score > -math.inf and count < _MAX_CANDIDATES:
                 found[count].id, found[count].score = tracklet, score
-                count += score > -math.inf
+                count += 1
     return found[:count]

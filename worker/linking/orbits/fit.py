@@ -1,5 +1,6 @@
 """The n-body orbit of a set of tracklets: outlier rejection, and the tests that it must pass."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,9 @@ from worker.linking.orbits.least_squares import RESIDUAL, Linearised, condense, 
 from worker.linking.sky.catalogue import Catalogue, Detections
 
 _HOPELESS_CHI2 = 100.0  # per detection
+# Under auto. Weeks of a distant object leave its radial motion free, and without this the fit wanders off unbound.
+# It is wider than any population, so it moves an orbit that the data determine by a small part of its own error.
+_SIGMA_ECCENTRICITY = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Fit:
     used: Bools
     linearised: Linearised
     triangle: Floats  # the weighted equations, reduced
+    sigma_eccentricity: float = math.inf  # of the prior that is among those equations
 
     @cached_property
     def members(self) -> frozenset[int]:
@@ -88,20 +93,39 @@ def _gather(catalogue: Catalogue, ids: Ints) -> tuple[Detections, Ints]:
 
 
 def _correct(
-    ids: Ints, epoch: float, state: Floats, detections: Detections, owner: Ints, used: Bools, max_chi2: float
+    ids: Ints,
+    epoch: float,
+    state: Floats,
+    detections: Detections,
+    owner: Ints,
+    used: Bools,
+    max_chi2: float,
+    sigma_eccentricity: float,
 ) -> Fit | None:
     n, state = len(detections), np.array(state, dtype=np.float64)
-    linearised, system = Linearised(np.empty((n, 2, RESIDUAL + 1)), np.empty(n)), np.empty((2 * n, RESIDUAL + 1))
-    if not correct_orbit(planet_table(), detections, used, state, float(epoch), max_chi2 * n, linearised, system):
+    linearised = Linearised(np.empty((n, 2, RESIDUAL + 1)), np.empty(n))
+    system = np.empty((2 * n + (3 if sigma_eccentricity < math.inf else 0), RESIDUAL + 1))
+    if not correct_orbit(
+        planet_table(), detections, used, state, float(epoch), max_chi2 * n, linearised, system, sigma_eccentricity
+    ):
         return None
-    return Fit(ids, epoch, state, detections, owner, used, linearised, system[: RESIDUAL + 1])
+    return Fit(ids, epoch, state, detections, owner, used, linearised, system[: RESIDUAL + 1], sigma_eccentricity)
 
 
-def _worst_outlier(fit: Fit, limit: float) -> int | None:
-    """The worst detection past the limit, of those whose tracklet would keep most of its own."""
+def _without_outliers(fit: Fit, limit: float) -> Bools | None:
+    """`used` less the worst detection past the limit, of those whose tracklet would keep most of its own.
+
+    A long fit loses up to one in a hundred at once, each of another tracklet, or its cost would grow as the square.
+    """
+    if not (fit.detection_chi2[fit.used] > limit).any():
+        return None
     kept, counts = np.bincount(fit.owner, fit.used), np.bincount(fit.owner)
     chi2 = np.where(fit.used & (2 * (kept - 1) > counts)[fit.owner], fit.detection_chi2, 0.0)
-    return int(chi2.argmax()) if chi2.max() > limit else None
+    worst = np.argsort(-chi2, kind="stable")[: 1 + len(chi2) // 100]
+    worst = worst[np.unique(fit.owner[worst], return_index=True)[1]]
+    used = fit.used.copy()
+    used[worst[chi2[worst] > limit]] = False
+    return used if chi2.max() > limit else None
 
 
 def converge(
@@ -113,13 +137,12 @@ def converge(
     max_chi2: float = _HOPELESS_CHI2,
 ) -> Fit | None:
     """The least-squares orbit, however poor, or None if the corrections do not converge."""
-    ordered = in_time_order(catalogue, ids)
+    ordered, is_paper = in_time_order(catalogue, ids), settings.method == "paper"
     detections, owner = _gather(catalogue, ordered)
-    fit = _correct(ordered, epoch, state, detections, owner, np.ones(len(owner), np.bool_), max_chi2)
-    while fit and settings.method != "paper" and (worst := _worst_outlier(fit, settings.outlier_chi2)) is not None:
-        fit = _correct(
-            ordered, epoch, fit.state, detections, owner, fit.used & (np.arange(len(owner)) != worst), max_chi2
-        )
+    prior = math.inf if is_paper else _SIGMA_ECCENTRICITY
+    fit = _correct(ordered, epoch, state, detections, owner, np.ones(len(owner), np.bool_), max_chi2, prior)
+    while fit and not is_paper and (used := _without_outliers(fit, settings.outlier_chi2)) is not None:
+        fit = _correct(ordered, epoch, fit.state, detections, owner, used, max_chi2, prior)
     return fit
 
 
@@ -148,4 +171,5 @@ def at_standard_epoch(catalogue: Catalogue, fit: Fit) -> Fit:
         state = propagate(fit.state, fit.epoch, np.array([epoch]))[0]
     except PropagationError:
         return fit
-    return _correct(fit.ids, epoch, state, fit.detections, fit.owner, fit.used, _HOPELESS_CHI2) or fit
+    moved = _correct(fit.ids, epoch, state, fit.detections, fit.owner, fit.used, _HOPELESS_CHI2, fit.sigma_eccentricity)
+    return moved or fit

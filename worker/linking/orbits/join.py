@@ -1,5 +1,6 @@
 """Growing an orbit by attribution (the second part of the paper's Algorithm 2), into a linkage."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from worker.linking.sky.sky_index import SkyIndex
 MIN_NIGHTS = 3
 _WORTH_A_FIT = -1.0  # a candidate's log odds by the linear prediction
 _CERTAIN = 9.0
+_MAX_ROUNDS = 30  # under auto; an orbit's arc can double in each
 _MAX_TRIES = 5  # failed candidates a round
 _TWO_BODY_CHI2 = 25.0  # per tracklet; loose, as the n-body fit decides
 _DOUBTFUL = 8.0  # log odds under which a linkage is tried without its weakest member
@@ -96,11 +98,16 @@ class Linker:
 
     def _add_some(self, fit: Fit, candidates: dict[int, float], refused: set[int]) -> Fit | None:
         certain = [tracklet for tracklet, score in candidates.items() if score > _CERTAIN]
-        if len(certain) > 1 and (grown := self.fit([*fit.members, *certain], fit.epoch, fit.state)):
-            return grown
+        while len(certain) > 1:
+            if grown := self.fit([*fit.members, *certain], fit.epoch, fit.state):
+                return grown
+            certain = [] if self.is_paper else certain[: len(certain) // 2]
+        least = None
         for tracklet in list(candidates)[: None if self.is_paper else _MAX_TRIES]:
             grown = self.fit([*fit.members, tracklet], fit.epoch, fit.state)
-            if grown and (self.is_paper or self._log_evidence(grown) >= self._log_evidence(fit) - 1):
+            if grown and self.is_paper:
+                return grown
+            if grown and self._log_evidence(grown) >= (least := least or self._log_evidence(fit) - 1):
                 return grown
             refused.add(tracklet)
         return None
@@ -111,30 +118,35 @@ class Linker:
     def grow(self, fit: Fit, barred: Callable[[int], bool] = lambda _: False) -> Fit:
         """Add tracklets for as long as the orbit finds any that fit."""
         refused: set[int] = set()
-        while True:
+        for _ in itertools.count() if self.is_paper else range(_MAX_ROUNDS):
             candidates = {
                 k: score for k, score in self.candidates_of(fit).items() if k not in refused and not barred(k)
             }
             grown = self._add_some(fit, candidates, refused)
             if grown is None:
-                return fit
+                break
             fit = grown
+        return fit
 
-    def _without_doubt(self, fit: Fit) -> Fit:
+    def _without_doubt(self, fit: Fit, whole: Significance) -> tuple[Fit, Significance]:
         """Drop a doubtful member from a linkage that is sound without it."""
-        whole = significance(self.catalogue, fit)
         if whole.log_odds >= _DOUBTFUL or whole.n_nights <= MIN_NIGHTS:
-            return fit
-        rest = self.fit(fit.members - {whole.weakest}, fit.epoch, fit.state)
-        return rest if rest and significance(self.catalogue, rest).log_odds >= _DOUBTFUL else fit
+            return fit, whole
+        if rest := self.fit(fit.members - {whole.weakest}, fit.epoch, fit.state):
+            rest = at_standard_epoch(self.catalogue, rest)
+            if (weight := significance(self.catalogue, rest)).log_odds >= _DOUBTFUL:
+                return rest, weight
+        return fit, whole
 
     def linkage(self, fit: Fit, norm_rank: float = 0.0, *, as_given: bool = False) -> Linkage | None:
         """The finished linkage, or None if it is not worth keeping.
 
         The paper's method ranks by its 3-cycle's `norm_rank`.
         """
-        fit = at_standard_epoch(self.catalogue, fit if self.is_paper or as_given else self._without_doubt(fit))
+        fit = at_standard_epoch(self.catalogue, fit)
         weight = significance(self.catalogue, fit)
+        if not (self.is_paper or as_given):
+            fit, weight = self._without_doubt(fit, weight)
         if weight.n_nights < MIN_NIGHTS or not math.isfinite(weight.log_odds):
             return None
         if not (self.is_paper or as_given) and weight.log_odds < self.settings.min_orbit_log_odds:

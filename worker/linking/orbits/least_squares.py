@@ -1,6 +1,7 @@
 """Differential corrections of an n-body orbit to detections.
 
-Steps are taken in equinoctial elements, where the problem is far more nearly linear than in position and velocity.
+Over revolutions, steps are taken in equinoctial elements, where the problem is far more nearly linear than in position
+and velocity. Over a short arc it is the other way round, as the lines of sight are straight.
 """
 
 import math
@@ -9,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.astro.compiled import Bools, Floats, Ints, helper, inline, kernel
-from app.astro.constants import LIGHT_SPEED
-from app.astro.kepler import gravity
+from app.astro.constants import GM_SUN, LIGHT_SPEED
+from app.astro.kepler import eccentricity_vector, gravity
 from app.astro.nbody import integrate
 from app.astro.vectors import State, Vec, cross, dot, norm, put_state, state_of
 from worker.linking.maths.algebra import correction, triangulate
@@ -20,6 +21,7 @@ from worker.linking.sky.catalogue import Detections
 
 RESIDUAL = 6  # an equation is six partials by the epoch state, then computed minus observed
 _MAX_ITERATIONS = 16
+_SHORT_ARC = 0.6  # radians of a circular orbit
 _SHARED_ERROR = 0.5  # of a detection's sigma: catalogue and timing errors that a tracklet does not average away
 
 
@@ -78,6 +80,28 @@ def _to_elements(orbit: Orbit, state: State, system: Floats) -> None:
             system[row, column] = dot(gradient.r, by[column].r) + dot(gradient.v, by[column].v)
 
 
+@helper
+def _weigh_eccentricity(state: State, sigma: float, system: Floats) -> None:
+    """Three equations which say that the eccentricity vector is within sigma of zero on each axis."""
+    r, v = state
+    for row, axis in enumerate((Vec(1.0, 0.0, 0.0), Vec(0.0, 1.0, 0.0), Vec(0.0, 0.0, 1.0))):
+        # e = (v^2 / mu - 1 / |r|) r - (r.v / mu) v
+        by_r = (
+            (dot(v, v) / GM_SUN - 1 / norm(r)) * axis + (dot(axis, r) / norm(r) ** 3) * r - (dot(axis, v) / GM_SUN) * v
+        )
+        by_v = (2 * dot(axis, r) * v - dot(axis, v) * r - dot(r, v) * axis) / GM_SUN
+        put_state(system[row], State(by_r / sigma, by_v / sigma))
+        system[row, RESIDUAL] = dot(axis, eccentricity_vector(state)) / sigma
+
+
+@helper
+def _stepped(state: State, step: Floats, scale: float, in_elements: bool) -> State:
+    if not in_elements:
+        return State(state.r + scale * state_of(step).r, state.v + scale * state_of(step).v)
+    orbit = moved(orbit_of(state), scale, Orbit(step[0], step[1], step[2], step[3], step[4], step[5]))
+    return state_on(orbit, ellipse_of(orbit)) if is_bound(orbit) else State(state.r, math.nan * state.v)
+
+
 @kernel
 def correct_orbit(
     table: Floats,
@@ -88,14 +112,18 @@ def correct_orbit(
     max_chi2: float,
     out: Linearised,
     system: Floats,
+    sigma_eccentricity: float = math.inf,
 ) -> bool:
-    """Correct `state` to detections in time order. On success `system` holds its triangulated, weighted equations."""
-    n = len(detections)
+    """Correct `state` to detections in time order. On success `system` holds its triangulated, weighted equations.
+
+    `system` has two rows for each detection, and three more if the eccentricity has a prior.
+    """
+    n, has_prior = len(detections), sigma_eccentricity < math.inf
     times, states, by_epoch, step = np.empty(n), np.empty((n, 6)), np.empty((n, 6, 6)), np.empty(6)
     for k in range(n):
         times[k] = detections[k].t
-    orbit = orbit_of(state_of(state))
     for _ in range(_MAX_ITERATIONS):
+        orbit = orbit_of(state_of(state))
         if not (is_bound(orbit) and integrate(table, state, epoch, times, states, by_epoch)):
             return False
         for k in range(n):
@@ -103,23 +131,34 @@ def correct_orbit(
             if math.isnan(out.h_minus_v[k]):
                 return False
         _weigh(detections, used, out.equations, system)
-        _to_elements(orbit, state_of(state), system)
+        if has_prior:
+            _weigh_eccentricity(state_of(state), sigma_eccentricity, system[2 * n :])
+        turn = math.sqrt(GM_SUN / norm(state_of(state).r) ** 3) * (times[-1] - times[0])
+        in_elements = turn > _SHORT_ARC or not has_prior
+        if in_elements:
+            _to_elements(orbit, state_of(state), system)
         triangulate(system)
         removed = correction(system, step)
-        if (
-            not system[RESIDUAL, RESIDUAL] ** 2 < max_chi2 + 0.02 * removed
-        ):  # the linear model errs by a share of what it removes
+        # The linear model errs by a share of what it removes.
+        if not system[RESIDUAL, RESIDUAL] ** 2 < max_chi2 + 0.02 * removed:
             return False
         if removed < 0.01:
-            _weigh(detections, used, out.equations, system)
-            triangulate(system)
+            if in_elements:
+                _weigh(detections, used, out.equations, system)
+                if has_prior:
+                    _weigh_eccentricity(state_of(state), sigma_eccentricity, system[2 * n :])
+                triangulate(system)
             return True
-        change, scale = Orbit(step[0], step[1], step[2], step[3], step[4], step[5]), 1.0
-        while scale > 0.1 and not is_bound(moved(orbit, scale, change)):
+        scale = 1.0
+        while scale > 0.1 and not is_bound(orbit_of(_stepped(state_of(state), step, scale, in_elements))):
             scale /= 2
-        orbit = moved(orbit, scale, change)
-        put_state(state, state_on(orbit, ellipse_of(orbit)))
+        put_state(state, _stepped(state_of(state), step, scale, in_elements))
     return False
+
+
+@inline
+def _weight(detection: Any) -> float:
+    return 2 / (detection.sigma_east**2 + detection.sigma_north**2)
 
 
 @kernel
@@ -129,21 +168,22 @@ def condense(
     """Each tracklet's equations as four normalised ones, two in position and two in rate, and the log volume of their
     noise.
     """
-    for member in range(len(rows)):
-        total = count = mean_t = spread = 0.0
-        for k in range(len(detections)):
-            if owner[k] == member and used[k]:
-                weight = 2 / (detections[k].sigma_east ** 2 + detections[k].sigma_north ** 2)
-                total, count, lead = total + weight, count + 1, detections[k].t - mean_t
-                mean_t += lead * weight / total
-                spread += weight * lead * (detections[k].t - mean_t)
-        sigma_position, sigma_rate = math.sqrt((1 + count * _SHARED_ERROR**2) / total), 1 / math.sqrt(spread)
-        log_noise[member] = 2 * math.log(2 * math.pi * sigma_position * sigma_rate)
-        for k in range(len(detections)):
-            if owner[k] == member and used[k]:
-                weight = 2 / (detections[k].sigma_east ** 2 + detections[k].sigma_north ** 2)
-                for axis in range(2):
-                    for column in range(RESIDUAL + 1):
-                        value = weight * equations[k, axis, column]
-                        rows[member, axis, column] += value / (total * sigma_position)
-                        rows[member, 2 + axis, column] += value * (detections[k].t - mean_t) * sigma_rate
+    total, count, mean_t, spread = np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows))
+    for k in range(len(detections)):
+        if used[k]:
+            member, weight = owner[k], _weight(detections[k])
+            lead = detections[k].t - mean_t[member]
+            total[member], count[member] = total[member] + weight, count[member] + 1
+            mean_t[member] += lead * weight / total[member]
+            spread[member] += weight * lead * (detections[k].t - mean_t[member])
+    for k in range(len(detections)):
+        if used[k]:
+            member, weight = owner[k], _weight(detections[k])
+            sigma_position = math.sqrt((1 + count[member] * _SHARED_ERROR**2) / total[member])
+            sigma_rate = 1 / math.sqrt(spread[member])
+            log_noise[member] = 2 * math.log(2 * math.pi * sigma_position * sigma_rate)
+            for axis in range(2):
+                for column in range(RESIDUAL + 1):
+                    value = weight * equations[k, axis, column]
+                    rows[member, axis, column] += value / (total[member] * sigma_position)
+                    rows[member, 2 + axis, column] += value * (detections[k].t - mean_t[member]) * sigma_rate

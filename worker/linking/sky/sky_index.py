@@ -14,6 +14,7 @@ from worker.linking.sky.attributable import SIGHT_FIELDS, Sight, Tracklets, sigh
 
 TILE = 16  # tracklets that are stored, and sifted, together
 _SECTORS = 256
+_ROWS_AT_ONCE = 100_000
 _NORTH_OF_EQUINOX = Vec(0.0, math.cos(OBLIQUITY), math.sin(OBLIQUITY))  # ecliptic longitude 90 degrees
 _NIGHT = np.dtype([(name, np.float64) for name in ("t", "half_length", "reach")] + [("lowest_id", np.int64)])
 
@@ -39,27 +40,39 @@ def vectors(rows: Tracklets, name: str) -> Floats:
     return np.stack([rows[f"{name}_{axis}"] for axis in "xyz"], axis=-1)
 
 
+def _sectors(tracklets: Tracklets, ids: Ints) -> tuple[Ints, Floats]:
+    """The sector of each, and the sine of its ecliptic latitude."""
+    x, y, z = (tracklets[f"e_{axis}"][ids] for axis in "xyz")
+    longitude = np.arctan2(y * _NORTH_OF_EQUINOX.y + z * _NORTH_OF_EQUINOX.z, x)
+    sector = np.floor(longitude / TAU * _SECTORS).astype(np.int64) % _SECTORS
+    return sector, z * _NORTH_OF_EQUINOX.y - y * _NORTH_OF_EQUINOX.z
+
+
+def _distances_from_earth(tracklets: Tracklets, ids: Ints) -> Floats:
+    parts = (tracklets.take(some) for some in np.array_split(ids, len(ids) // _ROWS_AT_ONCE + 1))
+    return np.concatenate([np.linalg.norm(vectors(rows, "q") - earth_state(rows["t"])[0], axis=1) for rows in parts])
+
+
 def build_index(tracklets: Tracklets, ids: Ints) -> SkyIndex:
-    rows = tracklets[ids]
-    _, night_of = np.unique(rows["night"], return_inverse=True)
-    e = vectors(rows, "e")
-    sector = np.floor(np.arctan2(e @ _NORTH_OF_EQUINOX[:], e[:, 0]) / TAU * _SECTORS).astype(np.int64) % _SECTORS
+    """It takes a column at a time, so that building it needs little more memory than it does itself."""
+    _, night_of = np.unique(tracklets["night"][ids], return_inverse=True)
+    sector, height = _sectors(tracklets, ids)
     key = night_of * _SECTORS + sector
-    order = np.argsort(key, kind="stable")
-    rows, ids, night_of = rows[order], ids[order], night_of[order]
-    nights = np.zeros(night_of.max(initial=-1) + 1, _NIGHT)
+    order = np.argsort(key + (height + 1) / 4, kind="stable")  # by latitude within a sector, for compact tiles
+    ids, night_of = ids[order], night_of[order]
+    nights, t = np.zeros(night_of.max(initial=-1) + 1, _NIGHT), tracklets["t"][ids]
     edges = np.arange(len(nights))[:, None] * _SECTORS + np.arange(_SECTORS + 1)
     starts = np.searchsorted(key[order], edges)
-    first, last = np.minimum.reduceat(rows["t"], starts[:, 0]), np.maximum.reduceat(rows["t"], starts[:, 0])
+    first, last = np.minimum.reduceat(t, starts[:, 0]), np.maximum.reduceat(t, starts[:, 0])
     nights["t"], nights["half_length"] = (first + last) / 2, (last - first) / 2
-    distance = np.linalg.norm(vectors(rows, "q") - earth_state(rows["t"])[0], axis=1)
-    nights["reach"] = np.maximum.reduceat(distance, starts[:, 0])
+    nights["reach"] = np.maximum.reduceat(_distances_from_earth(tracklets, ids), starts[:, 0])
     nights["lowest_id"] = np.minimum.reduceat(ids, starts[:, 0])
-    columns = [*(rows[name] for name in SIGHT_FIELDS), rows["sigma_rate"], rows["t"] - nights["t"][night_of]]
-    shape = -(-len(ids) // TILE), TILE
-    tiles = np.hstack([np.resize(column.astype(np.float32), shape) for column in columns])
-    earth = np.hstack(earth_state(nights["t"]))
-    return SkyIndex(nights, earth, starts, ids, tiles)
+    names, shape = (*SIGHT_FIELDS, "sigma_rate"), (-(-len(ids) // TILE), TILE)
+    tiles = np.empty((shape[0], (len(names) + 1) * TILE), np.float32)
+    for field, name in enumerate(names):
+        tiles[:, field * TILE : (field + 1) * TILE] = np.resize(tracklets[name][ids], shape)
+    tiles[:, -TILE:] = np.resize(t - nights["t"][night_of], shape)
+    return SkyIndex(nights, np.hstack(earth_state(nights["t"])), starts, ids, tiles)
 
 
 @inline

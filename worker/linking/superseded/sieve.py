@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from app.astro.compiled import Bools, Ints, helper, inline
 from app.astro.constants import GM_SUN, YEAR
 from app.astro.vectors import Vec, cross, dot, norm
-from worker.linking.ladder.variations import Patch
 from worker.linking.maths.equinoctial import Ellipse, Orbit, ellipse_of, moved
 from worker.linking.orbits.drift import drift_over
 from worker.linking.orbits.two_body import distance_to_shell
 from worker.linking.sky.attributable import Sight
 from worker.linking.sky.sky_index import TILE, SkyIndex, sight_on, sigma_rate_on
+from worker.linking.superseded.variations import Patch
 
 _WIDE_CHI2, _THIN_CHI2 = 9.0, 22.0  # in each residual, and in all three
 _TYPICAL_GAP = 8 * YEAR

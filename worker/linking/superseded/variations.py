@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from app.astro.compiled import helper, inline
 from worker.linking.ladder.anchor_fit import AnchorFit, Range, Window, transfer_at
-from worker.linking.ladder.anchors import LOOSE
 from worker.linking.maths.equinoctial import Ellipse, Orbit, difference, ellipse_of, moved, orbit_of
 from worker.linking.orbits.drift import OSCULATION, drift_strength
 from worker.linking.orbits.transfer import Pair
+from worker.linking.superseded.anchors import LOOSE
 
 PATCH = Range(0.05, 0.0006)  # the widest one-sigma patch; each changes the eccentricity by about 0.05
 _REACH = 2.5  # sigmas of the anchor that its patches cover

@@ -8,11 +8,11 @@ import numpy as np
 from app.astro.compiled import Bools, Floats, Ints
 from worker.linking.integrals.deep import Cycle, link_pair
 from worker.linking.integrals.edges import Edges, collect, edge_states
-from worker.linking.ladder.anchors import AnchorLimits, find_anchors
-from worker.linking.ladder.seeds import SEEDS_PER_ANCHOR, SeedLimits, Seeds, find_seeds
 from worker.linking.orbits.fit import Fit
 from worker.linking.orbits.join import Linkage, Linker
 from worker.linking.sky.sky_index import SkyIndex
+from worker.linking.superseded.anchors import AnchorLimits, find_anchors
+from worker.linking.superseded.seeds import SEEDS_PER_ANCHOR, SeedLimits, Seeds, find_seeds
 
 _LEAST_WEIGHT = 2e-3
 _SEED_IDS = ("i", "j", "third", "fourth")

@@ -14,8 +14,6 @@ from app.astro.compiled import Bools, Ints, helper, inline
 from app.astro.constants import TAU
 from app.astro.vectors import Vec, dot, vec_of
 from worker.linking.integrals.edges import SAME_NIGHT
-from worker.linking.ladder.sieve import sieve_of, sift
-from worker.linking.ladder.variations import Patch, variance
 from worker.linking.maths.algebra import (
     Symmetric3,
     cholesky4,
@@ -41,6 +39,8 @@ from worker.linking.sky.sky_index import (
     rough_angle,
     runs,
 )
+from worker.linking.superseded.sieve import sieve_of, sift
+from worker.linking.superseded.variations import Patch, variance
 
 TRACK_POINTS = 48
 _SIGMAS = 3.0

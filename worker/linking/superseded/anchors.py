@@ -10,7 +10,6 @@ from app.astro.compiled import Bools, Ints, helper, inline, kernel
 from app.astro.vectors import Vec, state_of
 from worker.linking.integrals.edges import SAME_NIGHT, Edges, put_edge
 from worker.linking.ladder.anchor_fit import AnchorFit, Range, Window, fit_anchor, log_anchor_density, transfer_at
-from worker.linking.ladder.ranging import MAX_SAMPLES, Box, Cloud, box_on_night, holds, nearest_sample, sample_cloud
 from worker.linking.odds.background import Background, log_density, log_trials
 from worker.linking.odds.population import DISTANCES, N_SPEEDS
 from worker.linking.orbits.transfer import Pair
@@ -25,6 +24,7 @@ from worker.linking.sky.sky_index import (
     sight_on,
     sigma_rate_on,
 )
+from worker.linking.superseded.ranging import MAX_SAMPLES, Box, Cloud, box_on_night, holds, nearest_sample, sample_cloud
 
 LOOSE = Range(0.35, 0.003)  # about the prior's own width
 

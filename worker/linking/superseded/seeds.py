@@ -14,8 +14,16 @@ from app.astro.kepler import advance_bound
 from app.astro.vectors import Vec, norm
 from worker.linking.integrals.edges import SAME_NIGHT, STATE_FIELDS, Edges, edge_state
 from worker.linking.ladder.anchor_fit import AnchorFit, Range, Window, fit_anchor, log_anchor_density
-from worker.linking.ladder.anchors import LOOSE, log_chance
-from worker.linking.ladder.thirds import (
+from worker.linking.maths.algebra import Symmetric3
+from worker.linking.maths.equinoctial import Orbit, ellipse_of, is_bound, moved, state_on
+from worker.linking.odds.background import Background, log_trials
+from worker.linking.odds.population import absolute_magnitude, log_brightness_ratio, log_misfit
+from worker.linking.orbits.transfer import Pair
+from worker.linking.orbits.two_body import fit_two_body
+from worker.linking.sky.attributable import Tracklets, attributable, emission_time
+from worker.linking.sky.sky_index import TILE, SkyIndex, first_night_after
+from worker.linking.superseded.anchors import LOOSE, log_chance
+from worker.linking.superseded.thirds import (
     THIRD,
     TRACK_POINTS,
     Anchor,
@@ -26,15 +34,7 @@ from worker.linking.ladder.thirds import (
     evidence_of,
     find_thirds,
 )
-from worker.linking.ladder.variations import PATCH, Patch, patch_of, patches_each_side, window_at
-from worker.linking.maths.algebra import Symmetric3
-from worker.linking.maths.equinoctial import Orbit, ellipse_of, is_bound, moved, state_on
-from worker.linking.odds.background import Background, log_trials
-from worker.linking.odds.population import absolute_magnitude, log_brightness_ratio, log_misfit
-from worker.linking.orbits.transfer import Pair
-from worker.linking.orbits.two_body import fit_two_body
-from worker.linking.sky.attributable import Tracklets, attributable, emission_time
-from worker.linking.sky.sky_index import TILE, SkyIndex, first_night_after
+from worker.linking.superseded.variations import PATCH, Patch, patch_of, patches_each_side, window_at
 
 SEED = np.dtype(
     [(name, np.int64) for name in ("i", "j", "third", "fourth")]  # no fourth is 0

@@ -1,0 +1,90 @@
+"""Rung 5: follow single anchors through all years, by the signatures of single tracklets."""
+
+import math
+
+import numpy as np
+
+from app.astro.compiled import Bools, Ints, kernel
+from app.astro.vectors import Vec
+from worker.linking.integrals.edges import Edges
+from worker.linking.ladder._bands import BANDS, DISTANT_BAND, WEIGHTS_SHAPE, sample_band, weigh_bands
+from worker.linking.ladder._cloud import CLOUD_SIZE
+from worker.linking.ladder._family import family_of, focus_on, is_distant, whole
+from worker.linking.ladder._other_years import find_thirds, match, new_work
+from worker.linking.ladder._seeds import (
+    MOST_THIRDS,
+    SEED,
+    SEEDS_PER_ANCHOR,
+    Limits,
+    Seeds,
+    choose_seeds,
+    clear,
+    log_doubt,
+)
+from worker.linking.ladder._signatures import SIGNATURE, SignatureIndex, Signatures, put_sight, sign
+from worker.linking.ladder._thirds import THIRD, Trial, evidence_of, spread_of, start_at
+from worker.linking.odds.background import Background
+from worker.linking.sky.attributable import Tracklets, attributable
+
+_MOST_PICKS = 3  # fresh thirds of one old anchor; with more, following its whole family again is cheaper
+_LEAST_SHARE = 0.002  # of a tracklet's prior, for a band to be indexed
+_LEAST_WEIGHT = 0.002  # of a band's heaviest cell, for another to be in its cloud
+
+
+@kernel
+def sign_tracklets(tracklets: Tracklets, ids: Ints) -> Signatures:
+    """A signature for each likely band of each tracklet. Distant objects are rung 3's."""
+    weights, shares, cloud = np.empty(WEIGHTS_SHAPE), np.empty(BANDS), np.empty(CLOUD_SIZE)
+    signatures, count = np.zeros(BANDS * len(ids), SIGNATURE), 0
+    for tracklet in ids:
+        a = attributable(tracklets[tracklet])
+        weigh_bands(a, weights, shares)
+        for band in range(DISTANT_BAND):
+            if shares[band] >= _LEAST_SHARE:
+                sample_band(a, weights, band, _LEAST_WEIGHT, cloud)
+                put_sight(a, signatures[count])
+                signatures[count].id = tracklet
+                count += sign(cloud, a, 0.0, signatures[count])
+    return signatures[:count]
+
+
+@kernel
+def following_seeds(
+    tracklets: Tracklets,
+    background: Background,
+    everything: SignatureIndex,
+    only_fresh: SignatureIndex,
+    is_open: Bools,
+    fresh: Bools,
+    anchors: Edges,
+    limits: Limits,
+) -> tuple[Seeds, int]:
+    """SEEDS_PER_ANCHOR rows for each anchor, and how many anchors were cut short.
+
+    An old anchor has met the old tracklets. It meets them again only in the parts of its family that a fresh one picks.
+    """
+    work, thirds, picks = new_work(), np.empty(MOST_THIRDS, THIRD), np.empty(_MOST_PICKS + 1, THIRD)
+    seeds, cut_short = np.zeros(SEEDS_PER_ANCHOR * len(anchors), SEED), 0
+    for n in range(len(anchors)):
+        family = family_of(tracklets, background, anchors[n])
+        if not family.log_odds > -math.inf or is_distant(family):
+            continue
+        trial = Trial(tracklets, background, family, start_at(family), limits.third - log_doubt(family))
+        best, n_picks, is_whole = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)], len(picks), True
+        clear(best, limits.seed)
+        if not (fresh[family.i] or fresh[family.j]):
+            n_picks = find_thirds(work, only_fresh, trial, match(work, only_fresh, trial, whole())[0], is_open, picks)[
+                0
+            ]
+        is_picked = n_picks <= _MOST_PICKS
+        for k in range(n_picks if is_picked else 1):
+            focus, needed = whole(), 0
+            if is_picked:
+                first, second = spread_of(evidence_of(picks[k]))
+                focus, needed = focus_on(Vec(picks[k].z_x, picks[k].z_y, 0.0), first, second), picks[k].id
+            n_matches, has_all = match(work, everything, trial, focus)
+            count, was_whole = find_thirds(work, everything, trial, n_matches, is_open, thirds)
+            choose_seeds(trial, thirds[:count], limits, best, needed)
+            is_whole &= has_all and was_whole
+        cut_short += not is_whole
+    return seeds, cut_short
