@@ -96,7 +96,7 @@ def helper(function: Function) -> Function:
     return _for_kernels(function, _HELPER)
 
 
-def inline_operator(operation: Callable[..., Any], select: Callable[[Any, Any], Any]) -> None:
+def inline_operator(operation: Callable[..., Any], select: Callable[..., Any]) -> None:
     """Let kernels apply an operator to new types: `select` returns a function for those that it knows, else None."""
     overload(operation, strict=False, jit_options=_INLINE)(select)
 

@@ -15,10 +15,10 @@ from worker.linking.ladder._rung5_follow import sign_tracklets
 from worker.linking.odds import _ranging
 from worker.linking.odds.background import log_trials
 from worker.linking.odds.population import FAMILIES, attributable_density, phase_density
-from worker.linking.orbits.least_squares import _weigh_eccentricity
+from worker.linking.orbits.least_squares import _weigh_eccentricity, condense
 from worker.linking.sky import _gate
 from worker.linking.sky.attributable import attributable
-from worker.linking.sky.catalogue import Catalogue
+from worker.linking.sky.catalogue import DETECTION, Catalogue
 
 ELEMENTS = {
     "belt": (2.7, 0.1, 0.1),
@@ -115,8 +115,8 @@ def test_the_gates_first_test_loses_nothing_that_its_second_holds():
 def test_the_signature_index_reads_nearly_all_that_brute_force_matches():
     linker, _ = simulated(objects=0, unrelated=3000)
     signatures = sign_tracklets(linker.catalogue.tracklets, np.arange(1, 3001))
-    index, lanes = _tiling.index_signatures(signatures), np.empty((2, _screen.LANES), np.float32)
-    matches = _signatures.Matches(*lanes, np.empty(9000, np.int64), np.empty(9000))
+    index, lanes = _tiling.index_signatures(signatures), np.empty(_screen.LANES, np.float32)
+    matches = _signatures.Matches(np.empty(_screen.LANES, np.int64), lanes, np.empty(9000, np.int64), np.empty(9000))
     n_expected = n_got = 0
     for a in signatures.view(np.recarray)[::400]:
         b = {name: signatures[name].astype(float) for name in signatures.dtype.names}
@@ -159,3 +159,14 @@ def test_the_eccentricity_priors_derivatives():
     at = np.array(eccentricity_vector(state_of(state)))
     slopes = [(np.array(eccentricity_vector(state_of(state + 1e-9 * unit))) - at) / 1e-9 for unit in np.eye(6)]
     assert system == pytest.approx(np.column_stack([*slopes, at]) / 0.5, rel=1e-4, abs=1e-5)
+
+
+@pytest.mark.parametrize("seconds", [5.0, 40.0, 3600.0])
+def test_a_tracklet_s_rate_is_weighed_by_its_own_span_however_short(seconds):
+    sigma, detections = 1e-6, np.zeros(2, DETECTION)
+    detections["t"] = 58_000.123 + np.array([0.0, seconds / 86_400])
+    detections["sigma_east"] = detections["sigma_north"] = sigma
+    equations, rows = np.zeros((2, 2, 7)), np.zeros((1, 4, 7))
+    equations[1, 0, 6] = 3 * sigma
+    condense(detections, np.ones(2, bool), np.zeros(2, np.int64), equations, rows, np.empty(1))
+    assert rows[0, 2, 6] == pytest.approx(3 / np.sqrt(2), rel=1e-4)

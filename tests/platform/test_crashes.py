@@ -153,7 +153,7 @@ def test_so_does_a_rerun_of_the_papers_method(survey, engine, family, tmp_path):
 
 
 def test_a_run_goes_on_past_a_block_that_always_fails(survey, linked, engine, database_url, arclink):
-    fault = "ALTER TABLE blocks ADD CONSTRAINT fault CHECK (id > 1 OR seconds IS NULL OR error IS NOT NULL)"
+    fault = "ALTER TABLE blocks ADD CONSTRAINT fault CHECK (stage <> 'match' OR seconds IS NULL OR error IS NOT NULL)"
     with engine.begin() as connection:
         connection.execute(text(fault))
     assert arclink("link", survey, "--no-deep", "--workers", 1, "--database", database_url).code == 1

@@ -1,5 +1,6 @@
 """docker-compose.yml without Docker: its schema, and its own commands as plain processes on Debian's PostgreSQL."""
 
+import json
 import os
 import re
 import subprocess
@@ -30,8 +31,9 @@ def soon():
 
 
 def read_services(**variables):
-    source = re.sub(r"\$\{(\w+):[-?]([^}]*)\}", lambda match: variables.get(match[1], match[2]), COMPOSE.read_text())
-    return yaml.safe_load(source)["services"]
+    """Like Compose, it fills in variables after parsing: YAML itself would read 21:16:08 as a number."""
+    parsed = json.dumps(yaml.safe_load(COMPOSE.read_text())["services"])
+    return json.loads(re.sub(r"\$\{(\w+):[-?]([^}]*)\}", lambda match: variables.get(match[1], match[2]), parsed))
 
 
 def test_the_compose_file_is_valid_and_has_no_secret():

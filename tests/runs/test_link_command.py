@@ -57,10 +57,10 @@ def test_a_mistake_is_one_line(arclink, database_url, arguments, cause):
 
 def test_a_time_limit_stops_cleanly_and_the_next_run_goes_on(arclink, database_url, tmp_path):
     """The limit is over before the ingest is."""
-    simulate(Plan(objects=40, unrelated=200)).write(tmp_path)
+    simulate(Plan(objects=40, unrelated=1200)).write(tmp_path)
     result = arclink("link", "tracklets.obs.gz", "--time-limit", "0.001s", "--workers", 1, "--database", database_url)
     assert result.code == 0 and "Stopped at the time limit" in result.stdout
-    assert "Backlog: rung 2 (3-cycles of anchors) for 400 tracklets; anchors is begun" in result.stdout
+    assert "Backlog: rung 2 (3-cycles of anchors) for 1,400 tracklets; anchors is begun" in result.stdout
     result, score = link_and_score(arclink, database_url, tmp_path, "--time-limit", "1h30m")
     assert score["completeness"] > 0.9 and "Backlog" not in result.stdout and "Finding anchors" in result.stdout
 

@@ -10,9 +10,7 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.astro.compiled import Bools, Ints
-from app.db._columns import read_arrays
 from app.db.tables.graph import edges
-from app.db.tables.orbits import members, orbits
 from app.db.tables.runs import steps
 from worker.jobs._stage import Tally
 from worker.jobs.arrays import read_edges, write_cycles, write_edges
@@ -47,15 +45,6 @@ def open_tracklets(context: RunContext) -> Bools:
     return context.linker.catalogue.searchable & ~context.closed
 
 
-def _secure_orbits(context: RunContext) -> Ints:
-    """By id: its secure orbit, or 0."""
-    query = select(*members.c["tracklet_id", "orbit_id"]).join(orbits).where(orbits.c.grade == "secure")
-    ids, orbit_ids = read_arrays(context.connection, query.where(members.c.tracklet_id <= context.last_id))
-    orbit_of = np.zeros(context.last_id + 1, np.int64)
-    orbit_of[ids] = orbit_ids
-    return orbit_of
-
-
 def open_anchors(context: RunContext, for_other_years: Callable[[Ints, Ints], Bools] | None = None) -> Edges:
     """The step's anchors, in order of (i, j): those between open tracklets that no secure orbit holds together.
 
@@ -64,7 +53,7 @@ def open_anchors(context: RunContext, for_other_years: Callable[[Ints, Ints], Bo
     """
 
     def choose() -> Arrays:
-        anchors, is_open, orbit_of = _all_anchors(context), open_tracklets(context), _secure_orbits(context)
+        anchors, is_open, orbit_of = _all_anchors(context), open_tracklets(context), context._holdings.secure_orbit
         i, j = anchors["i"].copy(), anchors["j"].copy()
         is_chosen = is_open[i] & is_open[j]
         is_within = is_chosen & (orbit_of[i] != 0) & (orbit_of[i] == orbit_of[j])

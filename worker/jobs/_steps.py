@@ -1,7 +1,7 @@
 """Steps. A step is one stage for one window of the backlog: it is planned, its blocks run, and it is settled.
 
-A step that a limit interrupts keeps its proposals and its closed tracklets. If the next step takes up the same work
-it inherits both, so that where a run stopped leaves no trace in the linkages.
+A step that a limit interrupts keeps its proposals, and what the orbits held as it began. If the next step takes up the
+same work it inherits both, so that where a run stopped leaves no trace in the linkages.
 """
 
 import time
@@ -17,7 +17,7 @@ from app.db.tables.runs import blocks, runs, steps
 from worker.jobs._agenda import Item
 from worker.jobs._proposals import read_proposals
 from worker.jobs.blocks import Block
-from worker.jobs.context import RunContext, Step, _packed_mask
+from worker.jobs.context import RunContext, Step
 from worker.jobs.settle import Settlement
 from worker.jobs.stages import STAGES
 
@@ -36,7 +36,7 @@ def latest_step(connection: Connection) -> Step | None:
 
 
 def _inherit(connection: Connection, item: Item) -> bytes | None:
-    """The closed tracklets of the interrupted step that this one continues, if it does."""
+    """The packed holdings of the interrupted step that this one continues, if it does."""
     previous = latest_step(connection)
     if previous is None or not previous.postponed:
         return None
@@ -70,7 +70,7 @@ def begin_step(connection: Connection, run: Run, item: Item) -> bool:
         connection.execute(update(runs).where(runs.c.id == run.id).values(stage=item.stage))
     elif closed:
         connection.execute(delete(proposals))
-    closed = _packed_mask(context.closed) if planned else None
+    closed = context._holdings.packed() if planned else None
     connection.execute(
         update(steps).where(steps.c.id == step.id).values(closed=closed, seconds=time.process_time() - started)
     )

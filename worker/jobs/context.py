@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,7 +14,7 @@ from sqlalchemy import Connection, Engine, Row, Select, select
 
 from app.astro.compiled import Bools
 from app.db._backlog import Window
-from app.db._columns import read_ids
+from app.db._columns import read_arrays, read_ids
 from app.db.runs import Run
 from app.db.tables.orbits import members, orbits, vetoes
 from app.db.tables.runs import reopened, steps
@@ -31,12 +31,19 @@ _STEP_SHELF = "step"
 _step_shelves: WeakKeyDictionary[Engine, Shelf] = WeakKeyDictionary()  # of the latest step that this process saw
 
 
-def _packed_mask(mask: Bools) -> bytes:
-    return zlib.compress(np.packbits(mask).tobytes(), level=1)
+class _Holdings(NamedTuple):
+    """What the stored orbits held as a step began, by tracklet id."""
 
+    closed: Bools
+    secure_orbit: NDArray[np.int32]  # its id, or 0
 
-def _unpacked_mask(packed: bytes, length: int) -> Bools:
-    return np.unpackbits(np.frombuffer(zlib.decompress(packed), np.uint8), count=length).view(np.bool_)
+    def packed(self) -> bytes:
+        return zlib.compress(self.closed.tobytes() + self.secure_orbit.astype("<i4").tobytes(), level=1)
+
+    @classmethod
+    def unpacked(cls, packed: bytes, length: int) -> "_Holdings":
+        data = zlib.decompress(packed)
+        return cls(np.frombuffer(data, np.bool_, length), np.frombuffer(data, "<i4", length, offset=length))
 
 
 class Vetoes:
@@ -138,20 +145,30 @@ class RunContext(Context):
         """By id: new or reopened since the stage last covered these ids. In the backlog, newer ones may be done."""
         return self._shelf.private("fresh", self._read_fresh).copy()
 
-    def _read_closed(self) -> Bools:
+    def _read_holdings(self) -> _Holdings:
         if self._step and (packed := self.connection.scalar(select(steps.c.closed).where(steps.c.id == self._step.id))):
-            return _unpacked_mask(packed, self.last_id + 1)
-        settled = (
-            [orbits.c.n_tracklets >= PAPER_MIN_TRACKLETS]
+            return _Holdings.unpacked(packed, self.last_id + 1)
+        is_secure = orbits.c.grade == "secure"
+        is_settled = (
+            orbits.c.n_tracklets >= PAPER_MIN_TRACKLETS
             if self.settings.method == "paper"
-            else [orbits.c.n_nights >= 4, orbits.c.grade == "secure"]
+            else is_secure & (orbits.c.n_nights >= 4)
         )
-        return self._mask(select(members.c.tracklet_id).join(orbits).where(*settled))
+        query = select(*members.c["tracklet_id", "orbit_id"], is_secure.label("secure"), is_settled.label("settled"))
+        query = query.join(orbits).where(members.c.tracklet_id <= self.last_id)
+        ids, orbit_ids, secure, settled = read_arrays(self.connection, query)
+        holdings = _Holdings(np.zeros(self.last_id + 1, np.bool_), np.zeros(self.last_id + 1, np.int32))
+        holdings.closed[ids], holdings.secure_orbit[ids] = settled, orbit_ids * secure
+        return holdings
+
+    @property
+    def _holdings(self) -> _Holdings:
+        return self._shelf.private("holdings", self._read_holdings)
 
     @cached_property
     def closed(self) -> Bools:
         """By id: as the step began, in a linkage that leaves no doubt, so that no search starts from it."""
-        return self._shelf.private("closed", self._read_closed).copy()
+        return self._holdings.closed.copy()
 
     @property
     def deep_fresh(self) -> Bools:

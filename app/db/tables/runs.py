@@ -50,7 +50,7 @@ steps = Table(
     Column("stage", Text, nullable=False),
     *(Column(name, Integer, nullable=False) for name in _WINDOW),
     Column("started_at", DateTime(timezone=True), nullable=False, server_default=func.clock_timestamp()),
-    Column("closed", LargeBinary),  # a bit for each tracklet as the step began, for as long as a block may need it
+    Column("closed", LargeBinary),  # what orbits held as the step began, for as long as a block may need it
     Column("postponed", Integer, nullable=False, server_default="0"),  # blocks that went back to the backlog
     Column("found", Integer, nullable=False, server_default="0"),  # linkages that its settling created or changed
     Column("seconds", Double, nullable=False, server_default="0"),  # processor time of planning and settling

@@ -33,6 +33,7 @@ _GATE_CHI2 = 24.0  # four degrees of freedom, with room for a cloud's bending
 _MOST_FITS = 400  # for one band and direction in time; a belt tracklet in the whole ITF needs about a tenth of this
 _FEWEST_FITS = 30  # for a band with next to no share of the prior
 _CROWDED = 2000.0  # trials a night; in a sparser sky, orbits that much less likely can still make an anchor
+_LOOSE = 0.3  # sigma of the log distance; the window alone gives 0.4
 _CONVINCING = 6.0  # log odds
 _ENOUGH = 3  # convincing anchors on one night, or nights with one; that many leave no doubt of closing a 3-cycle
 
@@ -97,6 +98,18 @@ def _circular_start(first: Attributable, second: Attributable, rho: float) -> Ra
 
 
 @helper
+def _likeliest_family(work: _Work, i: int, j: int, guess: Range) -> Family:
+    """Where a fit leaves the distance loose, it may have stopped between two solutions; so both sides are tried."""
+    first = best = fit_family(work.tracklets, work.background, i, j, guess, work.limits.chi2)
+    if first.log_odds > -math.inf and first.fit.along_rho.log_rho > _LOOSE:
+        for side in (-1, 1):
+            start = Range(first.fit.best.log_rho + 2 * side * _LOOSE, first.fit.best.rho_dot)
+            other = fit_family(work.tracklets, work.background, i, j, start, work.limits.chi2)
+            best = other if other.log_odds > best.log_odds else best
+    return best
+
+
+@helper
 def _sweep(work: _Work, i: int, sense: int, is_far: bool, fits: int) -> bool:
     """Carry the cloud away from tracklet i, night by night, and fit what it meets. False if the fits ran out."""
     sky, cloud, start, limits = work.sky, work.cloud, work.tracklets[i].t, work.limits
@@ -122,7 +135,7 @@ def _sweep(work: _Work, i: int, sense: int, is_far: bool, fits: int) -> bool:
             guess = Range(math.log(rho1), (rho2 - rho1) / (t - start) if abs(t - start) > 0.1 else 0.0)
             if is_far:
                 guess = _circular_start(attributable(work.tracklets[i]), attributable(work.tracklets[j]), rho1)
-            family = fit_family(work.tracklets, work.background, i, j, guess, limits.chi2)
+            family = _likeliest_family(work, i, j, guess)
             if _is_anchor(family, limits):
                 _keep(work, family)
                 convincing += family.log_odds > _CONVINCING

@@ -23,19 +23,24 @@ WEIGHTS_SHAPE = (len(DISTANCES), SPEEDS)
 
 
 @helper
-def weigh_bands(a: Attributable, weights: Floats, shares: Floats) -> None:
-    """Fill in the ranging grid's weights, and each band's share of them: NaN where no orbit is possible."""
+def weigh_bands(a: Attributable, weights: Floats, shares: Floats) -> float:
+    """Fill in the ranging grid's weights, and each band's share of them: NaN where no orbit is possible.
+
+    Returns the part of `density` that the grid holds.
+    """
     fill_weights(a, weights)
-    total = 0.0
+    total = on_grid = 0.0
     for band in range(BANDS):
         weight = 0.0
         for row in range(_FIRST_ROWS[band], _FIRST_ROWS[band + 1]):
             for k in range(weights.shape[1]):
+                on_grid += weights[row, k]
                 weights[row, k] *= _SMALL_ONES[row]
                 weight += weights[row, k]
         shares[band], total = weight, total + weight
     for band in range(BANDS):
         shares[band] /= total
+    return on_grid
 
 
 @inline

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app.astro._prefetch import prefetch
 from app.astro.compiled import Bools, Floats, Ints, helper, inline, kernel
 from app.astro.vectors import Vec, norm
 from worker.linking.integrals.edges import SAME_NIGHT
@@ -37,9 +38,10 @@ from worker.linking.ladder._signatures import (
     id_at,
     sighted,
     sign,
+    time_at,
 )
 from worker.linking.ladder._thirds import FAR_SIDE, NEAR_SIDE, ON_TIME, Thirds, Trial, try_third
-from worker.linking.odds.background import log_density, log_trials
+from worker.linking.odds.background import _fewest_trials, log_density, log_trials
 from worker.linking.odds.population import absolute_magnitude, log_brightness_ratio, log_misfit
 
 _MOST_MATCHES = 40_000  # of one anchor, those that agree best; a short one has about 5% of all tracklets
@@ -62,11 +64,11 @@ class Work(NamedTuple):
 
 @kernel
 def new_work() -> Work:
-    of_tiles, lanes = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    tiles, lanes = np.empty(LANES, np.int64), np.empty(LANES, np.float32)
     return Work(
         np.empty(CLOUD_SIZE),
         np.empty(1, SIGNATURE),
-        Matches(of_tiles, lanes, np.empty(_MOST_MATCHES, np.int64), np.empty(_MOST_MATCHES)),
+        Matches(tiles, lanes, np.empty(_MOST_MATCHES, np.int64), np.empty(_MOST_MATCHES)),
         np.zeros(LANES_SIZE, np.float32),
         np.empty(FIT_SHAPE),
         np.empty(_MOST_FITS * 3 // 2, _SHORTLISTED),
@@ -95,11 +97,20 @@ def _result(lanes: Singles, field: int, lane: int) -> float:
     return np.float64(lanes[place_of(field, lane)])
 
 
+@inline
+def _may_reach(trial: Trial, index: SignatureIndex, place: int, lanes: Singles, lane: int, odds: float) -> bool:
+    """A bound on the first terms of `_estimate`, which needs no logarithm and nothing but the index."""
+    t = time_at(index, place)
+    misfit = (1 + _result(lanes, CHI2, lane) / 16) ** 10  # one over the exponential of `log_misfit`
+    chance = index.densities[place] * _fewest_trials(trial.background, t, gap_to(trial.family, t))
+    return bool(_result(lanes, PEAK, lane) > odds * chance * misfit)
+
+
 @helper
 def _estimate(trial: Trial, index: SignatureIndex, place: int, lanes: Singles, lane: int, least: float) -> float:
     """The screen's estimate of a third's log odds. The dearer terms are added only if it can reach `least`."""
     tracklet, family = id_at(index.ids, place), trial.family
-    gap = gap_to(family, EPOCH + index.sights[place, -1])
+    gap = gap_to(family, time_at(index, place))
     log_odds = (
         index.log_bonus[place] + math.log(_result(lanes, PEAK, lane)) + log_misfit(_result(lanes, CHI2, lane), 4.0)
     )
@@ -134,22 +145,23 @@ def _make_shortlist(work: Work, index: SignatureIndex, trial: Trial, n: int, is_
     for first in range(0, n, LANES):
         places = work.matches.places[first : min(first + LANES, n)]
         _load(index.sights, places, lanes)
+        for place in work.matches.places[first + LANES : min(first + 2 * LANES, n)]:
+            prefetch(index.sights[place])
+            prefetch(index.densities[place : place + 1])
         for side in (FAR_SIDE, NEAR_SIDE):
             if side == NEAR_SIDE and not has_near_side:
                 break
             screen(model, side, lanes)
-            for lane in range(len(places)):
-                if not (_result(lanes, CHI2, lane) < _SCREEN_CHI2 and _result(lanes, RHO, lane) > 0):
+            odds = math.exp(least - _LEEWAY)
+            for lane, place in enumerate(places):
+                fits = _result(lanes, CHI2, lane) < _SCREEN_CHI2 and _result(lanes, RHO, lane) > 0
+                if not (fits and _may_reach(trial, index, place, lanes, lane, odds) and is_open[index.ids[place]]):
                     continue
                 row = work.shortlist[count]
-                row.place, row.side, row.z_x, row.z_y = (
-                    places[lane],
-                    side,
-                    _result(lanes, Z_X, lane),
-                    _result(lanes, Z_Y, lane),
-                )
-                row.log_odds = _estimate(trial, index, places[lane], lanes, lane, least)
-                count += row.log_odds > least and is_open[index.ids[places[lane]]]
+                row.place, row.side = place, side
+                row.z_x, row.z_y = _result(lanes, Z_X, lane), _result(lanes, Z_Y, lane)
+                row.log_odds = _estimate(trial, index, place, lanes, lane, least)
+                count += row.log_odds > least
                 if count == len(work.shortlist):
                     count, least = _shorten(work.shortlist, count, least)
     count, least = _shorten(work.shortlist, count, least)

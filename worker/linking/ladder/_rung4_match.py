@@ -25,9 +25,9 @@ from worker.linking.ladder._seeds import (
     log_doubt,
     log_part,
 )
-from worker.linking.ladder._signatures import EPOCH, SIGNATURE, SignatureIndex, Signatures, id_at, put_sight, sign
+from worker.linking.ladder._signatures import SIGNATURE, SignatureIndex, Signatures, id_at, put_sight, sign, time_at
 from worker.linking.ladder._thirds import THIRD, Trial, start_at
-from worker.linking.odds.background import Background
+from worker.linking.odds.background import Background, log_density
 from worker.linking.sky.attributable import Attributable, Sight, Tracklets
 
 _LIKELY = 0.0  # log odds of an anchor, to be in the index
@@ -56,6 +56,7 @@ def _sign_anchors(tracklets: Tracklets, background: Background, anchors: Edges, 
         put_sight(_sharpened(family.pair.first, cloud, vec_of(earth_velocities[n])), row)
         row.id, row.partner, row.gap = family.i, family.j, _gap_of(family)
         row.log_bonus = log_part(family)
+        row.density = math.exp(log_density(tracklets, background, family.i) - row.log_bonus)
         count += sign(cloud, family.pair.first, 1.0, row)
     return signatures[:count]
 
@@ -100,8 +101,7 @@ def matching_seeds(
         (n_matches, has_all), kept = match(work, index, trial, whole()), 0
         for k in range(n_matches):
             places[kept] = place = places[k]
-            is_other_year = gap_to(family, EPOCH + index.sights[place, -1]) > APPARITION
-            kept += is_other_year and _leads(family, index, place, fresh)
+            kept += _leads(family, index, place, fresh) and gap_to(family, time_at(index, place)) > APPARITION
         count, is_whole = find_thirds(work, index, trial, kept, is_open, thirds)
         best = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)]
         clear(best, limits.seed)

@@ -38,12 +38,12 @@ def sign_tracklets(tracklets: Tracklets, ids: Ints) -> Signatures:
     signatures, count = np.zeros(BANDS * len(ids), SIGNATURE), 0
     for tracklet in ids:
         a = attributable(tracklets[tracklet])
-        weigh_bands(a, weights, shares)
+        on_grid = weigh_bands(a, weights, shares)
         for band in range(DISTANT_BAND):
             if shares[band] >= _LEAST_SHARE:
                 sample_band(a, weights, band, _LEAST_WEIGHT, cloud)
                 put_sight(a, signatures[count])
-                signatures[count].id = tracklet
+                signatures[count].id, signatures[count].density = tracklet, on_grid
                 count += sign(cloud, a, 0.0, signatures[count])
     return signatures[:count]
 
@@ -73,9 +73,8 @@ def following_seeds(
         best, n_picks, is_whole = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)], len(picks), True
         clear(best, limits.seed)
         if not (fresh[family.i] or fresh[family.j]):
-            n_picks = find_thirds(work, only_fresh, trial, match(work, only_fresh, trial, whole())[0], is_open, picks)[
-                0
-            ]
+            n_matches = match(work, only_fresh, trial, whole())[0]
+            n_picks = find_thirds(work, only_fresh, trial, n_matches, is_open, picks)[0]
         is_picked = n_picks <= _MOST_PICKS
         for k in range(n_picks if is_picked else 1):
             focus, needed = whole(), 0

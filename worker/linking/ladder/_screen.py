@@ -23,7 +23,7 @@ from worker.linking.ladder._thirds import Trial, surface_noise
 LANES = 64
 # A sight is one row of these; `lanes` holds them a field at a time, followed by the results.
 SIGHT = ("e", "e", "e", "eta", "eta", "eta", "q", "q", "q", "q_dot", "q_dot", "q_dot", "sigma_rate", "t")
-_SIGMA_RATE, _TIME = 12, 13
+SIGMA_RATE, TIME = 12, 13
 Z_X, Z_Y, CHI2, PEAK, RHO = range(len(SIGHT), len(SIGHT) + 5)
 LANES_SIZE = (RHO + 1) * LANES
 Singles = NDArray[np.float32]
@@ -258,7 +258,7 @@ def _step(model: Model, side: Single, lanes: Singles) -> None:
     for lane in range(LANES):
         e, eta = _on(model.axes, _vec(lanes, 0, lane)), _on(model.axes, _vec(lanes, 3, lane))
         q, q_dot = _on(model.axes, _vec(lanes, 6, lane)), _on(model.axes, _vec(lanes, 9, lane))
-        x, y, dt = lanes[place_of(Z_X, lane)], lanes[place_of(Z_Y, lane)], lanes[place_of(_TIME, lane)] - model.t
+        x, y, dt = lanes[place_of(Z_X, lane)], lanes[place_of(Z_Y, lane)], lanes[place_of(TIME, lane)] - model.t
         o, by_x, by_y = _elements(model.cubics, x, y)
         at, b2 = _cross_surface(o, e, eta, q, side), max(_ONE - o.k**2 - o.h**2, _LEAST_B2)
         b = math.sqrt(b2)
@@ -266,7 +266,7 @@ def _step(model: Model, side: Single, lanes: Singles) -> None:
         miss = Vec(at.r.z - o.tilt_x * at.r.x - o.tilt_y * at.r.y, *_in_sky(e, at.v - q_dot - at.rho * eta))
         (u, phase_u), (v, phase_v) = _along(o, by_x, at, n_dt, b2), _along(o, by_y, at, n_dt, b2)
 
-        w = _weights(model, at, lanes[place_of(_SIGMA_RATE, lane)])
+        w = _weights(model, at, lanes[place_of(SIGMA_RATE, lane)])
         uu, uv, vv = _weighted(w, u, u) + _ONE, _weighted(w, u, v), _weighted(w, v, v) + _ONE
         pull_u, pull_v, inverse = _weighted(w, u, miss) + x, _weighted(w, v, miss) + y, _ONE / (uu * vv - uv * uv)
         step_x, step_y = (uv * pull_v - vv * pull_u) * inverse, (uv * pull_u - uu * pull_v) * inverse

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app.astro._prefetch import prefetch
 from app.astro.compiled import Floats, Ints, helper, inline
 from app.astro.constants import TAU
 from app.astro.kepler import wrapped
 from app.astro.vectors import Vec, cross, dot
 from worker.linking.ladder._cloud import SAMPLES, VARIANCE_SHARE, Cloud, sample
-from worker.linking.ladder._screen import LANES, SIGHT
+from worker.linking.ladder._screen import LANES, SIGHT, SIGMA_RATE, TIME
 from worker.linking.maths.algebra import Symmetric3
 from worker.linking.maths.equinoctial import is_bound, orbit_of
 from worker.linking.odds.population import POLE, absolute_magnitude
@@ -34,7 +35,7 @@ _EQUINOX = Vec(1.0, 0.0, 0.0)
 # dt^2 var_n. Times are days after EPOCH.
 COMPARED = ("x", "y", "z", "xx", "xy", "xz", "yy", "yz", "zz", "t", "longitude", "var_l", "h_mag", "var_h")
 SIGNATURE = np.dtype(
-    [(name, np.float32) for name in (*COMPARED, "n", "cov_ln", "var_n", "gap", "log_bonus")]
+    [(name, np.float32) for name in (*COMPARED, "n", "cov_ln", "var_n", "gap", "log_bonus", "density")]
     + [("id", np.int32), ("partner", np.int32), ("sight", np.float32, len(SIGHT))]
 )
 Signatures = NDArray[Any]
@@ -49,6 +50,7 @@ class SignatureIndex(NamedTuple):
     tiles: NDArray[np.float32]  # [tile, COMPARED by LANES]
     sights: NDArray[np.float32]  # [place, SIGHT]
     ids: NDArray[np.int32]  # of the tracklet that was sighted
+    densities: NDArray[np.float32]  # at most its `density`, over the odds that the partner adds
     partners: NDArray[np.int32]  # its anchor's other tracklet
     gaps: NDArray[np.float32]
     log_bonus: NDArray[np.float32]  # log odds that the partner adds
@@ -60,11 +62,16 @@ def id_at(ids: NDArray[np.int32], place: int) -> Any:
     return np.int64(ids[place])
 
 
+@inline
+def time_at(index: SignatureIndex, place: int) -> float:
+    return EPOCH + np.float64(index.sights[place, TIME])
+
+
 @helper
 def put_sight(a: Attributable, row: Any) -> None:
     for part, (x, y, z) in enumerate(a.sight):
         row.sight[3 * part], row.sight[3 * part + 1], row.sight[3 * part + 2] = x, y, z
-    row.sight[-2], row.sight[-1] = rate_sigma(a), a.t - EPOCH
+    row.sight[SIGMA_RATE], row.sight[TIME] = rate_sigma(a), a.t - EPOCH
 
 
 @inline
@@ -75,7 +82,8 @@ def sighted(tracklets: Tracklets, index: SignatureIndex, place: int) -> Attribut
         return a
     eta = Vec(np.float64(row[3]), np.float64(row[4]), np.float64(row[5]))
     q_dot = Vec(np.float64(row[9]), np.float64(row[10]), np.float64(row[11]))
-    return Attributable(a.t, Sight(a.sight.e, eta, a.sight.q, q_dot), a.sigma_position, np.float64(row[-2]), a.v_mag)
+    sight = Sight(a.sight.e, eta, a.sight.q, q_dot)
+    return Attributable(a.t, sight, a.sigma_position, np.float64(row[SIGMA_RATE]), a.v_mag)
 
 
 @inline
@@ -168,8 +176,8 @@ def _compare(a: Any, tile: NDArray[np.float32], chi2: NDArray[np.float32]) -> No
 class Matches(NamedTuple):
     """Work space, and the result of `find_matches`."""
 
-    of_tiles: NDArray[np.float32]  # chi-squares, by lane
-    lanes: NDArray[np.float32]
+    tiles: Ints  # LANES of them
+    lanes: NDArray[np.float32]  # chi-squares
     places: Ints
     chi2: Floats
 
@@ -183,21 +191,42 @@ def _thinned(matches: Matches, count: int, limit: float) -> int:
     return kept
 
 
+@inline
+def _list_tiles(index: SignatureIndex, signature: Any, group: int, matches: Matches) -> int:
+    """Put in `matches.tiles` those of a group of LANES whose summaries agree with the signature; return how many."""
+    _compare(signature, index.summaries[group], matches.lanes)
+    count = 0
+    for lane in range(min(LANES, len(index.tiles) - group * LANES)):
+        matches.tiles[count] = group * LANES + lane
+        count += not matches.lanes[lane] > _TILE_CHI2
+    return count
+
+
+@inline
+def _count_below(chi2: NDArray[np.float32], limit: float) -> int:
+    count = 0
+    for lane in range(len(chi2)):
+        count += chi2[lane] < np.float32(limit)
+    return count
+
+
 @helper
 def find_matches(index: SignatureIndex, signature: Any, matches: Matches) -> tuple[int, bool]:
     """The number of signatures that agree with this one, and whether that is all: where room ends, the best stay."""
     count, limit = 0, _MAX_CHI2
-    for number in range(len(index.tiles)):
-        if number % LANES == 0:
-            _compare(signature, index.summaries[number // LANES], matches.of_tiles)
-        if matches.of_tiles[number % LANES] > _TILE_CHI2:
-            continue
-        _compare(signature, index.tiles[number], matches.lanes)
-        while count + LANES >= len(matches.places):
-            limit = 0.85 * limit - 0.01
-            count = _thinned(matches, count, limit)
-        for lane in range(min(LANES, len(index.ids) - number * LANES)):
-            chi2 = matches.lanes[np.uint64(lane)]
-            matches.places[np.uint64(count)], matches.chi2[np.uint64(count)] = number * LANES + lane, chi2
-            count += chi2 < limit
+    for group in range(len(index.summaries)):
+        n_tiles = _list_tiles(index, signature, group, matches)
+        for k in range(n_tiles):
+            number = matches.tiles[k]
+            prefetch(index.tiles[matches.tiles[min(k + 1, n_tiles - 1)]])
+            _compare(signature, index.tiles[number], matches.lanes)
+            if _count_below(matches.lanes, limit) == 0:
+                continue
+            while count + LANES >= len(matches.places):
+                limit = 0.85 * limit - 0.01
+                count = _thinned(matches, count, limit)
+            for lane in range(min(LANES, len(index.ids) - number * LANES)):
+                chi2 = matches.lanes[np.uint64(lane)]
+                matches.places[np.uint64(count)], matches.chi2[np.uint64(count)] = number * LANES + lane, chi2
+                count += chi2 < limit
     return count, limit == _MAX_CHI2

@@ -48,5 +48,5 @@ def index_signatures(signatures: Signatures) -> SignatureIndex:
     tiles = np.empty((-(-len(order) // LANES), len(COMPARED) * LANES), np.float32)
     for field, name in enumerate(COMPARED):
         tiles[:, field * LANES : (field + 1) * LANES] = _tiled(signatures[name][order])
-    by_place = (signatures[name][order] for name in ("sight", "id", "partner", "gap", "log_bonus"))
+    by_place = (signatures[name][order] for name in ("sight", "id", "density", "partner", "gap", "log_bonus"))
     return SignatureIndex(_summaries(tiles), tiles, *by_place)

@@ -80,6 +80,12 @@ def _within(before: Floats, night: int, gap: float) -> float:
     return before[int(min(day + gap + 1.5, len(before) - 1))] - before[int(max(day - gap + 0.5, 0))]
 
 
+@inline
+def _fewest_trials(background: Background, t: float, gap: float) -> float:
+    """A lower bound on the trials of any tracklet at this time."""
+    return _within(background.tracklets_before, int(t), max(gap - 2.0, 0.0)) if gap > 2 else 1.0
+
+
 @helper
 def _per_night(tracklets: Tracklets, background: Background, tracklet: int) -> float:
     """How many tracklets a night would have if the whole sky were as crowded as this one's field.

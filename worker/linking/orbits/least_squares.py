@@ -170,12 +170,13 @@ def condense(
     """
     total, count, mean_t, spread = np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows))
     for k in range(len(detections)):
-        if used[k]:
-            member, weight = owner[k], _weight(detections[k])
-            lead = detections[k].t - mean_t[member]
-            total[member], count[member] = total[member] + weight, count[member] + 1
-            mean_t[member] += lead * weight / total[member]
-            spread[member] += weight * lead * (detections[k].t - mean_t[member])
+        member, weight = owner[k], _weight(detections[k]) * used[k]
+        total[member], count[member] = total[member] + weight, count[member] + used[k]
+        mean_t[member] += weight * detections[k].t
+    for member in range(len(rows)):
+        mean_t[member] /= total[member]
+    for k in range(len(detections)):
+        spread[owner[k]] += _weight(detections[k]) * used[k] * (detections[k].t - mean_t[owner[k]]) ** 2
     for k in range(len(detections)):
         if used[k]:
             member, weight = owner[k], _weight(detections[k])
