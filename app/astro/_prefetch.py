@@ -31,7 +31,7 @@ def prefetch(row: NDArray[Any]) -> None:
 
 def _prefetch_lines(row: NDArray[Any]) -> None:
     for offset in range(0, row.nbytes, _LINE):
-        _prefetch_address(row.ctypes.data + offset)
+        _prefetch_address(row.ctypes.data + offset)  # type: ignore[call-arg]  # numba supplies the first
 
 
 inline_operator(prefetch, lambda row: _prefetch_lines)

@@ -31,7 +31,7 @@ class LinkingSettings(BaseModel):
     min_anchor_log_odds: float = Field(-3.0, description="auto: the least log odds of an anchor.")
     min_edge_log_ratio: float = Field(4.0, description="auto: the least log likelihood ratio of an all-pairs edge.")
     min_third_log_odds: float = Field(
-        -10.0, description="auto: the least log odds of an anchor with a third, to look for a fourth."
+        -7.5, description="auto: the least log odds of an anchor with a third, to look for a fourth."
     )
     min_seed_log_odds: float = Field(-2.0, description="auto: the least log odds of a set that gets an n-body fit.")
     min_orbit_log_odds: float = Field(2.0, description="auto: the least log odds of an orbit that is kept.")

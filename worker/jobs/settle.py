@@ -25,6 +25,10 @@ from worker.linking.orbits.join import MIN_NIGHTS
 
 OrbitClaim = Claim[Proposal]
 
+# Tracklets. A rival's ids are its key, and PostgreSQL refuses a key of more than about 670. A set this large is no
+# chance alignment, but the winner's own object with other copies of its detections.
+_LARGEST_RIVAL = 600
+
 _ADD_RIVALS = text("""
     INSERT INTO rivals SELECT * FROM json_populate_recordset(CAST(NULL AS rivals), CAST(:rows AS json))
     ON CONFLICT DO NOTHING""")
@@ -88,7 +92,7 @@ class Settlement:
 
     def _rivals(self, winners: dict[int, int]) -> Iterator[dict[str, object]]:
         """A row for each loser that has a tracklet of the winner's and one that the winner lacks."""
-        for loser in self.contest.losers:
+        for loser in (loser for loser in self.contest.losers if len(loser.members) <= _LARGEST_RIVAL):
             for holder in {self.contest.holders[k] for k in loser.members if k in self.contest.holders}:
                 if not (holder.members >= loser.members or holder.members <= loser.members):
                     fit = loser.payload or self._rows[loser.orbit_id]

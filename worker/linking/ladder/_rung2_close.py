@@ -69,5 +69,5 @@ def closing_seeds(
             count = try_third(trial, middle, attributable(tracklets[middle]), ON_TIME, CENTRE, 0.0, thirds, count)
         best = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)]
         clear(best, limits.seed)
-        choose_seeds(trial, thirds[:count], limits, best, 0)
+        choose_seeds(trial, thirds[:count], limits, best, 0, 0.0)
     return seeds

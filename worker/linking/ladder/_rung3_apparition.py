@@ -113,5 +113,5 @@ def apparition_seeds(
             is_whole &= was_finished
         best, cut_short = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)], cut_short + (not is_whole)
         clear(best, limits.seed)
-        choose_seeds(trial, work.thirds[:count], limits, best, 0)
+        choose_seeds(trial, work.thirds[:count], limits, best, 0, 0.0)
     return seeds, cut_short

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from app.astro.compiled import Bools, Ints, kernel
+from app.astro.compiled import Bools, Ints, inline, kernel
 from app.astro.vectors import Vec
 from worker.linking.integrals.edges import Edges
 from worker.linking.ladder._bands import BANDS, DISTANT_BAND, WEIGHTS_SHAPE, sample_band, weigh_bands
@@ -29,6 +29,7 @@ from worker.linking.sky.attributable import Tracklets, attributable
 _MOST_PICKS = 3  # fresh thirds of one old anchor; with more, following its whole family again is cheaper
 _LEAST_SHARE = 0.002  # of a tracklet's prior, for a band to be indexed
 _LEAST_WEIGHT = 0.002  # of a band's heaviest cell, for another to be in its cloud
+_FEW_MATCHES = 1500  # which take about as long to screen as one seed takes to fit
 
 
 @kernel
@@ -46,6 +47,16 @@ def sign_tracklets(tracklets: Tracklets, ids: Ints) -> Signatures:
                 signatures[count].id, signatures[count].density = tracklet, on_grid
                 count += sign(cloud, a, 0.0, signatures[count])
     return signatures[:count]
+
+
+@inline
+def _leeway(n_matches: int) -> float:
+    """How far below the limit seeds are still fitted.
+
+    A seed's odds take the planets' pull as noise, so an n-body fit can raise those of a real one by a factor of a
+    thousand. Chance seeds multiply as the limit falls, and this lets their fits grow in step with the search's cost.
+    """
+    return math.log(max(n_matches / _FEW_MATCHES, 1.0))
 
 
 @kernel
@@ -71,7 +82,7 @@ def following_seeds(
             continue
         trial = Trial(tracklets, background, family, start_at(family), limits.third - log_doubt(family))
         best, n_picks, is_whole = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)], len(picks), True
-        clear(best, limits.seed)
+        clear(best, -math.inf)
         if not (fresh[family.i] or fresh[family.j]):
             n_matches = match(work, only_fresh, trial, whole())[0]
             n_picks = find_thirds(work, only_fresh, trial, n_matches, is_open, picks)[0]
@@ -83,7 +94,7 @@ def following_seeds(
                 focus, needed = focus_on(Vec(picks[k].z_x, picks[k].z_y, 0.0), first, second), picks[k].id
             n_matches, has_all = match(work, everything, trial, focus)
             count, was_whole = find_thirds(work, everything, trial, n_matches, is_open, thirds)
-            choose_seeds(trial, thirds[:count], limits, best, needed)
+            choose_seeds(trial, thirds[:count], limits, best, needed, _leeway(n_matches))
             is_whole &= has_all and was_whole
         cut_short += not is_whole
     return seeds, cut_short

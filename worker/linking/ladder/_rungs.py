@@ -18,7 +18,7 @@ from worker.linking.orbits.join import Linker
 from worker.linking.sky.sky_index import SkyIndex
 
 _LEAST_WEIGHT = 1e-3  # of a tracklet's prior
-_TWO_BODY_LEEWAY = 1.0  # by how much a seed's log odds may understate those of its n-body fit
+_TWO_BODY_LEEWAY = 0.5  # by how much a seed's log odds may understate those of its n-body fit
 
 
 def limits_of(linker: Linker) -> Limits:

@@ -102,15 +102,18 @@ def _log_support(thirds: Thirds, k: int, m: int) -> float:
 
 
 @helper
-def choose_seeds(trial: Trial, thirds: Thirds, limits: Limits, best: Seeds, needed: int) -> None:
-    """Put in `best` the likeliest sets that pass the limits. They must have the tracklet `needed`, unless it is 0."""
+def choose_seeds(trial: Trial, thirds: Thirds, limits: Limits, best: Seeds, needed: int, leeway: float) -> None:
+    """Put in `best` the likeliest sets that pass the limits. They must have the tracklet `needed`, unless it is 0.
+
+    Sets with two thirds may fall short by `leeway`.
+    """
     family, doubt, supports = trial.family, log_doubt(trial.family), _MOST_SUPPORTS
-    least = limits.seed
+    least = limits.seed - leeway
     for k in range(len(thirds)):
         a = thirds[k]
         will_do = needed == 0 or a.id == needed
         is_near = is_distant(family) or gap_to(family, a.t) < APPARITION
-        if will_do and (doubt + a.log_odds > least if is_near else log_part(family) + a.log_odds > limits.alone):
+        if will_do and doubt + a.log_odds > limits.seed and (is_near or log_part(family) + a.log_odds > limits.alone):
             keep(family, Vec(a.z_x, a.z_y, 0.0), a.id, 0, doubt + a.log_odds, best)
         for m in range(k):
             b = thirds[m]
