@@ -7,6 +7,7 @@ from sqlalchemy import select, true
 from app.astro.constants import ARCSEC
 from app.astro.elements import element_sigmas
 from app.db.bulk import copy_columns
+from app.db.orbits import MEMBER_IDS
 from app.db.runs import latest_run
 from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import sources
@@ -15,6 +16,8 @@ from app.evaluation.simulation import Plan, simulate
 from app.review.eligibility import _read_sigmas
 from worker.jobs.arrays import write_cycles, write_edges
 from worker.jobs.context import RunContext
+from worker.jobs.records import to_record
+from worker.jobs.settle import Settlement
 from worker.linking.integrals.deep import Cycle
 from worker.linking.integrals.edges import EDGE
 
@@ -37,6 +40,22 @@ def test_stored_orbits_are_their_fits(database):
             assert residuals == pytest.approx(fit.residuals[fit.owner == place] / ARCSEC, abs=0.01)
         alone = element_sigmas(np.array(orbit.state), np.array(orbit.covariance))
         assert sigmas[orbit.id] == pytest.approx((alone.a, alone.q, alone.e, alone.i), rel=1e-3)
+
+
+def test_two_huge_sets_that_compete_are_settled(database):
+    survey = simulate(Plan(objects=1, unrelated=900, seed=1))
+    database.link(survey.obs80(), deep=False)
+    with database.engine.begin() as connection:
+        context = RunContext(connection, latest_run(connection))
+        [orbit] = connection.execute(select(orbits.c.epoch_mjd_tdb, orbits.c.state, MEMBER_IDS.label("ids"))).all()
+        fit = context.linker.fit(orbit.ids, orbit.epoch_mjd_tdb, np.array(orbit.state))
+        record = to_record(context.linker, context.linker.linkage(fit))
+        free = [record.members[0].model_copy(update={"tracklet_id": k}) for k in range(1, 906) if k not in orbit.ids]
+        settlement = Settlement(context, None)
+        for rank, own in ((2.0, free[1:]), (1.0, free[:-1])):
+            settlement.propose([record.model_copy(update={"rank": rank, "members": own})])
+        assert len(settlement.commit()) == 1
+    assert sorted(map(len, database.orbits().values())) == [5, 899]
 
 
 def test_edges_that_are_there_or_given_twice_stay_as_they_are(connection):
