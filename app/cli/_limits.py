@@ -1,4 +1,4 @@
-"""`--time-limit` and `--last-rung`, which `link` and `nightly` share."""
+"""`--time-limit` and `--last-rung`, which the commands that link share."""
 
 import datetime
 import time
@@ -40,6 +40,7 @@ class Budget(NamedTuple):
 
     ends: float | None = None  # on `time.monotonic`
     last_rung: int = ALL_PAIRS_RUNG
+    takes_backlog: bool = True
 
     @classmethod
     def from_flags(cls, time_limit: str | None, last_rung: int | None, deep: bool | None) -> "Budget":
@@ -55,9 +56,9 @@ class Budget(NamedTuple):
     def as_limits(self, connection: Connection) -> _Limits:
         """With the deadline on the database's clock, which the workers of all hosts share."""
         if (left := self.seconds_left()) is None:
-            return _Limits(None, self.last_rung)
+            return _Limits(None, self.last_rung, self.takes_backlog)
         now = connection.execute(select(func.clock_timestamp())).scalar_one()
-        return _Limits(now + datetime.timedelta(seconds=left), self.last_rung)
+        return _Limits(now + datetime.timedelta(seconds=left), self.last_rung, self.takes_backlog)
 
 
 UNLIMITED = Budget()

@@ -9,6 +9,7 @@ COMMANDS = {
         "link": "Ingest files, link the tracklets into orbits and print a summary.",
         "ingest": "Store the observations in files as tracklets.",
         "nightly": "Take a new snapshot of the ITF, link it and report what is new.",
+        "relink": "Search again under this release or other settings, and keep the reviews.",
         "status": "Show counts, backlog, workers, failed jobs and the last nightly run.",
     },
     "Serve and review": {

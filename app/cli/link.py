@@ -32,6 +32,14 @@ _MEMBER_COLUMNS = (
 # The all-pairs search as measured on simulated belt surveys: a pair's time on one core, and the edge rows it leaves.
 _SECONDS_PER_PAIR, _BYTES_PER_PAIR = 2e-6, 0.2
 
+_Deep = Annotated[
+    bool | None,
+    typer.Option(
+        "--deep/--no-deep", help="Search all pairs of unlinked tracklets, or never. Default: while they are few."
+    ),
+]
+_Output = Annotated[Path | None, typer.Option(metavar="CSV", help="Write each linkage's members here.")]
+
 
 class Method(enum.StrEnum):
     AUTO = "auto"
@@ -47,14 +55,9 @@ def command(
         Method | None,
         typer.Option(help="auto is the best; paper is the paper's procedure. Default: the database's, else auto."),
     ] = None,
-    deep: Annotated[
-        bool | None,
-        typer.Option(
-            "--deep/--no-deep", help="Search all pairs of unlinked tracklets, or never. Default: while they are few."
-        ),
-    ] = None,
+    deep: _Deep = None,
     workers: options.Workers = None,
-    output: Annotated[Path | None, typer.Option(metavar="CSV", help="Write each linkage's members here.")] = None,
+    output: _Output = None,
     database: options.Database = None,
     config: options.Config = None,
     time_limit: TimeLimit = None,
@@ -76,11 +79,14 @@ def command(
             runs.check_request(runs.settings_for(connection, settings.linking), deep)
         if files:
             ingest.ingest_and_report(engine, files, settings.ingest)
-        summary = link_until_done(engine, settings, deep=deep, budget=budget)
-        typer.echo(summary)
-        if output:
-            with engine.connect() as connection:
-                output.write_text(members_csv(connection), encoding="utf-8", newline="")
+        _report(engine, link_until_done(engine, settings, deep=deep, budget=budget), output)
+
+
+def _report(engine: Engine, summary: Summary, output: Path | None) -> None:
+    typer.echo(summary)
+    if output:
+        with engine.connect() as connection:
+            output.write_text(members_csv(connection), encoding="utf-8", newline="")
     if summary.failed_blocks:
         raise typer.Exit(1)
 
@@ -139,7 +145,7 @@ def link_until_done(
         request = Request(engine, settings.linking, deep, budget.as_limits(connection))
         run_id = request.make(connection)
         is_deep = deep or runs.settings_for(connection, settings.linking).method == "paper"
-        if run_id and is_deep and budget.last_rung == ALL_PAIRS_RUNG:
+        if run_id and is_deep and budget.last_rung == ALL_PAIRS_RUNG and budget.takes_backlog:
             typer.echo(_deep_estimate(connection, workers or settings.workers or core_count()), err=True)
         latest = runs.latest_run(connection)
         first_run_id = run_id or (latest.id + 1 if latest else 1)  # a queued job may yet start one

@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from app.cli import options
 from app.cli.ingest_output import file_lines, linkage_text, tracklet_text, write_notes
 from app.db import queue
+from app.db._relinks import ADVICE
 from app.db._rungs import backlog_lines, work_lines
 from app.db.connect import describe, open_database, require_existing
 from app.errors import ArclinkError
@@ -105,6 +106,8 @@ def _backlog_rows(backlog: Backlog) -> Iterator[tuple[str, str]]:
     if backlog.run_id:
         done = f"{backlog.blocks_done:,} of {backlog.blocks:,} blocks"
         yield "", f"run {backlog.run_id}, {backlog.stage or 'starting'}: {done}"
+    if backlog.relink:
+        yield "", ADVICE[backlog.relink]
 
 
 def _nightly_rows(run: NightlyRun | None) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,6 @@
-"""Changing orbits. Every change takes `lock_orbits`, raises the version and leaves a row of history."""
+"""Changing orbits. Every change takes `lock_orbits`, and one of members, grade or status raises the version and
+leaves a row of history.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,8 +12,10 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Integer,
+    case,
     cast,
     delete,
+    exists,
     func,
     insert,
     literal,
@@ -26,7 +30,9 @@ from app.db._planning import planning_anew
 from app.db.bulk import _stage, copy_columns
 from app.db.observations import among
 from app.db.records import OrbitRecord
+from app.db.tables.access import proposed_linkages
 from app.db.tables.orbits import members, orbit_history, orbits, rivals, vetoes
+from app.db.tables.review import candidate_events
 
 _ORBITS_LOCK = 0x6172636F  # "arco"
 
@@ -36,6 +42,11 @@ MEMBER_IDS = (
     .correlate(orbits)
     .scalar_subquery()
 )
+# A person proposed the orbit, or decided something about it.
+_HAS_PATRON = exists().where(proposed_linkages.c.orbit_id == orbits.c.id) | exists().where(
+    candidate_events.c.orbit_id == orbits.c.id, candidate_events.c.actor.is_not(None)
+)
+_SAME_FIT = 1e-4  # relative, in a; what is left between two converged fits of the same detections is far less
 _NEXT_VERSION: dict[str, ColumnElement[Any]] = {"version": orbits.c.version + 1, "updated_at": func.clock_timestamp()}
 
 
@@ -120,7 +131,7 @@ def _replace(connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_i
     _vacate(connection, orbit_ids)
     new = _stage(connection, orbits, _fitted_columns(orbit_ids, fits))
     values = {name: new.c[name] for name in ORBIT_COLUMNS} | _NEXT_VERSION
-    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, run_id=run_id))
+    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, run_id=run_id, unconfirmed=False))
     _add_members(connection, orbit_ids, fits)
     for event in set(events.values()):
         _note(connection, (orbit_id for orbit_id in events if events[orbit_id] == event), event, run_id)
@@ -129,6 +140,28 @@ def _replace(connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_i
 def replace_all(connection: Connection, records: Mapping[int, OrbitRecord], run_id: int | None) -> None:
     """Give orbits new fits and members, all at once so that they can trade tracklets."""
     _replace(connection, list(records), Fits.of(list(records.values())), run_id)
+
+
+def _refit_in_place(connection: Connection, orbit_ids: Sequence[int], fits: Fits) -> None:
+    """A relink's fits of the same members, which leave the orbits unconfirmed. Each keeps its lead over its rivals."""
+    if not orbit_ids:
+        return
+    lock_orbits(connection)
+    columns = _fitted_columns(orbit_ids, fits)
+    new = _stage(connection, orbits, columns)
+    its_rivals = update(rivals).where(rivals.c.orbit_id == orbits.c.id, orbits.c.id == new.c.id)
+    connection.execute(its_rivals.values(rank=rivals.c.rank + new.c.rank - orbits.c.rank))
+    has_moved = func.abs(new.c.a - orbits.c.a) > _SAME_FIT * func.abs(orbits.c.a)
+    updated_at = case((has_moved, func.clock_timestamp()), else_=orbits.c.updated_at)
+    values = {name: new.c[name] for name in columns if name != "id"} | {"updated_at": updated_at, "unconfirmed": True}
+    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(values))
+    connection.execute(delete(members).where(among(members.c.orbit_id, orbit_ids)))
+    _add_members(connection, orbit_ids, fits)
+
+
+def _confirm(connection: Connection, orbit_ids: Sequence[int]) -> None:
+    if orbit_ids:
+        connection.execute(update(orbits).where(among(orbits.c.id, orbit_ids)).values(unconfirmed=False))
 
 
 def _set_column(connection: Connection, name: str, by_id: Mapping[int, float]) -> None:

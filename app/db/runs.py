@@ -9,10 +9,10 @@ from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, fun
 from app.db import queue
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members
-from app.db.tables.runs import backlog, blocks, reopened, runs, steps
+from app.db.tables.runs import backlog, blocks, relinks, reopened, runs, steps
 from app.errors import SettingsError
 from app.jobs._stages import ALL_PAIRS_RUNG, STAGE_TABLE
-from app.settings.linking import LinkingSettings
+from app.settings.linking import _SEARCH_VERSION, LinkingSettings
 
 ADVANCE_TASK = "linking.advance"
 BLOCK_TASK = "linking.block"
@@ -60,7 +60,8 @@ def settings_for(connection: Connection, given: LinkingSettings) -> LinkingSetti
         if getattr(given, name) != getattr(stored, name):
             raise SettingsError(
                 f"this database was linked with {name} = {getattr(stored, name)}, not {getattr(given, name)}; "
-                "results made under different settings do not mix, so use another --database"
+                "results made under different settings do not mix, so run `arclink relink` with these, "
+                "or use another --database"
             )
     return stored.model_copy(update={name: getattr(given, name) for name in given.model_fields_set & _MAY_CHANGE})
 
@@ -99,13 +100,20 @@ def _has_backlog(connection: Connection, previous: Run, deep: bool | None, limit
     return limits.takes_backlog and bool(connection.scalar(select(exists().where(_is_on_rungs(1, last_rung)))))
 
 
+def _unfinished_relink(connection: Connection) -> int | None:
+    """The run that began it."""
+    return connection.scalar(select(relinks.c.run_id).where(relinks.c.finished_at.is_(None)))
+
+
 def _has_work(connection: Connection, previous: Run | None, deep: bool | None, limits: _Limits) -> bool:
     last_id = last_tracklet_id(connection)
     if previous is None:
         return last_id > 0
+    may_end_a_relink = limits.takes_backlog and (previous.ran_out_of_time or not previous.takes_backlog)
     return bool(
         last_id > previous.last_id
         or _has_backlog(connection, previous, deep, limits)
+        or (may_end_a_relink and _unfinished_relink(connection))
         or connection.scalar(select(exists().where(reopened.c.run_id.is_(None))))
         or connection.scalar(
             select(exists().where(members.c.tracklet_id == tracklets.c.id, tracklets.c.withdrawn_at.is_not(None)))
@@ -147,13 +155,15 @@ def _resume(connection: Connection, run: Run, deep: bool | None) -> int:
 def _start(
     connection: Connection, previous: Run | None, settings: LinkingSettings, deep: bool | None, limits: _Limits
 ) -> int:
+    """With no previous run, every tracklet is new to this one."""
     last_id = last_tracklet_id(connection)
     bounds = {
         "after_id": previous.last_id if previous else 0,
         "last_id": last_id,
-        "deep_after_id": deep_searched_id(connection),
+        "deep_after_id": deep_searched_id(connection) if previous else 0,
     }
     new = insert(runs).values(settings=settings.model_dump(), deep=deep, **bounds, **limits._asdict())
+    new = new.values(search_version=previous.search_version if previous else _SEARCH_VERSION)
     run_id: int = connection.execute(new.returning(runs.c.id)).scalar_one()
     # A run that only goes on where the last one stopped leaves reopened tracklets to the next, as that one would have.
     if not (previous and previous.ran_out_of_time and previous.last_id == last_id and limits.takes_backlog):

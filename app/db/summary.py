@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, Integer, Row, func, literal, select
 
 from app.db import runs as run_store
+from app.db._relinks import ADVICE, RelinkState, relink_state
 from app.db._rungs import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
@@ -30,6 +31,7 @@ class Summary:
     rungs: Sequence[RungWork] = ()  # of the runs just made
     backlog: Sequence[StageBacklog] = ()
     ran_out_of_time: bool = False
+    relink: RelinkState | None = None
 
     def count(self, grade: str) -> int:
         return sum(self.classes.get(grade, {}).values())
@@ -52,6 +54,8 @@ class Summary:
         if self.ran_out_of_time:
             yield "Stopped at the time limit. The next run takes new tracklets first, and then the backlog."
         yield from (f"Backlog: {line}." for line in backlog_lines(self.backlog))
+        if self.relink:
+            yield ADVICE[self.relink]
 
     def __str__(self) -> str:
         lines = [f"{self.n_linked:,} of {self.n_tracklets:,} tracklets linked ({self.method}, {self.seconds:.0f} s)."]
@@ -99,6 +103,7 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
         rungs=work_by_rung(connection, first_run_id) if first_run_id else (),
         backlog=backlog_by_stage(connection),
         ran_out_of_time=bool(run and first_run_id and run.id >= first_run_id and run.ran_out_of_time),
+        relink=relink_state(connection),
     )
 
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, Select, func, select
 
 from app.db import queue
+from app.db._relinks import RelinkState, relink_state
 from app.db._rungs import RungWork, StageBacklog, backlog_by_stage, work_by_rung
 from app.db.runs import progress
 from app.db.tables.observations import ingests, tracklets
@@ -38,6 +39,7 @@ class Backlog(BaseModel):
     blocks_done: int
     blocks: int
     stages: list[StageBacklog] = []  # what limits put off, and what the unfinished run has yet to begin
+    relink: RelinkState | None = None
 
 
 class Worker(BaseModel):
@@ -109,6 +111,7 @@ def backlog(connection: Connection) -> Backlog:
         blocks_done=run.done if run else 0,
         blocks=run.total if run else 0,
         stages=stages,
+        relink=relink_state(connection),
     )
 
 

@@ -19,10 +19,12 @@ RUNGS = {
     6: "all pairs",
 }
 ALL_PAIRS_RUNG = max(RUNGS)
+REFIT = "refit"  # the stage that only a relink has
 
 STAGE_TABLE = {
     stage.name: stage
     for stage in (
+        StageInfo(REFIT, 1, "Refitting stored orbits"),
         StageInfo("extend", 1, "Extending orbits"),
         StageInfo("anchors", 2, "Finding anchors", "auto"),
         StageInfo("close", 2, "Closing 3-cycles of anchors", "auto"),

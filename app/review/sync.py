@@ -73,12 +73,14 @@ def _select_ids(connection: Connection, *conditions: ColumnElement[bool]) -> lis
 def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
     approved, refused = candidates.c.state == "approved", candidates.c.state == "refused"
     other_members = candidates.c.tracklet_ids != MEMBER_IDS
+    changes = orbits.c.version - candidates.c.orbit_version
+    only_became_secure = (changes == 1) & (candidates.c.grade == "tentative") & (orbits.c.grade == "secure")
     causes = {
         "the linkage ended": approved & ~IS_LINKAGE,
         "its tracklets changed": (approved | refused) & IS_LINKAGE & other_members,
         "a tracklet was withdrawn": approved & HAS_WITHDRAWN_MEMBER,
         "it became tentative": approved & (candidates.c.grade == "secure") & (orbits.c.grade == "tentative"),
-        "its orbit changed": approved & (candidates.c.orbit_version != orbits.c.version),
+        "its orbit changed": approved & (changes != 0) & ~only_became_secure,
     }
     decided = _select_ids(connection, among(candidates.c.orbit_id, ids), approved | refused)
     for why, condition in causes.items() if decided else ():

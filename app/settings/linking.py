@@ -1,8 +1,13 @@
-"""The linking method and its limits. A database keeps those of its first run and refuses others."""
+"""The linking method and its limits. A database keeps those of its first run, until it is relinked."""
 
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+# Rises with every release whose search or odds would give other linkages, so that older results are due for a relink.
+_SEARCH_VERSION = 2
+# By search version: its defaults that are no longer the defaults.
+_FORMER_DEFAULTS: dict[int, dict[str, object]] = {1: {"min_third_log_odds": -10.0}}
 
 
 class LinkingSettings(BaseModel):

@@ -39,7 +39,7 @@ SPRING = """
     WHERE application_name = step AND wait_event = 'PgSleep' AND pid IS DISTINCT FROM last_pid RETURNING step"""
 
 PAPER_STEPS = {"attribute"}  # the stages that only the paper's method has
-AUTO_STEPS = {"ingest", "settle"} | {stage.name.partition("-")[0] for stage in STAGES} - PAPER_STEPS
+AUTO_STEPS = {"ingest", "settle"} | {stage.name.partition("-")[0] for stage in STAGES} - PAPER_STEPS - {"refit"}
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,7 @@ from app.db.runs import BLOCK_TASK, Run
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import proposals
 from app.db.tables.runs import blocks, runs, steps
+from app.jobs._stages import REFIT
 from worker.jobs._agenda import Item
 from worker.jobs._proposals import read_proposals
 from worker.jobs.blocks import Block
@@ -89,7 +90,7 @@ def postpone_blocks(connection: Connection, step: Step) -> None:
 
 def settle_step(connection: Connection, run: Run, step: Step) -> None:
     started, found = time.process_time(), 0
-    if len((fits := read_proposals(connection)).orbits):
+    if len((fits := read_proposals(connection)).orbits) or step.stage == REFIT:  # whose orbits need grading
         settlement = Settlement(RunContext(connection, run), run.id)
         settlement._propose_all(fits)
         settlement.commit()

@@ -155,7 +155,7 @@ class RunContext(Context):
             else is_secure & (orbits.c.n_nights >= 4)
         )
         query = select(*members.c["tracklet_id", "orbit_id"], is_secure.label("secure"), is_settled.label("settled"))
-        query = query.join(orbits).where(members.c.tracklet_id <= self.last_id)
+        query = query.join(orbits).where(members.c.tracklet_id <= self.last_id, ~orbits.c.unconfirmed)
         ids, orbit_ids, secure, settled = read_arrays(self.connection, query)
         holdings = _Holdings(np.zeros(self.last_id + 1, np.bool_), np.zeros(self.last_id + 1, np.int32))
         holdings.closed[ids], holdings.secure_orbit[ids] = settled, orbit_ids * secure

@@ -5,10 +5,10 @@ import time
 from sqlalchemy import Connection, bindparam, exists, func, select, update
 
 from app.db import queue
-from app.db.runs import ADVANCE_TASK, BLOCK_TASK, Run, last_tracklet_id, reopen, request_run
+from app.db.runs import ADVANCE_TASK, BLOCK_TASK, Run, _unfinished_relink, last_tracklet_id, reopen, request_run
 from app.db.tables.observations import tracklets
 from app.db.tables.runs import blocks, runs, steps
-from worker.jobs import _agenda
+from worker.jobs import _agenda, _relinking
 from worker.jobs._host_cache import Folder
 from worker.jobs._steps import STAGE_NAMED, STEP_COLUMNS, begin_step, latest_step, postpone_blocks, settle_step
 from worker.jobs.context import _STEP_SHELF, RunContext, Step
@@ -90,10 +90,12 @@ def run_block(block_id: int) -> None:
 
 
 def _start(connection: Connection, run: Run) -> None:
+    if begins_relink := _unfinished_relink(connection) == run.id:
+        _relinking.discard_graph(connection, run)
     settlement = Settlement(RunContext(connection, run), run.id)
     settlement.remove(tracklets.c.withdrawn_at.is_not(None))
     settlement.commit(reopen_in=run.id)
-    _agenda.enter_own_tracklets(connection, run)
+    _agenda.enter_own_tracklets(connection, run, begins_relink)
 
 
 @task(ADVANCE_TASK)
@@ -109,6 +111,7 @@ def advance(run_id: int, stage: str | None) -> None:
         while (item := _agenda.next_item(connection, run := _read_run(connection, run_id))) and not run.must_stop:
             if begin_step(connection, run, item):
                 return
+        _relinking.finish_if_searched(connection, run, ran_out_of_time=item is not None)
         end = {"stage": None, "finished_at": func.clock_timestamp(), "ran_out_of_time": item is not None}
         connection.execute(update(runs).where(runs.c.id == run_id).values(end))
     Folder(engine().url).keep_newest(_STEP_SHELF, 0)

@@ -13,6 +13,7 @@ from worker.jobs.arrays import read_ids
 from worker.jobs.blocks import Block, cut_blocks, propose
 from worker.jobs.context import RunContext
 from worker.jobs.records import norm_rank
+from worker.jobs.settle import _gives_way
 from worker.linking.orbits.attribution import Known
 from worker.linking.orbits.join import Linkage
 from worker.linking.sky.sky_index import SkyIndex
@@ -60,7 +61,7 @@ def extend(context: RunContext, first: int, last: int) -> Tally:
         known = Known.of(orbit.epoch_mjd_tdb, np.array(orbit.state), orbit.covariance, times, orbit.h_mag)
         return any(context.fresh[k] and k not in orbit.ids for k in context.linker.candidates(known, sky))
 
-    rows = _read(context, first, last, true())
+    rows = _read(context, first, last, ~_gives_way(context))
     propose(context, _grown(context, filter(predicts_fresh, rows)))
     return Tally(len(rows))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import orjson
-from sqlalchemy import ColumnElement, Row, select, text
+from sqlalchemy import ColumnElement, Row, false, select, text
 
 from app.db import orbits as store
 from app.db import runs
@@ -43,6 +43,11 @@ def _claims_of(fits: Fits) -> Iterator[OrbitClaim]:
         yield Claim(frozenset(ids), rank, Packed(fits, place))
 
 
+def _gives_way(context: Context) -> ColumnElement[bool]:
+    """Whether a stored orbit loses to any proposal. The paper ranks by a 3-cycle, which only its search can give."""
+    return orbits.c.unconfirmed & ~store._HAS_PATRON if context.settings.method == "paper" else false()
+
+
 class Settlement:
     def __init__(self, context: Context, run_id: int | None) -> None:
         self.context, self.connection, self.run_id = context, context.connection, run_id
@@ -62,11 +67,12 @@ class Settlement:
         """Bring in the stored orbits that have such a member."""
         involved = orbits.c.id.in_(select(members.c.orbit_id).join(tracklets).where(holding))
         columns = orbits.c["id", "rank", "grade", "epoch_mjd_tdb", "state", "rms_arcsec", "false_probability"]
-        query = select(*columns, store.MEMBER_IDS.label("ids")).where(involved).order_by(orbits.c.id)
+        standing = orbits.c.unconfirmed, _gives_way(self.context).label("gives_way")
+        query = select(*columns, *standing, store.MEMBER_IDS.label("ids")).where(involved).order_by(orbits.c.id)
         with planning_anew(self.connection):
             rows = [row for row in self.connection.execute(query) if row.id not in self._rows]
         self._rows |= {row.id: row for row in rows}
-        claims = [OrbitClaim(frozenset(row.ids), row.rank, None, row.id) for row in rows]
+        claims = [OrbitClaim(frozenset(row.ids), row.rank, None, row.id, row.gives_way) for row in rows]
         for claim in claims:
             self.contest.seat(claim)
         return claims
@@ -130,7 +136,8 @@ class Settlement:
             self.connection.execute(_ADD_RIVALS, {"rows": orjson.dumps(rows).decode()})
         rewritten = {winners[min(claim.members)] for claim in self.contest.winners if claim.payload}
         ended = {row.id for row in self._rows.values()} - set(winners.values())
-        were_secure = (row for row in self._rows.values() if row.grade == "secure")
+        store._confirm(self.connection, [k for k in winners.values() if k in self._rows and self._rows[k].unconfirmed])
+        were_secure = (row for row in self._rows.values() if row.grade == "secure" and not row.unconfirmed)
         lost = (k for row in were_secure for k in row.ids if k not in self.contest.holders)
         runs.reopen(self.connection, sorted(lost), reopen_in)
         refresh(self.connection, rewritten | ended | set(regrade(self.context, self.run_id)))

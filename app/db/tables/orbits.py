@@ -61,6 +61,7 @@ orbits = Table(
     Column("run_id", ForeignKey("runs.id")),  # the run, and so the settings, behind this version
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("updated_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("unconfirmed", Boolean, nullable=False, server_default="false"),  # the relink's search has yet to meet it
     CheckConstraint("status IN ('current', 'merged', 'dissolved', 'rejected')", name="status"),
     CheckConstraint("grade IN ('secure', 'tentative')", name="grade"),
     _sort_index("id", "id"),

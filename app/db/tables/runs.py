@@ -36,7 +36,16 @@ runs = Table(
     Column("last_rung", Integer, nullable=False, server_default="6"),
     Column("takes_backlog", Boolean, nullable=False, server_default="true"),  # else only its own tracklets
     Column("ran_out_of_time", Boolean, nullable=False, server_default="false"),
+    Column("search_version", Integer, nullable=False, server_default="1"),  # of the first run, or the last relink
     Index("runs_one_at_a_time", text("(true)"), unique=True, postgresql_where=text("finished_at IS NULL")),
+)
+
+# The runs that began to derive all results again. Only the newest can be unfinished.
+relinks = Table(
+    "relinks",
+    metadata,
+    Column("run_id", ForeignKey("runs.id"), primary_key=True, autoincrement=False),
+    Column("finished_at", DateTime(timezone=True)),
 )
 
 _WINDOW = ("since_run", "through_run", "after_id", "last_id")  # see `app.db._backlog.Window`

@@ -18,12 +18,17 @@ class Claim(Generic[Payload]):
     rank: float
     payload: Payload | None = None  # a new fit; None for an orbit as it is stored
     orbit_id: int | None = None  # the stored orbit that this is, or continues
+    gives_way: bool = False  # it has no rank, and is there only to hand on its id
 
     def beats(self, other: "Claim[Payload]") -> bool:
         """A set that grew out of another replaces it whatever their ranks, which may be of different dates."""
-        return self.members > other.members or (self.rank > other.rank and not self.members <= other.members)
+        if other.gives_way or self.members > other.members:
+            return True
+        return self.rank > other.rank and not self.members <= other.members
 
     def continues(self, other: "Claim[Payload]") -> bool:
+        if other.gives_way and self.members <= other.members:
+            return True
         return 2 * len(self.members & other.members) > len(other.members)
 
 
@@ -60,8 +65,9 @@ class Contest(Generic[Payload]):
         ids = sorted(other.orbit_id for other in earlier if other.orbit_id is not None)  # the oldest lives on
         for other in displaced:
             self.unseat(other)
-            self.losers.append(other)
-            self.enter_without(other, claim.members, None if claim.continues(other) else other.orbit_id)
+            if not other.gives_way:
+                self.losers.append(other)
+                self.enter_without(other, claim.members, None if claim.continues(other) else other.orbit_id)
         self.merged |= dict.fromkeys(ids[1:], min(ids, default=0))
         self.seat(replace(claim, orbit_id=min(ids, default=None)))
 
