@@ -1,7 +1,7 @@
 """Orbits as the API shows them."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
@@ -10,6 +10,8 @@ from app.review.queue import State
 
 Grade = Literal["secure", "tentative"]
 Status = Literal["current", "merged", "dissolved", "rejected"]
+_ClassProbability = Annotated[float, Field(description="That `orbit_class` is right, by the orbit's covariance")]
+_ClassIsUncertain = Annotated[bool, Field(description="`class_probability` is under 0.9")]
 
 
 class Elements(BaseModel):
@@ -51,6 +53,8 @@ class Orbit(Fit, _Identified):
     review_state: State | None
     known_as: str | None = Field(description="The packed designation of the known object that it is")
     updated_at: datetime
+    class_probability: _ClassProbability = 1.0
+    class_is_uncertain: _ClassIsUncertain = False
 
 
 class OrbitPage(Page[Orbit]):

@@ -18,7 +18,7 @@ from app.api.values import Count, Id, Moment, Name, Number
 from app.astro.elements import ORBIT_CLASSES, element_sigmas
 from app.astro.planets import FIRST_MJD, LAST_MJD
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import members, orbit_history, orbits
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, members, orbit_history, orbits
 from app.db.tables.review import candidates
 from app.review.queue import State, eligible
 
@@ -53,6 +53,8 @@ ORBITS = select(
     literal_column("coalesce(eligible_under, '{}')").label("eligible_under"),
     candidates.c.state.label("review_state"),
     candidates.c.known_designation.label("known_as"),
+    orbits.c.class_probability,
+    _CLASS_IS_UNCERTAIN,
 ).outerjoin_from(orbits, candidates, (candidates.c.orbit_id == orbits.c.id) & from_cursor_on(candidates.c.orbit_id))
 _IS_ELIGIBLE = eligible(bindparam("rule_set", type_=Text))
 ORBIT_FILTERS = Filters(
@@ -64,6 +66,8 @@ ORBIT_FILTERS = Filters(
         "linkage": orbits.c.is_linkage,
         "id": orbits.c.id.in_(bindparam("id")),
         "orbit_class": orbits.c.orbit_class.in_(bindparam("orbit_class")),
+        "class_is_uncertain": _CLASS_IS_UNCERTAIN.element,
+        "not_class_is_uncertain": ~_CLASS_IS_UNCERTAIN.element,
         "grade": orbits.c.grade == bindparam("grade"),
         "changed_since": orbits.c.updated_at >= bindparam("changed_since"),
         "review_state": candidates.c.state == bindparam("review_state"),
@@ -117,6 +121,7 @@ class OrbitQuery(Paging):
     nights_min: Count | None = Field(None, description="Distinct nights")
     nights_max: Count | None = None
     orbit_class: list[Literal[ORBIT_CLASSES]] = Field([], description="Repeat it for several")  # type: ignore[valid-type]
+    class_is_uncertain: bool | None = Field(None, description="False leaves out orbits that may be of another class")
     id: list[Id] = Field([], max_length=100, description="Repeat it for several")
     grade: Grade | None = None
     eligible: bool | None = Field(None, description="Whether it meets the MPC's criteria, by `rule_set`")
@@ -146,7 +151,8 @@ def filter_values(query: OrbitQuery, rule_set: str) -> dict[str, object]:
         review_state=query.review_state,
         rule_set=rule_set,
     )
-    return dict(_bounds(query)) | choices | yes_or_no(eligible=query.eligible, known=query.known)
+    answers = yes_or_no(eligible=query.eligible, known=query.known, class_is_uncertain=query.class_is_uncertain)
+    return dict(_bounds(query)) | choices | answers
 
 
 def select_orbits(query: OrbitQuery, rule_set: str) -> Statement:

@@ -1,7 +1,7 @@
 """Osculating heliocentric elements in the ecliptic J2000 frame, and orbit classes."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,18 +66,23 @@ def element_sigmas(state: Floats, covariance: Floats) -> Elements:
     return Elements(*np.sqrt(np.abs(np.einsum("ij,jk,ik->i", jacobian, np.reshape(covariance, (6, 6)), jacobian))))
 
 
-def orbit_class(a: float, e: float, i: float) -> str:
-    """One of ORBIT_CLASSES, by plain cuts in the osculating elements."""
-    q = a * (1 - e)
-    tests = (
+def _class_cuts(a: Floats | float, e: Floats | float, i: Floats | float) -> tuple[tuple[str, Any], ...]:
+    """Each class with whether its cut holds, for numbers or arrays. The first that holds decides."""
+    q, i_deg = a * (1 - e), i * (180 / math.pi)
+    return (
         ("other", e >= 1),
         ("NEO", q < 1.3),
-        ("Hungaria", 1.78 <= a <= 2.0 and e <= 0.18 and 16 <= math.degrees(i) <= 34),
-        ("Mars-crosser", q < 1.666 and a < 3.2),
-        ("MBA", 1.666 < a < 3.7 and q >= 1.666),
-        ("Hilda", 3.7 <= a <= 4.2 and e < 0.4),
-        ("Trojan", 5.0 <= a <= 5.4 and e < 0.3),
-        ("Centaur", 5.4 < a < 30.1),
+        ("Hungaria", (a >= 1.78) & (a <= 2.0) & (e <= 0.18) & (i_deg >= 16) & (i_deg <= 34)),
+        ("Mars-crosser", (q < 1.666) & (a < 3.2)),
+        ("MBA", (a > 1.666) & (a < 3.7) & (q >= 1.666)),
+        ("Hilda", (a >= 3.7) & (a <= 4.2) & (e < 0.4)),
+        ("Trojan", (a >= 5.0) & (a <= 5.4) & (e < 0.3)),
+        ("Centaur", (a > 5.4) & (a < 30.1)),
         ("TNO", a >= 30.1),
+        ("other", e < 1),
     )
-    return next((name for name, holds in tests if holds), "other")
+
+
+def orbit_class(a: float, e: float, i: float) -> str:
+    """One of ORBIT_CLASSES, by plain cuts in the osculating elements."""
+    return next((name for name, holds in _class_cuts(a, e, i) if holds), "other")

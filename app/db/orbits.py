@@ -24,6 +24,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import REGCLASS, aggregate_order_by
 
+from app.astro.class_odds import class_probabilities
 from app.db import runs
 from app.db._fits import ORBIT_COLUMNS, RESIDUAL_COLUMNS, Fits, starts_of
 from app.db._planning import planning_anew
@@ -94,7 +95,8 @@ def _add_members(connection: Connection, orbit_ids: Sequence[int], fits: Fits) -
 
 
 def _fitted_columns(orbit_ids: Sequence[int], fits: Fits) -> dict[str, NDArray[Any]]:
-    return {"id": np.array(orbit_ids), **{name: fits.orbits[name] for name in ORBIT_COLUMNS}}
+    columns = {"id": np.array(orbit_ids), **{name: fits.orbits[name] for name in ORBIT_COLUMNS}}
+    return columns | {"class_probability": class_probabilities(columns["state"], columns["covariance"])}
 
 
 def _create(connection: Connection, fits: Fits, run_id: int | None) -> list[int]:
@@ -130,7 +132,7 @@ def _replace(connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_i
     events = {orbit_id: _event(set(ids or ()), set(after[orbit_id])) for orbit_id, ids in before}
     _vacate(connection, orbit_ids)
     new = _stage(connection, orbits, _fitted_columns(orbit_ids, fits))
-    values = {name: new.c[name] for name in ORBIT_COLUMNS} | _NEXT_VERSION
+    values = {name: new.c[name] for name in (*ORBIT_COLUMNS, "class_probability")} | _NEXT_VERSION
     connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, run_id=run_id, unconfirmed=False))
     _add_members(connection, orbit_ids, fits)
     for event in set(events.values()):

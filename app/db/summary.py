@@ -1,7 +1,7 @@
 """What linking has found, in rows and in words."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, Integer, Row, func, literal, select
 
@@ -9,7 +9,7 @@ from app.db import runs as run_store
 from app.db._relinks import ADVICE, RelinkState, relink_state
 from app.db._rungs import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import IS_LINKAGE, members, orbits
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, members, orbits
 from app.db.tables.runs import blocks, runs
 from app.jobs._stages import ALL_PAIRS_RUNG
 
@@ -32,9 +32,18 @@ class Summary:
     backlog: Sequence[StageBacklog] = ()
     ran_out_of_time: bool = False
     relink: RelinkState | None = None
+    uncertain: dict[str, dict[str, int]] = field(default_factory=dict)  # of `classes`: the orbit does not support it
 
     def count(self, grade: str) -> int:
         return sum(self.classes.get(grade, {}).values())
+
+    def _classes_text(self, grade: str) -> str:
+        def listed(counts: dict[str, int]) -> str:
+            return ", ".join(f"{n:,} {name}" for name, n in sorted(counts.items(), key=lambda item: -item[1]) if n)
+
+        uncertain = self.uncertain.get(grade, {})
+        supported = listed({name: n - uncertain.get(name, 0) for name, n in self.classes.get(grade, {}).items()})
+        return "; ".join(filter(None, (supported, listed(uncertain) and f"of uncertain class: {listed(uncertain)}")))
 
     def _coverage(self) -> Iterator[str]:
         if self.method != "paper" and all(stage.rung == ALL_PAIRS_RUNG for stage in self.backlog):
@@ -60,7 +69,7 @@ class Summary:
     def __str__(self) -> str:
         lines = [f"{self.n_linked:,} of {self.n_tracklets:,} tracklets linked ({self.method}, {self.seconds:.0f} s)."]
         for grade in ("secure", "tentative"):
-            classes = ", ".join(f"{n:,} {name}" for name, n in self.classes.get(grade, {}).items())
+            classes = self._classes_text(grade)
             detail = f" ({classes}); {self.expected_false[grade]:.2g} expected false" if classes else ""
             lines.append(f"{grade.capitalize()} linkages: {self.count(grade):,}{detail}.")
         lines.append(f"New: {self.created:,}. Changed: {self.changed:,}.")
@@ -75,13 +84,13 @@ class Summary:
 def summarise(connection: Connection, first_run_id: int | None, seconds: float) -> Summary:
     classes: dict[str, dict[str, int]] = {}
     expected: dict[str, float] = {}
-    totals = select(orbits.c.grade, orbits.c.orbit_class, func.count(), func.sum(orbits.c.false_probability)).where(
-        IS_LINKAGE
-    )
-    for grade, name, count, false in connection.execute(
-        totals.group_by(orbits.c.grade, orbits.c.orbit_class).order_by(func.count().desc())
-    ):
-        classes.setdefault(grade, {})[name], expected[grade] = count, expected.get(grade, 0.0) + false
+    uncertain: dict[str, dict[str, int]] = {}
+    kind = orbits.c["grade", "orbit_class"]
+    sums = func.count(), func.count().filter(_CLASS_IS_UNCERTAIN), func.sum(orbits.c.false_probability)
+    totals = select(*kind, *sums).where(IS_LINKAGE).group_by(*kind).order_by(func.count().desc())
+    for grade, name, count, n_uncertain, false in connection.execute(totals):
+        classes.setdefault(grade, {})[name], uncertain.setdefault(grade, {})[name] = count, n_uncertain
+        expected[grade] = expected.get(grade, 0.0) + false
     since = select(func.min(runs.c.started_at)).where(runs.c.id >= literal(first_run_id, Integer)).scalar_subquery()
     news = select(func.count().filter(orbits.c.created_at >= since), func.count().filter(orbits.c.created_at < since))
     created, changed = connection.execute(news.where(IS_LINKAGE, orbits.c.updated_at >= since)).one()
@@ -104,6 +113,7 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
         backlog=backlog_by_stage(connection),
         ran_out_of_time=bool(run and first_run_id and run.id >= first_run_id and run.ran_out_of_time),
         relink=relink_state(connection),
+        uncertain=uncertain,
     )
 
 

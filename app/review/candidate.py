@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 from app.db.observations import among
 from app.db.runs import stored_settings
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import IS_LINKAGE, members, orbits, rivals
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, members, orbits, rivals
 from app.db.tables.review import candidates
 from app.review.errors import NotFoundError
 from app.review.sql import HAS_WITHDRAWN_MEMBER, LARGEST_ID, Record
@@ -36,6 +36,7 @@ def read_candidate(connection: Connection, orbit_id: int) -> Record:
         orbits.c.state.label("state_vector"),
         IS_LINKAGE.label("is_live"),
         HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
+        _CLASS_IS_UNCERTAIN,
     ).join_from(candidates, orbits)
     row = connection.execute(query.where(orbits.c.id == orbit_id)).first() if 0 < orbit_id <= LARGEST_ID else None
     if row is None:

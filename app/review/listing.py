@@ -16,7 +16,17 @@ from app.review.sql import Record
 
 _COPIED = ("state", "revision", "grade", "false_probability", "eligible", "known_name", "orbit_class", "a", "e")
 _COUNTED = ("h_mag", "n_tracklets", "n_nights", "arc_days", "rms_arcsec")
-COLUMNS = ("linkage", *_COPIED, "i_deg", *_COUNTED, "trksubs", "decided_by", "decided_at", "comment")
+COLUMNS = (
+    "linkage",
+    *_COPIED,
+    "i_deg",
+    *_COUNTED,
+    "trksubs",
+    "decided_by",
+    "decided_at",
+    "comment",
+    "class_is_uncertain",
+)
 
 
 def queue_csv(connection: Connection, selection: queue.Selection, limit: int | None = None) -> str:
@@ -35,6 +45,7 @@ def queue_csv(connection: Connection, selection: queue.Selection, limit: int | N
             *(getattr(row, name) for name in _COUNTED),
             trksubs.get(row.orbit_id),
             *((last.actor, last.at.isoformat(timespec="seconds"), last.comment) if last else (None,) * 3),
+            row.class_is_uncertain,
         )
         writer.writerow(text_cell(cell) if isinstance(cell, str) else cell for cell in cells)
     return text.getvalue()

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Select, UnaryExpression, false
 
 from app.astro.elements import ORBIT_CLASSES
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import IS_LINKAGE, orbits
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, orbits
 from app.db.tables.review import candidates
 from app.review.sql import HAS_WITHDRAWN_MEMBER, Record
 from app.settings.review import ReviewSettings
@@ -86,6 +86,7 @@ def page(connection: Connection, selection: Selection, limit: int | None, offset
         *orbits.c["false_probability", "grade", "status"],
         eligible(selection.rule_set).label("eligible"),
         HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
+        _CLASS_IS_UNCERTAIN,
     ).join_from(candidates, orbits)
     ranked = rows.where(orbits.c.id.in_(ids.correlate(None))).order_by(*_ORDERS[selection.order], orbits.c.id)
     return connection.execute(ranked).all()

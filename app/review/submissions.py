@@ -10,7 +10,7 @@ from app.astro.constants import GM_SUN, MJD_ZERO_JD, TAU
 from app.db.observations import among
 from app.db.orbits import lock_orbits
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import IS_LINKAGE, orbits
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, orbits
 from app.db.tables.review import batch_links, batches, candidates
 from app.formats.identifications import (
     CometaryOrbit,
@@ -141,6 +141,7 @@ def _ready() -> Select[*tuple[Any, ...]]:
             *candidates.c["orbit_id", "tracklet_ids"],
             *orbits.c["epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "q"],
             *orbits.c["orbit_class", "n_nights", "arc_days", "false_probability"],
+            _CLASS_IS_UNCERTAIN,
         )
         .join_from(candidates, orbits)
         .where(_APPROVED, IS_LINKAGE, candidates.c.orbit_version == orbits.c.version, ~HAS_WITHDRAWN_MEMBER)

@@ -8,7 +8,7 @@ from app.review.dossier import Dossier
 from app.review.linkage import night_date
 from app.review.rules import Check, remedies
 from app.review.sql import Record
-from app.review.wording import count_of, fixed, member_rms, moment, probability, span, with_sigma
+from app.review.wording import _class_text, count_of, fixed, member_rms, moment, probability, span, with_sigma
 
 
 def printable(text: str) -> str:
@@ -26,8 +26,8 @@ def queue_table(rows: Sequence[Record], checklists: Mapping[int, list[Check]]) -
     headings = ("linkage", "state", "grade", "false link", "class", "nights", "arc", "rms", "H", "notes")
     lines = [
         (
-            *(row.orbit_id, row.state, row.grade, probability(row.false_probability), row.orbit_class, row.n_nights),
-            *(span(row.arc_days), f"{row.rms_arcsec:.2f}″", fixed(row.h_mag, 1)),
+            *(row.orbit_id, row.state, row.grade, probability(row.false_probability), _class_text(row)),
+            *(row.n_nights, span(row.arc_days), f"{row.rms_arcsec:.2f}″", fixed(row.h_mag, 1)),
             "; ".join(_notes(row, checklists.get(row.orbit_id, []))),
         )
         for row in rows
@@ -87,7 +87,7 @@ def _summary(dossier: Dossier) -> Iterator[str]:
     ended = "" if candidate.is_live else ", no longer a linkage"
     merged = f" (now part of {candidate.merged_into})" if candidate.merged_into else ""
     yield f"Linkage {candidate.orbit_id}: {candidate.state}, revision {candidate.revision}{ended}{merged}"
-    yield f"{candidate.orbit_class}, {candidate.grade}, false link {probability(candidate.false_probability)}"
+    yield f"{_class_text(candidate)}, {candidate.grade}, false link {probability(candidate.false_probability)}"
     pattern = "+".join(str(len(nights)) for nights in dossier.apparitions)
     yield (
         f"{count_of(candidate.n_nights, 'night')} ({pattern}) over {span(candidate.arc_days)}, "

@@ -40,6 +40,10 @@ def moment(at: datetime) -> str:
     return f"{at.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
+def _class_text(orbit: Record) -> str:
+    return f"{orbit.orbit_class} (uncertain)" if orbit.class_is_uncertain else str(orbit.orbit_class)
+
+
 def member_rms(member: Record) -> str:
     """Per axis, over the detections that the fit used."""
     columns = (member.residual_east_arcsec, member.residual_north_arcsec, member.used)

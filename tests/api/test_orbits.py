@@ -44,6 +44,8 @@ def test_list_holds_the_current_linkages_in_degrees(filled, everything):
         ({"arc_max": 100}, lambda o: o["arc_days"] <= 100),
         ({"nights_min": 5, "nights_max": 5}, lambda o: o["n_nights"] == 5),
         ({"orbit_class": ["NEO", "MBA"]}, lambda o: o["orbit_class"] in ("NEO", "MBA")),
+        ({"class_is_uncertain": True}, lambda o: o["class_probability"] < 0.9),
+        ({"class_is_uncertain": False}, lambda o: o["class_probability"] >= 0.9),
         ({"grade": "tentative"}, lambda o: o["id"] % 4 == 0),
         ({"eligible": True}, lambda o: o["id"] % 2 == 0 and o["e"] < 1),
         ({"eligible": False}, lambda o: o["id"] % 2 == 1 or o["e"] >= 1),

@@ -86,6 +86,7 @@ def orbit_row(orbit_id, rng):
         "n_detections": 8,
         "arc_days": nights[-1] - nights[0] + 0.02,
         "false_probability": 0.2 if orbit_id % 4 == 0 else 1e-5,
+        "class_probability": 0.5 if orbit_id % 3 == 0 else 1.0,
         "grade": "tentative" if orbit_id % 4 == 0 else "secure",
         "updated_at": FIRST_UPDATE + timedelta(days=orbit_id // 2, microseconds=1),
     }

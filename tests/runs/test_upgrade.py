@@ -1,11 +1,12 @@
 """Runs that were left by the release before the backlog."""
 
+import numpy as np
 import pytest
 from sqlalchemy import func, select, text
 
 from app.db.migrate import migrate
 from app.db.runs import deep_searched_id
-from app.db.tables.orbits import proposals
+from app.db.tables.orbits import orbits, proposals
 from app.db.tables.runs import backlog, blocks
 from app.errors import ArclinkError
 from app.evaluation.simulation import Plan, simulate
@@ -15,7 +16,7 @@ from worker.jobs._proposals import read_proposals
 BEFORE_THE_BACKLOG = """
     DROP TABLE backlog, steps, relinks CASCADE;
     ALTER TABLE runs DROP deadline, DROP last_rung, DROP takes_backlog, DROP ran_out_of_time, DROP search_version;
-    ALTER TABLE orbits DROP unconfirmed;
+    ALTER TABLE orbits DROP unconfirmed, DROP class_probability;
     ALTER TABLE blocks DROP step_id, DROP covered, DROP cut_short;
     DELETE FROM proposals WHERE record IS NULL;
     ALTER TABLE proposals DROP packed;
@@ -63,3 +64,12 @@ def test_only_an_all_pairs_search_that_was_left_out_is_owed(lines, database, dee
     with database.engine.connect() as connection:
         assert (deep_searched_id(connection) == 0) == (deep is False)
     assert database.link(deep=True) == (2 if deep is False else None)
+
+
+def test_stored_orbits_get_their_class_probability(lines, database):
+    database.link(lines)
+    with database.engine.begin() as connection:
+        vague = np.diag([1e-2] * 3 + [1e-5] * 3).ravel().tolist()
+        connection.execute(orbits.update().where(orbits.c.id == 2).values(covariance=vague))
+    as_if_upgraded(database)
+    assert database.rows(select(orbits.c.id).where(orbits.c.class_probability < 0.9)) == [(2,)]

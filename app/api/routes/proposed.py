@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, StrictInt
 from sqlalchemy import Connection, select
@@ -12,14 +13,16 @@ from app.api.dependencies import Configured, Database
 from app.api.intake import File, file_body, take_in
 from app.api.limits import at_most
 from app.api.naming import NamingError, resolve
-from app.api.orbit_models import Fit, Residuals
+from app.api.orbit_models import Fit, Residuals, _ClassIsUncertain, _ClassProbability
 from app.api.orbit_queries import with_degrees
 from app.api.paging import Order, Page, Paging, fetch_page
 from app.api.problems import refusals
 from app.api.reading import reads
 from app.api.tokens import Identity
 from app.api.values import MAX_ID, Comment, Name, PathId
+from app.astro.class_odds import class_probabilities
 from app.db.tables.access import proposed_linkages
+from app.db.tables.orbits import _SUPPORTED_CLASS
 from app.formats.identifications import IdentificationsError, Link, TrackletName, read_identifications, read_triple
 
 Status = Literal["queued", "linked", "declined", "misfit", "failed"]
@@ -45,6 +48,8 @@ class Proposal(BaseModel):
 
 class ProposedFit(Fit):
     members: list[Residuals]
+    class_probability: _ClassProbability = 1.0
+    class_is_uncertain: _ClassIsUncertain = False
 
 
 class ProposedLinkage(BaseModel):
@@ -173,5 +178,13 @@ def _read(connection: Connection, proposed_id: int) -> ProposedLinkage:
     return _shown(row._asdict())
 
 
+def _shown_fit(record: dict[str, Any]) -> dict[str, Any]:
+    [probability] = class_probabilities(np.array([record["state"]]), np.array([record["covariance"]])).tolist()
+    return with_degrees(record) | {
+        "class_probability": probability,
+        "class_is_uncertain": probability < _SUPPORTED_CLASS,
+    }
+
+
 def _shown(row: dict[str, Any]) -> ProposedLinkage:
-    return ProposedLinkage.model_validate(row | {"fit": row["record"] and with_degrees(row["record"])})
+    return ProposedLinkage.model_validate(row | {"fit": row["record"] and _shown_fit(row["record"])})

@@ -16,6 +16,7 @@ from sqlalchemy import (
     Text,
     TextClause,
     func,
+    literal_column,
     text,
 )
 from sqlalchemy.dialects.postgresql import JSONB
@@ -62,6 +63,7 @@ orbits = Table(
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("updated_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("unconfirmed", Boolean, nullable=False, server_default="false"),  # the relink's search has yet to meet it
+    Column("class_probability", Double, nullable=False, server_default="1"),  # of `orbit_class`, by the covariance
     CheckConstraint("status IN ('current', 'merged', 'dissolved', 'rejected')", name="status"),
     CheckConstraint("grade IN ('secure', 'tentative')", name="grade"),
     _sort_index("id", "id"),
@@ -74,6 +76,9 @@ orbits = Table(
 )
 
 IS_LINKAGE = (orbits.c.status == "current") & orbits.c.is_linkage
+
+_SUPPORTED_CLASS = 0.9  # the least probability of a class that is given without a warning
+_CLASS_IS_UNCERTAIN = (orbits.c.class_probability < literal_column(str(_SUPPORTED_CLASS))).label("class_is_uncertain")
 
 # Members of current orbits only: the key holds a tracklet to one of them.
 members = Table(

@@ -9,12 +9,13 @@ from sqlalchemy import Table as SqlTable
 from app.astro.elements import ORBIT_CLASSES
 from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import IS_LINKAGE, orbits
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, orbits
 from app.db.tables.runs import blocks, runs
 from app.evaluation.linkages import GRADES
 from app.evaluation.report.stages import Cycles, EdgeCounts, Labels
 from app.evaluation.scores import Score
 from app.evaluation.tables import Table, percent
+from app.review.wording import _class_text
 
 _RUNS_SHOWN = 10
 
@@ -36,11 +37,11 @@ def contents_table(connection: Connection) -> Table:
 
 
 def class_table(connection: Connection) -> Table:
-    query = (
-        select(orbits.c.orbit_class, orbits.c.grade, func.count()).where(IS_LINKAGE).group_by("orbit_class", "grade")
-    )
-    counts = Counter({(name, grade): count for name, grade, count in connection.execute(query)})
-    present = [name for name in ORBIT_CLASSES if any(counts[name, grade] for grade in GRADES)]
+    kind = orbits.c.orbit_class, _CLASS_IS_UNCERTAIN, orbits.c.grade
+    found = connection.execute(select(*kind, func.count().label("n")).where(IS_LINKAGE).group_by(*kind)).all()
+    found = sorted(found, key=lambda row: (row.class_is_uncertain, ORBIT_CLASSES.index(row.orbit_class)))
+    counts = Counter({(_class_text(row), row.grade): row.n for row in found})
+    present = list(dict.fromkeys(map(_class_text, found)))
     rows = [(name, *(f"{counts[name, grade]:,}" for grade in GRADES)) for name in present]
     totals = ("all", *(f"{sum(counts[name, grade] for name in present):,}" for grade in GRADES))
     return Table("Linkages by class", [*rows, totals], ("class", *GRADES))
