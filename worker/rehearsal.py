@@ -22,6 +22,8 @@ from worker.linking.ladder._rung3_apparition import apparition_seeds
 from worker.linking.ladder._rung4_match import matching_seeds, sign_anchors
 from worker.linking.ladder._rung5_follow import following_seeds, sign_tracklets
 from worker.linking.ladder._tiling import index_signatures
+from worker.linking.orbits._singles import likely_singles
+from worker.linking.orbits.attribution import Known
 from worker.linking.orbits.join import Linker
 from worker.linking.sky.catalogue import Catalogue, to_rows
 
@@ -64,6 +66,7 @@ def rehearse(part: str) -> None:
     triangles_of(anchors["i"].copy(), anchors["j"].copy(), catalogue.present)
     sign_tracklets(catalogue.tracklets, ids)
     propagate_states(_STATE, 1.0)
+    likely_singles(catalogue, Known(_EPOCH, _STATE, 1e-8 * np.eye(6), _NIGHTS, np.nan), catalogue.index)
     for method in (Linker(catalogue, LinkingSettings(method="paper")), linker):
         graph = build_graph(deep.edges_of(method, ids, tiled(catalogue.tracklets, ids)), catalogue.last_id)
         cycles = list(deep.cycles_of(method, graph, catalogue.last_id))

@@ -12,13 +12,13 @@ from app.db.records import MemberRecord, OrbitRecord
 
 _FLOATS = (
     *("epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "q", "h_mag"),
-    *("rms_arcsec", "normalised_rms", "arc_days", "rank", "log_odds", "false_probability"),
+    *("rms_arcsec", "normalised_rms", "arc_days", "single_arc_days", "rank", "log_odds", "false_probability"),
 )
 # The fitted columns of `orbits`. NaN is null.
 ORBIT = np.dtype(
     [(name, "<f8") for name in _FLOATS]
     + [("state", "<f8", 6), ("covariance", "<f8", 36)]
-    + [(name, "<i4") for name in ("n_tracklets", "n_nights", "n_detections")]
+    + [(name, "<i4") for name in ("n_tracklets", "n_nights", "single_nights", "n_detections")]
     + [("is_linkage", "?"), ("orbit_class", "S16"), ("grade", "S16")]
 )
 MEMBER = np.dtype([("tracklet_id", "<i4"), ("n_detections", "<i4"), ("h_mag", "<f8")])

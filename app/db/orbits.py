@@ -43,6 +43,7 @@ MEMBER_IDS = (
     .correlate(orbits)
     .scalar_subquery()
 )
+_SINGLE_IDS = MEMBER_IDS.where(func.cardinality(members.c.used) == 1)  # null where there are none
 # A person proposed the orbit, or decided something about it.
 _HAS_PATRON = exists().where(proposed_linkages.c.orbit_id == orbits.c.id) | exists().where(
     candidate_events.c.orbit_id == orbits.c.id, candidate_events.c.actor.is_not(None)

@@ -35,6 +35,8 @@ class OrbitRecord(BaseModel):
     n_nights: int
     n_detections: int
     arc_days: float
+    single_nights: int = 0
+    single_arc_days: float = 0.0
     rank: float = 0.0
     log_odds: float = 0.0
     false_probability: float

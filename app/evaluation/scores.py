@@ -50,6 +50,15 @@ class Band(BaseModel):
     counted_false: int
 
 
+class Singles(BaseModel):
+    """Single detections in secure linkages."""
+
+    of_found_objects: int  # in the truth
+    joined_their_object: int  # of those
+    joined: int  # any secure linkage
+    wrong: int  # of those: of another object than most of the linkage's tracklets
+
+
 class Score(Recovery):
     """Tentative linkages enter only the fields that name them, and the calibration."""
 
@@ -67,6 +76,7 @@ class Score(Recovery):
     # Two parts of the findable objects; None unless the truth has the time of each of their tracklets.
     anchored: Recovery | None = None
     eligible: Recovery | None = None
+    singles: Singles | None = None  # None where the truth has no single detections
 
 
 def score(linkages: Sequence[Linkage], truth: Truth, min_tracklets: int = MIN_TRACKLETS) -> Score:
@@ -103,6 +113,22 @@ def score(linkages: Sequence[Linkage], truth: Truth, min_tracklets: int = MIN_TR
         min_tracklets=min_tracklets,
         anchored=recovery_where(is_anchored),
         eligible=recovery_where(is_eligible),
+        singles=_singles(secure, found, truth) if truth.single_detections else None,
+    )
+
+
+def _singles(secure: Sequence[Linkage], found: dict[TrueObject, Linkage], truth: Truth) -> Singles:
+    joined = wrong = 0
+    for linkage in secure:
+        singles = linkage.trksubs & truth.single_detections
+        votes = Counter(truth.object_of[trksub] for trksub in sorted(linkage.trksubs - singles or singles))
+        joined += len(singles)
+        wrong += sum(truth.object_of[trksub] != votes.most_common(1)[0][0] for trksub in singles)
+    return Singles(
+        of_found_objects=sum(truth.object_of[trksub] in found for trksub in truth.single_detections),
+        joined_their_object=sum(len(linkage.trksubs & truth.single_detections) for linkage in found.values()),
+        joined=joined,
+        wrong=wrong,
     )
 
 

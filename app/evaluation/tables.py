@@ -75,6 +75,10 @@ def _headlines(score: Score) -> list[tuple[str, ...]]:
     ]
     if names := score.false_linkage_names:
         rows.append(("False linkages", ", ".join(names[:_NAMES_SHOWN]) + (", ..." if names[_NAMES_SHOWN:] else "")))
+    if singles := score.singles:
+        share = percent(singles.joined_their_object / singles.of_found_objects if singles.of_found_objects else None)
+        of_found = f"{singles.joined_their_object:,} of the found objects' {singles.of_found_objects:,} joined"
+        rows.append(("Singles", f"{share} ({of_found}); {singles.wrong:,} wrong of {singles.joined:,} in all"))
     if d := score.d_criterion:
         accurate = f"{d.accurate:,} of {d.orbits:,} under {ACCURATE_D}"
         rows.append(("D-criterion", f"median {d.median:.2g}, mean {d.mean:.2g}, {accurate} (Southworth-Hawkins)"))

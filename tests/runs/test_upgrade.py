@@ -16,7 +16,7 @@ from worker.jobs._proposals import read_proposals
 BEFORE_THE_BACKLOG = """
     DROP TABLE backlog, steps, relinks CASCADE;
     ALTER TABLE runs DROP deadline, DROP last_rung, DROP takes_backlog, DROP ran_out_of_time, DROP search_version;
-    ALTER TABLE orbits DROP unconfirmed, DROP class_probability;
+    ALTER TABLE orbits DROP unconfirmed, DROP class_probability, DROP single_nights, DROP single_arc_days;
     ALTER TABLE blocks DROP step_id, DROP covered, DROP cut_short;
     DELETE FROM proposals WHERE record IS NULL;
     ALTER TABLE proposals DROP packed;

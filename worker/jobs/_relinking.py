@@ -26,6 +26,7 @@ from worker.jobs.context import RunContext
 from worker.jobs.orbit_stages import _plan
 from worker.jobs.records import _to_fits, norm_rank
 from worker.jobs.settle import Settlement
+from worker.linking.orbits._singles import with_singles, without_singles
 from worker.linking.orbits.fit import converge, is_acceptable
 from worker.linking.orbits.join import MIN_NIGHTS, Linkage, Linker
 
@@ -44,13 +45,14 @@ def plan_refitting(context: RunContext) -> list[Block]:
 
 def _judged_again(linker: Linker, orbit: Row[Any]) -> Linkage | None:
     """Less any members that no longer fit. A set that a person vouched for is not trimmed or dropped for its odds."""
-    ids = set(orbit.ids)
+    ids = set(without_singles(linker.catalogue, orbit.ids))
     while len(ids) >= MIN_NIGHTS:
         fit = converge(linker.catalogue, linker.settings, ids, orbit.epoch_mjd_tdb, np.array(orbit.state))
         if fit is None:
             break
         if is_acceptable(fit, linker.settings):
-            return linker.linkage(fit, norm_rank(orbit.rank), as_given=orbit.has_patron)
+            linkage = linker.linkage(fit, norm_rank(orbit.rank), as_given=orbit.has_patron)
+            return with_singles(linker, linkage, among=orbit.ids) if linkage else None
         ids.remove(int(fit.ids[fit.member_chi2.argmax()]))
     return None
 

@@ -29,6 +29,10 @@ class SharedCatalogue(Catalogue):
         return self.shelf.shared("index", lambda: super(SharedCatalogue, self).index)
 
     @cached_property
+    def _singles_index(self) -> SkyIndex:
+        return self.shelf.shared("singles", lambda: super(SharedCatalogue, self)._singles_index)
+
+    @cached_property
     def background(self) -> Background:
         return self.shelf.shared("background", lambda: super(SharedCatalogue, self).background)
 

@@ -8,6 +8,7 @@ from app.astro.compiled import Bools, Ints
 from worker.jobs._proposals import write_proposals
 from worker.jobs.context import RunContext
 from worker.jobs.records import _to_fits
+from worker.linking.orbits._singles import with_singles
 from worker.linking.orbits.join import Linkage
 
 Block = tuple[int, int]  # an inclusive range of ids
@@ -32,5 +33,5 @@ def ids_within(mask: Bools, first: int, last: int) -> Ints:
 
 
 def propose(context: RunContext, linkages: Iterable[Linkage]) -> None:
-    if found := list(linkages):
+    if found := [with_singles(context.linker, linkage) for linkage in linkages]:
         write_proposals(context.connection, _to_fits(context.linker, found))

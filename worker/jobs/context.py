@@ -16,7 +16,7 @@ from app.astro.compiled import Bools
 from app.db._backlog import Window
 from app.db._columns import read_arrays, read_ids
 from app.db.runs import Run
-from app.db.tables.orbits import members, orbits, vetoes
+from app.db.tables.orbits import _TRACKLET_NIGHTS, members, orbits, vetoes
 from app.db.tables.runs import reopened, steps
 from app.settings.linking import LinkingSettings
 from worker.jobs._host_cache import Folder, Shelf, code_version, key_of
@@ -152,7 +152,7 @@ class RunContext(Context):
         is_settled = (
             orbits.c.n_tracklets >= PAPER_MIN_TRACKLETS
             if self.settings.method == "paper"
-            else is_secure & (orbits.c.n_nights >= 4)
+            else is_secure & (_TRACKLET_NIGHTS >= 4)
         )
         query = select(*members.c["tracklet_id", "orbit_id"], is_secure.label("secure"), is_settled.label("settled"))
         query = query.join(orbits).where(members.c.tracklet_id <= self.last_id, ~orbits.c.unconfirmed)

@@ -10,13 +10,14 @@ from app.db import orbits as store
 from app.db._columns import read_arrays
 from app.db._fits import Fits
 from app.db.observations import among
-from app.db.tables.orbits import orbits, rivals
+from app.db.tables.orbits import _TRACKLET_ARC_DAYS, _TRACKLET_NIGHTS, orbits, rivals
 from worker.jobs.context import Context
 from worker.jobs.records import grade_of
 from worker.linking.odds.grading import false_probabilities
 
 _WORTH_WRITING = 0.1  # the relative change for which a stored probability is updated
 _NEGLIGIBLE = 1e-6
+_EVIDENCE = orbits.c.log_odds, _TRACKLET_NIGHTS, _TRACKLET_ARC_DAYS
 
 
 def _grade_ahead(context: Context, fits: Fits, replaced: Iterable[int]) -> None:
@@ -26,12 +27,10 @@ def _grade_ahead(context: Context, fits: Fits, replaced: Iterable[int]) -> None:
     """
     if not len(fits.orbits):
         return
-    evidence = ("log_odds", "n_nights", "arc_days")
-    staying = select(*orbits.c[evidence]).where(orbits.c.status == "current", ~among(orbits.c.id, replaced))
-    stored = read_arrays(context.connection, staying.order_by(orbits.c.id))
-    log_odds, n_nights, arc_days = (
-        np.append(fits.orbits[name], old) for name, old in zip(evidence, stored, strict=True)
-    )
+    staying = select(*_EVIDENCE).where(orbits.c.status == "current", ~among(orbits.c.id, replaced))
+    stored, rows = read_arrays(context.connection, staying.order_by(orbits.c.id)), fits.orbits
+    new = rows["log_odds"], rows["n_nights"] - rows["single_nights"], rows["arc_days"] - rows["single_arc_days"]
+    log_odds, n_nights, arc_days = map(np.append, new, stored)
     chance = false_probabilities(log_odds, n_nights, arc_days, context.last_id)[: len(fits.orbits)]
     fits.orbits["false_probability"] = chance
     fits.orbits["grade"] = [grade_of(value, context.settings) for value in chance.tolist()]
@@ -44,7 +43,7 @@ def regrade(context: Context, run_id: int | None) -> list[int]:
     """
     connection, settings = context.connection, context.settings
     best = select(rivals.c.orbit_id, func.max(rivals.c.rank).label("rank")).group_by(rivals.c.orbit_id).subquery()
-    columns = orbits.c["id", "log_odds", "n_nights", "arc_days", "false_probability"]
+    columns = orbits.c.id, *_EVIDENCE, orbits.c.false_probability
     query = select(*columns, (orbits.c.grade == "secure").label("secure"), (orbits.c.rank - best.c.rank).label("lead"))
     query = query.select_from(orbits.outerjoin(best)).where(orbits.c.status == "current").order_by(orbits.c.id)
     ids, log_odds, n_nights, arc_days, stored, was_secure, leads = read_arrays(connection, query)

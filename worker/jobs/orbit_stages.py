@@ -1,6 +1,6 @@
 """The stages that attribute tracklets to stored orbits."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from worker.jobs.blocks import Block, cut_blocks, propose
 from worker.jobs.context import RunContext
 from worker.jobs.records import norm_rank
 from worker.jobs.settle import _gives_way
+from worker.linking.orbits._singles import likely_singles, without_singles
 from worker.linking.orbits.attribution import Known
 from worker.linking.orbits.join import Linkage
-from worker.linking.sky.sky_index import SkyIndex
+from worker.linking.sky.sky_index import SkyIndex, build_index
 
 
 def _plan(context: RunContext, condition: ColumnElement[bool], most: int) -> list[Block]:
@@ -31,12 +32,15 @@ def _read(context: RunContext, first: int, last: int, condition: ColumnElement[b
     return [row for row in rows if max(row.ids) <= context.last_id]
 
 
-def _grown(context: RunContext, rows: Iterable[Row[Any]]) -> Iterator[Linkage]:
+def _grown(context: RunContext, rows: Iterable[Row[Any]], near_singles: Container[int] = ()) -> Iterator[Linkage]:
+    """Those that gain a tracklet, and the orbits `near_singles`, which take theirs as they are proposed."""
     linker = context.linker
     for orbit in rows:
-        fit = linker.fit(orbit.ids, orbit.epoch_mjd_tdb, np.array(orbit.state))
+        fit = linker.fit(without_singles(linker.catalogue, orbit.ids), orbit.epoch_mjd_tdb, np.array(orbit.state))
         grown = linker.grow(fit, lambda k: linker.is_paper and context.closed[k]) if fit else None
-        if grown and grown is not fit and (linkage := linker.linkage(grown, norm_rank(orbit.rank))):
+        if grown is None or (grown is fit and orbit.id not in near_singles):
+            continue
+        if linkage := linker.linkage(grown, norm_rank(orbit.rank), as_given=grown is fit):
             yield linkage
 
 
@@ -52,17 +56,27 @@ def plan_extension(context: RunContext) -> list[Block]:
     return _plan(context, true(), 2000) if context.fresh.any() else []
 
 
-def extend(context: RunContext, first: int, last: int) -> Tally:
-    """Grow the orbits that predict a fresh tracklet."""
-    catalogue, sky = context.linker.catalogue, _fresh_sky(context)
+def _fresh_singles(context: RunContext) -> SkyIndex | None:
+    catalogue = context.linker.catalogue
+    ids = np.flatnonzero(context.fresh & catalogue._singles)
+    if context.linker.is_paper or not len(ids):
+        return None
+    return SkyIndex(**context.shared("fresh-singles", lambda: build_index(catalogue.tracklets, ids)._asdict()))
 
-    def predicts_fresh(orbit: Row[Any]) -> bool:
+
+def extend(context: RunContext, first: int, last: int) -> Tally:
+    """Grow the orbits that predict a fresh tracklet or single detection."""
+    catalogue, sky, singles = context.linker.catalogue, _fresh_sky(context), _fresh_singles(context)
+    rows, chosen, near_singles = _read(context, first, last, ~_gives_way(context)), [], set()
+    for orbit in rows:
         times = catalogue.tracklets["t"][orbit.ids]
         known = Known.of(orbit.epoch_mjd_tdb, np.array(orbit.state), orbit.covariance, times, orbit.h_mag)
-        return any(context.fresh[k] and k not in orbit.ids for k in context.linker.candidates(known, sky))
-
-    rows = _read(context, first, last, ~_gives_way(context))
-    propose(context, _grown(context, filter(predicts_fresh, rows)))
+        if singles and not set(likely_singles(catalogue, known, singles).tolist()).issubset(orbit.ids):
+            near_singles.add(orbit.id)
+        predicted = context.linker.candidates(known, sky)
+        if orbit.id in near_singles or any(context.fresh[k] and k not in orbit.ids for k in predicted):
+            chosen.append(orbit)
+    propose(context, _grown(context, chosen, near_singles))
     return Tally(len(rows))
 
 

@@ -10,6 +10,7 @@ from app.astro.elements import orbit_class, to_elements
 from app.db._fits import MEMBER, ORBIT, RESIDUAL, Fits, Rows, starts_of
 from app.db.records import OrbitRecord
 from app.settings.linking import LinkingSettings
+from worker.linking.integrals.edges import SAME_NIGHT
 from worker.linking.odds.significance import LOG_TYPICAL_SHARE
 from worker.linking.orbits.join import Linkage, Linker
 
@@ -26,6 +27,14 @@ def norm_rank(rank: float) -> float:
     return rank - _PAPER_LINKAGE_BONUS if rank > _PAPER_LINKAGE_BONUS / 2 else rank
 
 
+def _added_by_singles(linker: Linker, linkage: Linkage) -> tuple[int, float]:
+    """To its nights, and to its arc in days."""
+    fit, tracklets = linkage.fit, linker.catalogue.tracklets
+    n_nights = 1 + int(np.count_nonzero(np.diff(tracklets["t"][fit.ids]) > SAME_NIGHT))
+    of_tracklets = fit.detections["t"][tracklets["n_detections"][fit.ids][fit.owner] > 1]
+    return max(n_nights - linkage.significance.n_nights, 0), float(np.ptp(fit.detections["t"]) - np.ptp(of_tracklets))
+
+
 def _orbit_rows(linker: Linker, linkages: Sequence[Linkage]) -> Rows:
     rows, fits = np.zeros(len(linkages), ORBIT), [linkage.fit for linkage in linkages]
     rows["epoch_mjd_tdb"], rows["state"] = [fit.epoch for fit in fits], [fit.state for fit in fits]
@@ -39,6 +48,11 @@ def _orbit_rows(linker: Linker, linkages: Sequence[Linkage]) -> Rows:
     times, starts = np.concatenate([fit.detections["t"] for fit in fits]), starts_of(rows["n_detections"])
     rows["arc_days"] = np.maximum.reduceat(times, starts) - np.minimum.reduceat(times, starts)
     rows["n_nights"] = [linkage.significance.n_nights for linkage in linkages]
+    if linker.catalogue._has_singles:
+        rows["single_nights"], rows["single_arc_days"] = zip(
+            *(_added_by_singles(linker, one) for one in linkages), strict=True
+        )
+        rows["n_nights"] += rows["single_nights"]
     rows["log_odds"] = [linkage.significance.log_odds for linkage in linkages]
     rows["rank"], rows["is_linkage"] = [linkage.rank for linkage in linkages], True
     if linker.is_paper:

@@ -20,6 +20,7 @@ from worker.jobs._proposals import Packed, Proposal, gather
 from worker.jobs.context import Context
 from worker.jobs.grades import _grade_ahead, regrade
 from worker.jobs.records import _to_fits, norm_rank
+from worker.linking.orbits._singles import with_singles
 from worker.linking.orbits.conflicts import Claim, Contest
 from worker.linking.orbits.join import MIN_NIGHTS
 
@@ -35,12 +36,14 @@ _ADD_RIVALS = text("""
 
 
 def claim_of(record: OrbitRecord) -> OrbitClaim:
-    return Claim(frozenset(record.tracklet_ids), record.rank, record)
+    singles = frozenset(member.tracklet_id for member in record.members if len(member.used) == 1)
+    return Claim(frozenset(record.tracklet_ids), record.rank, record, singles=singles)
 
 
 def _claims_of(fits: Fits) -> Iterator[OrbitClaim]:
+    singles = frozenset(fits.members["tracklet_id"][fits.members["n_detections"] == 1].tolist())
     for place, (ids, rank) in enumerate(zip(fits.tracklet_ids(), fits.orbits["rank"].tolist(), strict=True)):
-        yield Claim(frozenset(ids), rank, Packed(fits, place))
+        yield Claim(frozenset(ids), rank, Packed(fits, place), singles=singles.intersection(ids))
 
 
 def _gives_way(context: Context) -> ColumnElement[bool]:
@@ -56,23 +59,28 @@ class Settlement:
         store.lock_orbits(self.connection)
 
     def _refit(self, claim: OrbitClaim, rest: frozenset[int]) -> OrbitClaim | None:
-        if len(rest) < MIN_NIGHTS or not self.context.vetoes.allow(rest) or max(rest) > self.context.last_id:
+        core = rest - claim.singles
+        if len(core) < MIN_NIGHTS or not self.context.vetoes.allow(core) or max(rest) > self.context.last_id:
             return None
         linker, start = self.context.linker, claim.payload or self._rows[claim.orbit_id]
-        fit = linker.fit(rest, start.epoch_mjd_tdb, np.array(start.state))
-        linkage = linker.linkage(fit, norm_rank(claim.rank)) if fit else None
-        return next(_claims_of(_to_fits(linker, [linkage]))) if linkage else None
+        fit = linker.fit(core, start.epoch_mjd_tdb, np.array(start.state))
+        linkage = linker.linkage(fit, norm_rank(claim.rank), as_given=core == claim.core) if fit else None
+        return next(_claims_of(_to_fits(linker, [with_singles(linker, linkage, among=rest)]))) if linkage else None
 
     def _seat(self, holding: ColumnElement[bool]) -> list[OrbitClaim]:
         """Bring in the stored orbits that have such a member."""
         involved = orbits.c.id.in_(select(members.c.orbit_id).join(tracklets).where(holding))
         columns = orbits.c["id", "rank", "grade", "epoch_mjd_tdb", "state", "rms_arcsec", "false_probability"]
         standing = orbits.c.unconfirmed, _gives_way(self.context).label("gives_way")
-        query = select(*columns, *standing, store.MEMBER_IDS.label("ids")).where(involved).order_by(orbits.c.id)
+        held = store.MEMBER_IDS.label("ids"), store._SINGLE_IDS.label("singles")
+        query = select(*columns, *standing, *held).where(involved).order_by(orbits.c.id)
         with planning_anew(self.connection):
             rows = [row for row in self.connection.execute(query) if row.id not in self._rows]
         self._rows |= {row.id: row for row in rows}
-        claims = [OrbitClaim(frozenset(row.ids), row.rank, None, row.id, row.gives_way) for row in rows]
+        claims = [
+            OrbitClaim(frozenset(row.ids), row.rank, None, row.id, row.gives_way, frozenset(row.singles or ()))
+            for row in rows
+        ]
         for claim in claims:
             self.contest.seat(claim)
         return claims
@@ -85,7 +93,8 @@ class Settlement:
             self.contest.enter_without(claim, leaving, claim.orbit_id)
 
     def _enter(self, proposed: Iterable[OrbitClaim]) -> None:
-        claims = [claim for claim in proposed if self.context.vetoes.allow(claim.members)]
+        vetoes = self.context.vetoes
+        claims = [claim for claim in proposed if vetoes.allow(claim.core) and vetoes.may_join(claim.members)]
         self._seat(among(members.c.tracklet_id, sorted({tracklet for claim in claims for tracklet in claim.members})))
         for claim in claims:
             self.contest.enter(claim)
@@ -98,13 +107,13 @@ class Settlement:
 
     def _rivals(self, winners: dict[int, int]) -> Iterator[dict[str, object]]:
         """A row for each loser that has a tracklet of the winner's and one that the winner lacks."""
-        for loser in (loser for loser in self.contest.losers if len(loser.members) <= _LARGEST_RIVAL):
-            for holder in {self.contest.holders[k] for k in loser.members if k in self.contest.holders}:
-                if not (holder.members >= loser.members or holder.members <= loser.members):
+        for loser in (loser for loser in self.contest.losers if len(loser.core) <= _LARGEST_RIVAL):
+            for holder in {self.contest.holders[k] for k in loser.core if k in self.contest.holders}:
+                if not (holder.core >= loser.core or holder.core <= loser.core):
                     fit = loser.payload or self._rows[loser.orbit_id]
                     yield {
                         "orbit_id": winners[min(holder.members)],
-                        "tracklet_ids": sorted(loser.members),
+                        "tracklet_ids": sorted(loser.core),
                         "rank": loser.rank,
                         "rms_arcsec": fit.rms_arcsec,
                         "false_probability": fit.false_probability,

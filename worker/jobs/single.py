@@ -14,6 +14,7 @@ from worker.jobs.context import Context
 from worker.jobs.records import to_record
 from worker.jobs.settle import Settlement
 from worker.linking.ladder.scratch import largest_fit
+from worker.linking.orbits._singles import with_singles, without_singles
 from worker.linking.orbits.join import MIN_NIGHTS, Linker
 
 
@@ -29,10 +30,12 @@ def _context(connection: Connection) -> Context:
 
 def fit_tracklets(connection: Connection, tracklet_ids: Iterable[int]) -> Outcome:
     """The orbit of just these tracklets, found without a preliminary one. Nothing is stored."""
-    context, wanted = _context(connection), frozenset(tracklet_ids)
-    linker = Linker(context.linker.catalogue, context.settings)
-    if unusable := sorted(k for k in wanted if not (0 < k <= context.last_id and linker.catalogue.usable[k])):
+    context, given = _context(connection), frozenset(tracklet_ids)
+    linker, catalogue = Linker(context.linker.catalogue, context.settings), context.linker.catalogue
+    can_join = catalogue.usable if linker.is_paper else catalogue.usable | catalogue._singles
+    if unusable := sorted(k for k in given if not (0 < k <= context.last_id and can_join[k])):
         return Outcome(None, unusable, "a tracklet is unknown, withdrawn, or has no rate of motion")
+    wanted = without_singles(catalogue, given)
     if len(wanted) < MIN_NIGHTS:
         return Outcome(None, [], f"an orbit needs tracklets from {MIN_NIGHTS} nights")
     fit = largest_fit(linker, wanted)
@@ -45,6 +48,9 @@ def fit_tracklets(connection: Connection, tracklet_ids: Iterable[int]) -> Outcom
     linkage = linker.linkage(fit, as_given=True)
     if linkage is None:
         return Outcome(None, [], f"an orbit needs tracklets from {MIN_NIGHTS} nights")
+    linkage = with_singles(linker, linkage, among=given)
+    if strays := sorted(given - linkage.fit.members):
+        return Outcome(None, strays, "a single detection does not fit the orbit, or may be there by chance")
     return Outcome(to_record(linker, linkage), [], None)
 
 

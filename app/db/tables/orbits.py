@@ -64,6 +64,9 @@ orbits = Table(
     Column("updated_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("unconfirmed", Boolean, nullable=False, server_default="false"),  # the relink's search has yet to meet it
     Column("class_probability", Double, nullable=False, server_default="1"),  # of `orbit_class`, by the covariance
+    # What `n_nights` and `arc_days` owe to single detections.
+    Column("single_nights", Integer, nullable=False, server_default="0"),
+    Column("single_arc_days", Double, nullable=False, server_default="0"),
     CheckConstraint("status IN ('current', 'merged', 'dissolved', 'rejected')", name="status"),
     CheckConstraint("grade IN ('secure', 'tentative')", name="grade"),
     _sort_index("id", "id"),
@@ -76,6 +79,10 @@ orbits = Table(
 )
 
 IS_LINKAGE = (orbits.c.status == "current") & orbits.c.is_linkage
+
+# Only tracklets are evidence that an orbit is real.
+_TRACKLET_NIGHTS = (orbits.c.n_nights - orbits.c.single_nights).label("tracklet_nights")
+_TRACKLET_ARC_DAYS = (orbits.c.arc_days - orbits.c.single_arc_days).label("tracklet_arc_days")
 
 _SUPPORTED_CLASS = 0.9  # the least probability of a class that is given without a warning
 _CLASS_IS_UNCERTAIN = (orbits.c.class_probability < literal_column(str(_SUPPORTED_CLASS))).label("class_is_uncertain")

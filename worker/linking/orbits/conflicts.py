@@ -19,17 +19,25 @@ class Claim(Generic[Payload]):
     payload: Payload | None = None  # a new fit; None for an orbit as it is stored
     orbit_id: int | None = None  # the stored orbit that this is, or continues
     gives_way: bool = False  # it has no rank, and is there only to hand on its id
+    singles: frozenset[int] = frozenset()  # the members that are single detections
+
+    @property
+    def core(self) -> frozenset[int]:
+        """The members that make it a linkage."""
+        return self.members - self.singles if self.singles else self.members
 
     def beats(self, other: "Claim[Payload]") -> bool:
         """A set that grew out of another replaces it whatever their ranks, which may be of different dates."""
-        if other.gives_way or self.members > other.members:
+        if other.gives_way or self.core > other.core:
             return True
-        return self.rank > other.rank and not self.members <= other.members
+        if self.core == other.core:
+            return len(self.singles) > len(other.singles)
+        return self.rank > other.rank and not self.core < other.core
 
     def continues(self, other: "Claim[Payload]") -> bool:
-        if other.gives_way and self.members <= other.members:
+        if other.gives_way and self.core <= other.core:
             return True
-        return 2 * len(self.members & other.members) > len(other.members)
+        return 2 * len(self.core & other.core) > len(other.core)
 
 
 @dataclass

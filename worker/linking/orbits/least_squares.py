@@ -166,7 +166,7 @@ def condense(
     detections: Detections, used: Bools, owner: Ints, equations: Floats, rows: Floats, log_noise: Floats
 ) -> None:
     """Each tracklet's equations as four normalised ones, two in position and two in rate, and the log volume of their
-    noise.
+    noise. A single detection has none in rate.
     """
     total, count, mean_t, spread = np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows))
     for k in range(len(detections)):
@@ -181,7 +181,7 @@ def condense(
         if used[k]:
             member, weight = owner[k], _weight(detections[k])
             sigma_position = math.sqrt((1 + count[member] * _SHARED_ERROR**2) / total[member])
-            sigma_rate = 1 / math.sqrt(spread[member])
+            sigma_rate = 1 / math.sqrt(spread[member]) if count[member] > 1 else 0.0
             log_noise[member] = 2 * math.log(2 * math.pi * sigma_position * sigma_rate)
             for axis in range(2):
                 for column in range(RESIDUAL + 1):

@@ -98,6 +98,19 @@ class Catalogue:
     def searchable(self) -> Bools:
         return self.usable & (self.tracklets["sigma_rate"] < _MAX_SIGMA_RATE)
 
+    @cached_property
+    def _singles(self) -> Bools:
+        """Present, and of one detection."""
+        return self.present & (self.tracklets["n_detections"] == 1)
+
+    @cached_property
+    def _has_singles(self) -> bool:
+        return bool(self._singles.any())
+
+    @cached_property
+    def _singles_index(self) -> SkyIndex:
+        return build_index(self.tracklets, np.flatnonzero(self._singles))
+
     def index_of(self, chosen: Bools) -> SkyIndex:
         """Of the usable tracklets among those chosen, by id."""
         return build_index(self.tracklets, np.flatnonzero(chosen & self.usable))
