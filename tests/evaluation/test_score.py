@@ -121,6 +121,14 @@ def test_single_detections_make_no_object_findable_or_found(scored):
     assert (result["findable"], result["found"], result["purity"]) == (2, 1, 1)
 
 
+def test_single_detections_are_counted_as_joined_or_wrong(scored):
+    rows = (f"{name}{k},{name},{1 if k > 3 else 2}\n" for name in "abc" for k in range(7))
+    given = members_of("a0 a1 a2 a3 a4 a5", "b0 b1 b2 b3 b4 c4"), "trksub,object,detections\n" + "".join(rows)
+    singles = json.loads(scored(*given).stdout)["singles"]
+    assert singles == {"of_found_objects": 3, "joined_their_object": 2, "joined": 4, "wrong": 1}
+    assert "66.7% (2 of the found objects' 3 joined); 1 wrong of 4 in all" in scored(*given, flags=()).stdout
+
+
 def test_fewer_tracklets_may_count(scored):
     assert "50.0% (3 of 6 objects with 3 or more" in scored(flags=("--min-tracklets", 3)).stdout
     assert "--min-tracklets is 1" in scored(flags=("--min-tracklets", 1)).stderr
