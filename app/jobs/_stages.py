@@ -30,6 +30,7 @@ STAGE_TABLE = {
         StageInfo("close", 2, "Closing 3-cycles of anchors", "auto"),
         StageInfo("apparition", 3, "Following anchors within their apparition", "auto"),
         StageInfo("match", 4, "Matching anchors with those of other years", "auto"),
+        StageInfo("match-triples", 4, "Following three-night orbits to other years", "auto"),
         StageInfo("follow-45", 5, "Following anchors over 45 days long", "auto"),
         StageInfo("follow-15", 5, "Following anchors of 15 to 45 days", "auto"),
         StageInfo("follow-5", 5, "Following anchors of 5 to 15 days", "auto"),

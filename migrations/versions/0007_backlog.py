@@ -10,7 +10,7 @@ down_revision = "0006_sort_indexes"
 
 ALL_PAIRS = ("pairs", "cycles", "join", "attribute")
 STAGES = (
-    *("extend", "anchors", "close", "apparition", "match"),
+    *("extend", "anchors", "close", "apparition", "match", "match-triples"),
     *("follow-45", "follow-15", "follow-5", "follow-0", *ALL_PAIRS),
 )
 WINDOW = ("since_run", "through_run", "after_id", "last_id")

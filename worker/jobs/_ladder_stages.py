@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from app.astro.compiled import Bools, Ints
+from worker.jobs import _triple_stage
 from worker.jobs._anchor_store import hand_in, open_anchors, shared_index, within
 from worker.jobs._stage import Stage, Tally
 from worker.jobs.anchored_stages import find_anchors, follow, plan_anchors, plan_following
@@ -98,6 +99,7 @@ STAGES = (
     Stage("close", _plan_closing, _close),
     Stage("apparition", _plan_apparitions, _follow_in_apparition),
     Stage("match", _plan_matching, _match),
+    Stage("match-triples", _triple_stage.plan, _triple_stage.work, over_orbits=True),
     *(
         Stage(f"follow-{gaps[1]:.0f}", partial(plan_following, gaps=gaps), partial(follow, gaps=gaps))
         for gaps in pairwise(_ANCHOR_GAPS)
