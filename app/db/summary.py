@@ -87,7 +87,12 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
     uncertain: dict[str, dict[str, int]] = {}
     kind = orbits.c["grade", "orbit_class"]
     sums = func.count(), func.count().filter(_CLASS_IS_UNCERTAIN), func.sum(orbits.c.false_probability)
-    totals = select(*kind, *sums).where(IS_LINKAGE).group_by(*kind).order_by(func.count().desc())
+    totals = (
+        select(orbits.c.grade, orbits.c.orbit_class, *sums)
+        .where(IS_LINKAGE)
+        .group_by(*kind)
+        .order_by(func.count().desc())
+    )
     for grade, name, count, n_uncertain, false in connection.execute(totals):
         classes.setdefault(grade, {})[name], uncertain.setdefault(grade, {})[name] = count, n_uncertain
         expected[grade] = expected.get(grade, 0.0) + false

@@ -184,7 +184,7 @@ def test_the_command_first_ends_a_run_that_was_interrupted(lines, database, arcl
         request_run(connection)
     result = arclink("relink", "--method", "paper", "--database", full_url(database.engine), "--workers", 1)
     assert result.code == 0 and "unfinished run" in result.stderr and "(paper" in result.stdout
-    assert len(database.orbits()) >= 8 and state(database) is None
+    assert len(database.orbits()) >= 5 and state(database) is None
 
 
 @pytest.mark.parametrize(

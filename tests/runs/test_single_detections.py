@@ -8,7 +8,6 @@ from sqlalchemy import select
 
 from app.astro.constants import ARCSEC
 from app.db import orbits as store
-from app.db.tables.observations import tracklets
 from app.db.tables.orbits import orbits, rivals
 from app.evaluation.simulation import Plan, simulate
 from app.review import eligibility
@@ -92,7 +91,7 @@ def test_none_joins_that_is_off_the_track_or_under_the_papers_method(survey, dat
 
 
 def test_neither_of_two_on_one_exposure_joins(survey, database):
-    twins = b"".join(line[:5] + b"~" + line[6:] for line in survey.singles(2, shift_arcsec=0.3).splitlines(True))
+    twins = b"".join(line[:5] + b"~" + line[6:] for line in survey.singles(2, shift_arcsec=0.02).splitlines(True))
     database.link(survey.tracklets(*MOST) + survey.singles(2) + twins)
     assert found(database) == survey.sets(*MOST)
 
@@ -124,12 +123,10 @@ def test_a_rejected_linkage_does_not_return_with_one_more(survey, database):
 
 
 def test_a_proposal_may_hold_them_and_is_told_which_does_not_fit(survey, database):
-    database.ingest(survey.tracklets(*MOST) + survey.singles(*TWO))
-    id_of = dict(database.rows(select(*tracklets.c["trksub", "id"])))
-    own, stranger = (
-        [id_of[name] for name in survey.names[survey.by_object[0]]],
-        id_of[survey.names[survey.by_object[1, 2]]],
-    )
+    database.link(survey.tracklets(*MOST) + survey.singles(*TWO))
+    first, second, *_ = (orbit_id for orbit_id, names in database.orbits().items() if len(names) == N_TRACKLETS)
+    stranger = single_ids(database, second)[0]
     with database.engine.connect() as connection:
-        assert fit_tracklets(connection, own).record.tracklet_ids == sorted(own)
+        own = store.member_ids(connection, first)
+        assert fit_tracklets(connection, own).record.tracklet_ids == own
         assert fit_tracklets(connection, [*own, stranger]).misfit_ids == [stranger]
