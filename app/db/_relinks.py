@@ -34,6 +34,10 @@ def relink_state(connection: Connection) -> RelinkState | None:
     return "due" if run and run.search_version < _SEARCH_VERSION else None
 
 
+def run_before(connection: Connection, run: Run) -> Run | None:
+    return connection.execute(select(runs).where(runs.c.id < run.id).order_by(runs.c.id.desc()).limit(1)).first()
+
+
 def _settings_after(run: Run, given: LinkingSettings) -> LinkingSettings:
     """Those given, and for the rest the database's own. What it had from an earlier default takes today's."""
     former = _FORMER_DEFAULTS.get(run.search_version, {})
@@ -49,7 +53,7 @@ def _differences(settings: LinkingSettings, run: Run) -> set[str]:
 def _under_way(connection: Connection, latest: Run) -> Relink | None:
     if first_run_id := run_store._unfinished_relink(connection):
         return Relink(first_run_id, searches=True)
-    before = connection.execute(select(runs).where(runs.c.id < latest.id).order_by(runs.c.id.desc()).limit(1)).first()
+    before = run_before(connection, latest)
     has_new_threshold = before and before.settings["secure_probability"] != latest.settings["secure_probability"]
     return Relink(latest.id, searches=False) if has_new_threshold and latest.finished_at is None else None
 

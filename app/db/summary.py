@@ -85,12 +85,11 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
     classes: dict[str, dict[str, int]] = {}
     expected: dict[str, float] = {}
     uncertain: dict[str, dict[str, int]] = {}
-    kind = orbits.c["grade", "orbit_class"]
     sums = func.count(), func.count().filter(_CLASS_IS_UNCERTAIN), func.sum(orbits.c.false_probability)
     totals = (
         select(orbits.c.grade, orbits.c.orbit_class, *sums)
         .where(IS_LINKAGE)
-        .group_by(*kind)
+        .group_by(orbits.c.grade, orbits.c.orbit_class)
         .order_by(func.count().desc())
     )
     for grade, name, count, n_uncertain, false in connection.execute(totals):

@@ -13,17 +13,18 @@ from sqlalchemy import Connection, Row, delete, func, select, true, update
 from app.db import orbits as store
 from app.db._columns import read_ids
 from app.db._planning import planning_anew
+from app.db._relinks import run_before
 from app.db.observations import among
 from app.db.runs import Run, _unfinished_relink
 from app.db.tables.graph import cycles, edges
 from app.db.tables.orbits import orbits, rivals
-from app.db.tables.runs import backlog, relinks, runs
+from app.db.tables.runs import backlog, relinks
 from app.jobs._stages import ALL_PAIRS_RUNG, STAGE_TABLE
 from app.review.sync import refresh
 from worker.jobs._stage import Tally
 from worker.jobs.blocks import Block
 from worker.jobs.context import RunContext
-from worker.jobs.orbit_stages import _plan
+from worker.jobs.orbit_stages import _plan, _read
 from worker.jobs.records import _to_fits, norm_rank
 from worker.jobs.settle import Settlement
 from worker.linking.orbits._singles import with_singles, without_singles
@@ -33,8 +34,8 @@ from worker.linking.orbits.join import MIN_NIGHTS, Linkage, Linker
 
 def discard_graph(connection: Connection, run: Run) -> None:
     """Rivals go too if the method has changed, as the two methods' ranks cannot be compared."""
-    before = connection.scalar(select(runs.c.settings).where(runs.c.id < run.id).order_by(runs.c.id.desc()).limit(1))
-    has_new_method = before and before["method"] != run.settings["method"]
+    before = run_before(connection, run)
+    has_new_method = before and before.settings["method"] != run.settings["method"]
     for table in (edges, cycles, rivals) if has_new_method else (edges, cycles):
         connection.execute(delete(table))
 
@@ -60,9 +61,8 @@ def _judged_again(linker: Linker, orbit: Row[Any]) -> Linkage | None:
 def refit(context: RunContext, first: int, last: int) -> Tally:
     """No orbit gains a tracklet here, so there is no contest and a block can write its own."""
     connection, linker = context.connection, context.linker
-    query = select(orbits, store.MEMBER_IDS.label("ids"), store._HAS_PATRON.label("has_patron"))
-    rows = connection.execute(query.where(orbits.c.status == "current", orbits.c.id.between(first, last))).all()
-    judged = [(row, _judged_again(linker, row)) for row in rows if max(row.ids) <= context.last_id]
+    rows = _read(context, first, last, true(), store._HAS_PATRON.label("has_patron"))
+    judged = [(row, _judged_again(linker, row)) for row in rows]
     store.lock_orbits(connection)
     versions = select(*orbits.c["id", "version"]).where(orbits.c.id.between(first, last))
     untouched = {(row.id, row.version) for row in connection.execute(versions)}  # a person may have been quicker

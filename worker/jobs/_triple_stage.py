@@ -8,11 +8,10 @@ from app.db.tables.orbits import _TRACKLET_ARC_DAYS, _TRACKLET_NIGHTS, members, 
 from worker.jobs._stage import Tally
 from worker.jobs.blocks import Block, cut_blocks, propose
 from worker.jobs.context import RunContext
-from worker.jobs.orbit_stages import _read
+from worker.jobs.orbit_stages import _fit_of, _read
 from worker.linking.ladder._family import APPARITION
 from worker.linking.ladder._rung3_apparition import has_other_years
 from worker.linking.ladder._rung4_triples import follow_triple
-from worker.linking.orbits._singles import without_singles
 from worker.linking.orbits.join import MIN_NIGHTS
 
 _IS_TRIPLE = (_TRACKLET_NIGHTS == MIN_NIGHTS) & (_TRACKLET_ARC_DAYS < APPARITION)
@@ -30,8 +29,6 @@ def plan(context: RunContext) -> list[Block]:
 def work(context: RunContext, first: int, last: int) -> Tally:
     linker = context.linker
     rows = [row for row in _read(context, first, last, _IS_TRIPLE) if context.fresh[row.ids].any()]
-    fits = (
-        linker.fit(without_singles(linker.catalogue, row.ids), row.epoch_mjd_tdb, np.array(row.state)) for row in rows
-    )
+    fits = (_fit_of(linker, row) for row in rows)
     propose(context, filter(None, (follow_triple(linker, fit) for fit in fits if fit)))
     return Tally(len(rows))

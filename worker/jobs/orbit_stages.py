@@ -16,7 +16,8 @@ from worker.jobs.records import norm_rank
 from worker.jobs.settle import _gives_way
 from worker.linking.orbits._singles import likely_singles, without_singles
 from worker.linking.orbits.attribution import Known
-from worker.linking.orbits.join import Linkage
+from worker.linking.orbits.fit import Fit
+from worker.linking.orbits.join import Linkage, Linker
 from worker.linking.sky.sky_index import SkyIndex, build_index
 
 
@@ -25,18 +26,25 @@ def _plan(context: RunContext, condition: ColumnElement[bool], most: int) -> lis
     return cut_blocks(np.sort(read_ids(context.connection, query)), 50, most)
 
 
-def _read(context: RunContext, first: int, last: int, condition: ColumnElement[bool]) -> list[Row[Any]]:
-    """Less those adopted from submissions that are newer than this run."""
-    query = select(orbits, MEMBER_IDS.label("ids")).where(orbits.c.status == "current", condition)
+def _read(
+    context: RunContext, first: int, last: int, condition: ColumnElement[bool], *more: ColumnElement[Any]
+) -> list[Row[Any]]:
+    """Less those adopted from submissions that are newer than this run. `more` are further columns."""
+    query = select(orbits, MEMBER_IDS.label("ids"), *more).where(orbits.c.status == "current", condition)
     rows = context.connection.execute(query.where(orbits.c.id.between(first, last)))
     return [row for row in rows if max(row.ids) <= context.last_id]
+
+
+def _fit_of(linker: Linker, orbit: Row[Any]) -> Fit | None:
+    """A stored orbit, fitted to its tracklets alone."""
+    return linker.fit(without_singles(linker.catalogue, orbit.ids), orbit.epoch_mjd_tdb, np.array(orbit.state))
 
 
 def _grown(context: RunContext, rows: Iterable[Row[Any]], near_singles: Container[int] = ()) -> Iterator[Linkage]:
     """Those that gain a tracklet, and the orbits `near_singles`, which take theirs as they are proposed."""
     linker = context.linker
     for orbit in rows:
-        fit = linker.fit(without_singles(linker.catalogue, orbit.ids), orbit.epoch_mjd_tdb, np.array(orbit.state))
+        fit = _fit_of(linker, orbit)
         grown = linker.grow(fit, lambda k: linker.is_paper and context.closed[k]) if fit else None
         if grown is None or (grown is fit and orbit.id not in near_singles):
             continue
@@ -73,8 +81,8 @@ def extend(context: RunContext, first: int, last: int) -> Tally:
         known = Known.of(orbit.epoch_mjd_tdb, np.array(orbit.state), orbit.covariance, times, orbit.h_mag)
         if singles and not set(likely_singles(catalogue, known, singles).tolist()).issubset(orbit.ids):
             near_singles.add(orbit.id)
-        predicted = context.linker.candidates(known, sky)
-        if orbit.id in near_singles or any(context.fresh[k] and k not in orbit.ids for k in predicted):
+            chosen.append(orbit)
+        elif any(context.fresh[k] and k not in orbit.ids for k in context.linker.candidates(known, sky)):
             chosen.append(orbit)
     propose(context, _grown(context, chosen, near_singles))
     return Tally(len(rows))

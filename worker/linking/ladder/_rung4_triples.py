@@ -12,9 +12,8 @@ import numpy as np
 
 from app.astro.compiled import Floats
 from app.astro.constants import GM_SUN, TAU, YEAR
-from worker.linking.orbits.attribution import Known
 from worker.linking.orbits.fit import Fit
-from worker.linking.orbits.join import _DOUBTFUL, MIN_NIGHTS, Linkage, Linker, mean_h
+from worker.linking.orbits.join import _DOUBTFUL, MIN_NIGHTS, Linkage, Linker, _known_of
 
 # The drift of one slice, in radians a year, that suits a million tracklets. The bend goes as its square on two axes, so
 # among N tracklets the drift goes as N^(-1/4).
@@ -50,9 +49,10 @@ def slices(fit: Fit, n_tracklets: int) -> Iterator[tuple[float, Floats, Floats]]
 def follow_triple(linker: Linker, fit: Fit) -> Linkage | None:
     """The first longer linkage that leaves no doubt."""
     catalogue, best = linker.catalogue, dict[int, tuple[float, Floats]]()
-    times, h_mag = catalogue.tracklets["t"][fit.ids], mean_h(fit.member_h(catalogue))
+    whole = _known_of(catalogue, fit)
     for log_weight, state, root in slices(fit, catalogue.last_id):
-        for tracklet, score in linker.candidates(Known(fit.epoch, state, root, times, h_mag), catalogue.index).items():
+        one_slice = whole._replace(state=state, covariance_root=root)
+        for tracklet, score in linker.candidates(one_slice, catalogue.index).items():
             if tracklet not in fit.members and (tracklet not in best or score + log_weight > best[tracklet][0]):
                 best[tracklet] = score + log_weight, state
     for tracklet in sorted(best, key=lambda tracklet: -best[tracklet][0])[:_MOST_FITS]:

@@ -11,7 +11,7 @@ from app.astro.planets import planet_table
 from worker.linking.orbits._single_search import find_singles
 from worker.linking.orbits.attribution import Known
 from worker.linking.orbits.fit import Fit, converge, is_acceptable
-from worker.linking.orbits.join import Linkage, Linker, mean_h
+from worker.linking.orbits.join import Linkage, Linker, _known_of
 from worker.linking.sky.catalogue import Catalogue
 from worker.linking.sky.sky_index import SkyIndex
 
@@ -32,8 +32,7 @@ def likely_singles(catalogue: Catalogue, known: Known, index: SkyIndex) -> Ints:
 
 def _candidates(catalogue: Catalogue, fit: Fit) -> list[int]:
     """An object is in one place on an exposure. So none is taken that shares its time with a member or a rival."""
-    times = catalogue.tracklets["t"]
-    known = Known(fit.epoch, fit.state, fit.covariance_root, times[fit.ids], mean_h(fit.member_h(catalogue)))
+    times, known = catalogue.tracklets["t"], _known_of(catalogue, fit)
     ids = [k for k in likely_singles(catalogue, known, catalogue._singles_index).tolist() if k not in fit.members]
     taken, own = np.sort(np.append(fit.detections["t"], times[ids])), times[ids]
     at_once = np.searchsorted(taken, own + _SAME_EXPOSURE) - np.searchsorted(taken, own - _SAME_EXPOSURE)

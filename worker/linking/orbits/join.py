@@ -83,13 +83,7 @@ class Linker:
         return {tracklet: score for tracklet, score in ranked if score > _WORTH_A_FIT and counts[tracklet] >= enough}
 
     def candidates_of(self, fit: Fit) -> dict[int, float]:
-        known = Known(
-            fit.epoch,
-            fit.state,
-            fit.covariance_root,
-            self.catalogue.tracklets["t"][fit.ids],
-            mean_h(fit.member_h(self.catalogue)),
-        )
+        known = _known_of(self.catalogue, fit)
         return {
             tracklet: score
             for tracklet, score in self.candidates(known, self.catalogue.index).items()
@@ -152,6 +146,11 @@ class Linker:
         if not (self.is_paper or as_given) and weight.log_odds < self.settings.min_orbit_log_odds:
             return None
         return Linkage(fit, weight, norm_rank if self.is_paper else weight.log_evidence)
+
+
+def _known_of(catalogue: Catalogue, fit: Fit) -> Known:
+    times, h_mag = catalogue.tracklets["t"][fit.ids], mean_h(fit.member_h(catalogue))
+    return Known(fit.epoch, fit.state, fit.covariance_root, times, h_mag)
 
 
 def mean_h(member_h: Floats) -> float:
