@@ -9,19 +9,22 @@ from app.astro.constants import ARCSEC
 from app.formats.observations import Observations
 from app.settings.ingest import IngestSettings
 
-# Per axis, after Veres et al. 2017 (Icarus 296, 139) as the layup and GRSS packages apply it.
+# Per axis, after Veres et al. 2017 (Icarus 296, 139) as the layup, GRSS and OrbFit packages apply it.
 STATION_SIGMAS_ARCSEC = {
     **{"F51": 0.2, "F52": 0.2, "G96": 0.5, "W84": 0.5, "703": 0.8, "691": 0.5, "644": 0.4, "704": 1.0, "699": 0.8},
     **{"E12": 0.75, "D29": 0.75, "G45": 0.6, "608": 0.6, "645": 0.3, "689": 0.5, "C51": 1.0, "247": 2.0, "270": 2.0},
     **dict.fromkeys(("E10", "F65", "K91", "K92", "K93", "Q63", "Q64", "V37", "W85", "W86", "W87"), 0.4),
     **dict.fromkeys(("T05", "T08", "M22", "W68"), 0.8),
+    **{"J75": 1.0, "J04": 0.4, "950": 0.5, "291": 0.5, "673": 0.3, "H01": 0.3, "T12": 0.1, "T14": 0.1, "568": 0.5},
+    **dict.fromkeys(("249", "C49", "C50"), 60.0),  # cameras that watch the Sun
     # Large telescopes that are common in the ITF and have no published rule: our estimates.
-    **{"X05": 0.2, "T09": 0.3, "V00": 0.5, "705": 0.5, "568": 0.5},
+    **{"X05": 0.2, "T09": 0.3, "V00": 0.5, "705": 0.5},
 }
 # Stations that were worse before a date: its MJD, and the sigma until then.
-_EARLIER = {"703": (56_658, 1.0), "691": (52_640, 0.6), "644": (52_883, 0.6)}
-_OTHER_STATIONS_ARCSEC = 1.0
-_PLATES_UNTIL_MJD, _PLATES_ARCSEC = 48_988, 3.0  # 1993
+_EARLIER = {"703": (56_658, 1.0), "691": (52_640, 0.6), "644": (52_883, 0.6), "291": (52_640, 0.6)}
+_OTHER_STATIONS_ARCSEC, _WITH_GAIA_ARCSEC = 1.0, 0.6
+_PLATES_UNTIL_MJD, _PLATES_ARCSEC = 48_988, 2.5  # 1993; later ones say that they are plates
+_OLD_PLATES_UNTIL_MJD, _OLD_PLATES_ARCSEC = 33_282, 5.0  # 1950
 _INDEPENDENT_DETECTIONS = 4  # more than these in a night share their errors
 _LARGEST_CORRELATION = 0.95
 
@@ -32,8 +35,15 @@ class Uncertainties(NamedTuple):
     correlation: Floats
 
 
+def _other_sigmas_arcsec(rows: Observations) -> Floats:
+    """For stations without a rule of their own."""
+    is_plate = (rows["mjd_utc"] < _PLATES_UNTIL_MJD) | (rows["mode"] == b"PHO")
+    cases = [rows["mjd_utc"] < _OLD_PLATES_UNTIL_MJD, is_plate, np.strings.startswith(rows["catalogue"], b"Gaia")]
+    return np.select(cases, [_OLD_PLATES_ARCSEC, _PLATES_ARCSEC, _WITH_GAIA_ARCSEC], _OTHER_STATIONS_ARCSEC)
+
+
 def _station_sigmas_arcsec(rows: Observations, overrides: dict[str, float]) -> Floats:
-    sigmas = np.where(rows["mjd_utc"] < _PLATES_UNTIL_MJD, _PLATES_ARCSEC, _OTHER_STATIONS_ARCSEC)
+    sigmas = _other_sigmas_arcsec(rows)
     codes, which = np.unique(rows["station"].copy().view(np.uint32), return_inverse=True)
     for index, code in enumerate(codes.view("S4").astype(str).tolist()):
         if code in overrides:
