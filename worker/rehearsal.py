@@ -17,11 +17,14 @@ from worker.linking.integrals.cycles import build_graph
 from worker.linking.integrals.edges import EDGE
 from worker.linking.integrals.pairs import tiled
 from worker.linking.ladder import _rungs
+from worker.linking.ladder._pair_sample import explain_anchors
 from worker.linking.ladder._rung2_close import closing_seeds, triangles_of
 from worker.linking.ladder._rung3_apparition import apparition_seeds
 from worker.linking.ladder._rung4_match import matching_seeds, sign_anchors
 from worker.linking.ladder._rung5_follow import following_seeds, sign_tracklets
 from worker.linking.ladder._tiling import index_signatures
+from worker.linking.odds._census import take_census
+from worker.linking.odds._explanations import explain
 from worker.linking.orbits._singles import likely_singles
 from worker.linking.orbits.attribution import Known
 from worker.linking.orbits.join import Linker
@@ -61,11 +64,15 @@ def rehearse(part: str) -> None:
     linker, ids = Linker(catalogue, LinkingSettings()), np.arange(1, len(_NIGHTS) + 1)
     if part == "anchored":
         _rehearse_rungs(linker)
+        take_census(catalogue)
+        explain_anchors(catalogue.tracklets, catalogue.background, np.empty(0, EDGE))
         return
     anchors, _ = _rungs.anchors_of(linker, ids, catalogue.present)
     triangles_of(anchors["i"].copy(), anchors["j"].copy(), catalogue.present)
     sign_tracklets(catalogue.tracklets, ids)
     propagate_states(_STATE, 1.0)
+    if fit := linker.fit(ids.tolist(), _EPOCH, _STATE):
+        explain(catalogue, fit)
     likely_singles(catalogue, Known(_EPOCH, _STATE, 1e-8 * np.eye(6), _NIGHTS, np.nan), catalogue.index)
     for method in (Linker(catalogue, LinkingSettings(method="paper")), linker):
         graph = build_graph(deep.edges_of(method, ids, tiled(catalogue.tracklets, ids)), catalogue.last_id)

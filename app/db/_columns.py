@@ -49,12 +49,15 @@ def read_arrays(connection: Connection, query: Select[*tuple[Any, ...]]) -> list
     ]
 
 
+def read_named(connection: Connection, query: Select[*tuple[Any, ...]]) -> dict[str, NDArray[Any]]:
+    return dict(zip(query.selected_columns.keys(), read_arrays(connection, query), strict=True))
+
+
 def read_columns(
     connection: Connection, table: Table, names: Sequence[str], *conditions: ColumnElement[bool]
 ) -> dict[str, NDArray[Any]]:
     """Numeric columns in primary key order, NaN for null."""
-    query = select(*table.c[*names]).where(*conditions).order_by(*table.primary_key)
-    return dict(zip(names, read_arrays(connection, query), strict=True))
+    return read_named(connection, select(*table.c[*names]).where(*conditions).order_by(*table.primary_key))
 
 
 def read_ids(connection: Connection, query: Select[Any]) -> NDArray[np.int64]:

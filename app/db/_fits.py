@@ -1,6 +1,5 @@
-"""Many fitted orbits as three arrays: what `OrbitRecord` holds for one, without a Python object for each number."""
+"""Many fitted orbits as a few arrays: what `OrbitRecord` holds for one, without a Python object for each number."""
 
-import io
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app._packing import arrays_from_bytes, arrays_to_bytes
 from app.db.records import MemberRecord, OrbitRecord
 
 _FLOATS = (
@@ -23,6 +23,7 @@ ORBIT = np.dtype(
 )
 MEMBER = np.dtype([("tracklet_id", "<i4"), ("n_detections", "<i4"), ("h_mag", "<f8")])
 RESIDUAL = np.dtype([("residual_east_arcsec", "<f8"), ("residual_north_arcsec", "<f8"), ("used", "?")])
+PACKED_TERM = np.dtype("<u8")  # one term of an orbit's explanations
 ORBIT_COLUMNS, RESIDUAL_COLUMNS = tuple(ORBIT.fields or ()), tuple(RESIDUAL.fields or ())
 
 Rows = NDArray[Any]
@@ -51,6 +52,8 @@ class Fits(NamedTuple):
     sizes: Rows  # how many members each has
     members: Rows  # of MEMBER, orbit by orbit in id order
     residuals: Rows  # of RESIDUAL, member by member in time order
+    term_counts: Rows  # by orbit; 0 for one that an older search fitted
+    terms: Rows  # of PACKED_TERM, orbit by orbit
 
     @classmethod
     def of(cls, records: Sequence[OrbitRecord]) -> "Fits":
@@ -61,6 +64,8 @@ class Fits(NamedTuple):
             np.array([len(record.members) for record in records], np.int64),
             np.array([(m.tracklet_id, len(m.used), _nan_for_none(m.h_mag)) for m in members], MEMBER),
             np.array([row for rows in residuals for row in rows], RESIDUAL),
+            np.array([len(record._terms) // PACKED_TERM.itemsize for record in records], np.int64),
+            np.frombuffer(b"".join(record._terms for record in records), PACKED_TERM),
         )
 
     @classmethod
@@ -69,20 +74,21 @@ class Fits(NamedTuple):
 
     @classmethod
     def from_bytes(cls, packed: bytes) -> "Fits":
-        file = io.BytesIO(packed)
-        return cls(*(np.load(file) for _ in cls._fields))
+        orbits, sizes, members, residuals, *explained = arrays_from_bytes(packed)
+        term_counts, terms = explained or (np.zeros_like(sizes), np.empty(0, PACKED_TERM))  # an older release has none
+        return cls(orbits, sizes, members, residuals, term_counts, terms)
 
     def to_bytes(self) -> bytes:
-        file = io.BytesIO()
-        for array in self:
-            np.save(file, array)
-        return file.getvalue()
+        return arrays_to_bytes(self)
 
     def take(self, places: Sequence[int]) -> "Fits":
         chosen = np.array(places, np.int64)
         members = _places_in_runs(self.sizes, chosen)
         residuals = _places_in_runs(self.members["n_detections"], members)
-        return Fits(self.orbits[chosen], self.sizes[chosen], self.members[members], self.residuals[residuals])
+        explained = self.term_counts[chosen], self.terms[_places_in_runs(self.term_counts, chosen)]
+        return Fits(
+            self.orbits[chosen], self.sizes[chosen], self.members[members], self.residuals[residuals], *explained
+        )
 
     def tracklet_ids(self) -> list[list[int]]:
         ids = self.members["tracklet_id"].tolist()
@@ -103,4 +109,6 @@ class Fits(NamedTuple):
                 one.members.tolist(), starts_of(one.members["n_detections"]), strict=True
             )
         ]
-        return OrbitRecord.model_validate(values | {"h_mag": _none_for_nan(values["h_mag"]), "members": members})
+        record = OrbitRecord.model_validate(values | {"h_mag": _none_for_nan(values["h_mag"]), "members": members})
+        record._terms = one.terms.tobytes()
+        return record

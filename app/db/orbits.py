@@ -26,13 +26,14 @@ from sqlalchemy.dialects.postgresql import REGCLASS, aggregate_order_by
 
 from app.astro.class_odds import class_probabilities
 from app.db import runs
+from app.db._explanations import add_explanations
 from app.db._fits import ORBIT_COLUMNS, RESIDUAL_COLUMNS, Fits, starts_of
 from app.db._planning import planning_anew
 from app.db.bulk import _stage, copy_columns
 from app.db.observations import among
 from app.db.records import OrbitRecord
 from app.db.tables.access import proposed_linkages
-from app.db.tables.orbits import members, orbit_history, orbits, rivals, vetoes
+from app.db.tables.orbits import _explanations, members, orbit_history, orbits, rivals, vetoes
 from app.db.tables.review import candidate_events
 
 _ORBITS_LOCK = 0x6172636F  # "arco"
@@ -79,12 +80,13 @@ def _note(connection: Connection, orbit_ids: Iterable[int], event: str, run_id: 
 
 
 def _vacate(connection: Connection, orbit_ids: Sequence[int]) -> None:
-    for table in (members, rivals):
+    for table in (members, rivals, _explanations):
         connection.execute(delete(table).where(among(table.c.orbit_id, orbit_ids)))
 
 
 def _add_members(connection: Connection, orbit_ids: Sequence[int], fits: Fits) -> None:
-    """Those with one number of detections go together, as their arrays then have one shape."""
+    """With their explanations. Members with one number of detections go together, as their arrays have one shape."""
+    add_explanations(connection, orbit_ids, fits)
     owners, counts = np.repeat(orbit_ids, fits.sizes), fits.members["n_detections"]
     starts = starts_of(counts)
     for count in np.unique(counts):
@@ -158,7 +160,8 @@ def _refit_in_place(connection: Connection, orbit_ids: Sequence[int], fits: Fits
     updated_at = case((has_moved, func.clock_timestamp()), else_=orbits.c.updated_at)
     values = {name: new.c[name] for name in columns if name != "id"} | {"updated_at": updated_at, "unconfirmed": True}
     connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(values))
-    connection.execute(delete(members).where(among(members.c.orbit_id, orbit_ids)))
+    for table in (members, _explanations):
+        connection.execute(delete(table).where(among(table.c.orbit_id, orbit_ids)))
     _add_members(connection, orbit_ids, fits)
 
 

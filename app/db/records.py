@@ -42,6 +42,7 @@ class OrbitRecord(BaseModel):
     false_probability: float
     grade: str
     members: list[MemberRecord]
+    _terms: bytes = b""  # its row of `explanations`
 
     @property
     def tracklet_ids(self) -> list[int]:

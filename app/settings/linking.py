@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 # Rises with every release whose search or odds would give other linkages, so that older results are due for a relink.
-_SEARCH_VERSION = 2
+_SEARCH_VERSION = 3
 # By search version: its defaults that are no longer the defaults.
 _FORMER_DEFAULTS: dict[int, dict[str, object]] = {1: {"min_third_log_odds": -10.0}}
 

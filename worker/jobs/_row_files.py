@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, text
+from sqlalchemy import ARRAY, Connection, Integer, Text, cast, func, select, text
+from sqlalchemy.dialects.postgresql import array
 
-from app.db._columns import read_columns
+from app.db._columns import read_named
 from app.db.tables.observations import detections, tracklets
 from worker.jobs._array_files import map_file
 from worker.jobs._host_cache import Folder, code_version, key_of
+from worker.linking.sky._debiasing import BIASED_NAMES
 from worker.linking.sky.attributable import TRACKLET, Tracklets
 from worker.linking.sky.catalogue import DETECTION, Detections, to_rows
 
@@ -22,6 +24,13 @@ _TRACKLET_COLUMNS = (
     *("chi2", "v_mag", *_OBSERVER, "observer_vx", "observer_vy", "observer_vz"),
 )
 _DETECTION_COLUMNS = ("mjd_tdb", "ra", "dec", "sigma_east", "sigma_north", "correlation", *_OBSERVER)
+# Text comes as the numbers that `to_rows` would make of it.
+_STATION = sum(func.ascii(func.substr(tracklets.c.station, k + 1, 1), type_=Integer) * 256**k for k in range(4))
+_CATALOGUE = func.coalesce(func.array_position(cast(array(BIASED_NAMES), ARRAY(Text)), detections.c.catalogue), 0) - 1
+_TRACKLETS = select(*tracklets.c[_TRACKLET_COLUMNS], cast(_STATION, Integer).label("station")).order_by(tracklets.c.id)
+_DETECTIONS = select(*detections.c[_DETECTION_COLUMNS], cast(_CATALOGUE, Integer).label("catalogue")).order_by(
+    *detections.primary_key
+)
 _ROWS_AT_ONCE = 50_000  # some 70 MB while they are converted
 
 # Stored numbers never change, so a row stands for all before it. The two times, good to a microsecond, tell apart
@@ -50,8 +59,8 @@ def read_pieces(
 ) -> Iterator[tuple[Tracklets, Detections]]:
     for first in range(after_id + 1, last_id + 1, _ROWS_AT_ONCE):
         last = min(first + _ROWS_AT_ONCE - 1, last_id)
-        rows = read_columns(connection, tracklets, _TRACKLET_COLUMNS, tracklets.c.id.between(first, last))
-        points = read_columns(connection, detections, _DETECTION_COLUMNS, detections.c.tracklet_id.between(first, last))
+        rows = read_named(connection, _TRACKLETS.where(tracklets.c.id.between(first, last)))
+        points = read_named(connection, _DETECTIONS.where(detections.c.tracklet_id.between(first, last)))
         yield to_rows(rows, points, widen)
 
 

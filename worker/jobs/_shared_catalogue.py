@@ -7,10 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from sqlalchemy import Connection, Engine, select
 
+from app.astro.compiled import Floats
 from app.db._columns import read_ids
 from app.db.tables.observations import tracklets
-from worker.jobs._host_cache import Folder, Shelf, key_of, warn_of_private_copies
+from worker.jobs._host_cache import Folder, Shelf, code_version, key_of, warn_of_private_copies
 from worker.jobs._row_files import RowFiles, read_pieces, rows_key
+from worker.linking.odds._census import Census, take_census
 from worker.linking.odds.background import Background
 from worker.linking.sky.attributable import Tracklets
 from worker.linking.sky.catalogue import Catalogue, Detections
@@ -35,6 +37,14 @@ class SharedCatalogue(Catalogue):
     @cached_property
     def background(self) -> Background:
         return self.shelf.shared("background", lambda: super(SharedCatalogue, self).background)
+
+    @cached_property
+    def _sigmas(self) -> Floats:
+        return self.shelf.shared("sigmas", lambda: {"sigmas": super(SharedCatalogue, self)._sigmas})["sigmas"]
+
+    @cached_property
+    def census(self) -> Census:
+        return self.shelf.shared(f"census-{code_version(take_census.__module__)}", lambda: take_census(self))
 
 
 _held: WeakKeyDictionary[Engine, SharedCatalogue] = WeakKeyDictionary()

@@ -1,23 +1,77 @@
 """Keeping every orbit's false-link probability and grade in step with the others."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, func, select
 
+from app.astro.compiled import Floats, Ints
 from app.db import orbits as store
-from app.db._columns import read_arrays
-from app.db._fits import Fits
+from app.db._columns import read_arrays, read_ids
+from app.db._explanations import TERM_COUNT, read_shares, read_terms, write_shares
+from app.db._fits import Fits, Rows
 from app.db.observations import among
-from app.db.tables.orbits import _TRACKLET_ARC_DAYS, _TRACKLET_NIGHTS, orbits, rivals
+from app.db.runs import _unfinished_relink
+from app.db.tables.orbits import _TRACKLET_ARC_DAYS, _TRACKLET_NIGHTS, _explanations, members, orbits, rivals
+from worker.jobs._loose_pairs import awaiting_anchors, loose_pairs
 from worker.jobs.context import Context
 from worker.jobs.records import grade_of
+from worker.linking.odds._shares import Sets, Shares, false_probabilities_under, fitted_shares
+from worker.linking.odds._terms import TERM
 from worker.linking.odds.grading import false_probabilities
 
 _WORTH_WRITING = 0.1  # the relative change for which a stored probability is updated
 _NEGLIGIBLE = 1e-6
-_EVIDENCE = orbits.c.log_odds, _TRACKLET_NIGHTS, _TRACKLET_ARC_DAYS
+_IS_CURRENT = orbits.c.status == "current"
+
+
+class _Graded(NamedTuple):
+    """What grading needs of some orbits."""
+
+    log_odds: Floats
+    n_nights: Ints
+    arc_days: Floats
+    term_counts: Ints
+    terms: Rows  # of them all, end to end
+    member_ids: Ints  # likewise
+
+
+def _read(context: Context, which: ColumnElement[bool]) -> _Graded:
+    """In order of id."""
+    connection = context.connection
+    query = select(orbits.c.log_odds, _TRACKLET_NIGHTS, _TRACKLET_ARC_DAYS, TERM_COUNT).where(which)
+    columns = read_arrays(connection, query.select_from(orbits.outerjoin(_explanations)).order_by(orbits.c.id))
+    held = read_ids(connection, select(members.c.tracklet_id).join(orbits).where(which))
+    return _Graded._make([*columns, read_terms(connection, which), held])
+
+
+def _graded_of(fits: Fits) -> _Graded:
+    rows = fits.orbits
+    n_nights, arc_days = rows["n_nights"] - rows["single_nights"], rows["arc_days"] - rows["single_arc_days"]
+    return _Graded(rows["log_odds"], n_nights, arc_days, fits.term_counts, fits.terms, fits.members["tracklet_id"])
+
+
+def _shares_of(context: Context, linkages: Sets, member_ids: Ints) -> Shares:
+    """A decoy has no real linkages to count, so it borrows the shares of the database that it copies."""
+    if borrowed := read_shares(context.connection, is_borrowed=True):
+        return Shares.from_bytes(borrowed)
+    is_held = np.zeros(context.last_id + 1, np.bool_)
+    is_held[member_ids[member_ids <= context.last_id]] = True
+    pairs, unsearched = loose_pairs(context, is_held)
+    return fitted_shares(Sets.joined(linkages, pairs), context._catalogue.census, unsearched)
+
+
+def _probabilities(context: Context, graded: _Graded) -> tuple[Floats, Shares]:
+    """An orbit that an older search stored has no explanations, and keeps that search's formula until a relink."""
+    is_explained = graded.term_counts > 0
+    linkages = Sets(graded.terms.view(TERM), graded.term_counts[is_explained], np.ones(is_explained.sum()))
+    shares, chance = _shares_of(context, linkages, graded.member_ids), np.empty(len(is_explained))
+    if not is_explained.all():
+        chance = false_probabilities(graded.log_odds, graded.n_nights, graded.arc_days, context.last_id)
+    chance[is_explained] = false_probabilities_under(shares, linkages)
+    return chance, shares
 
 
 def _grade_ahead(context: Context, fits: Fits, replaced: Iterable[int]) -> None:
@@ -27,11 +81,8 @@ def _grade_ahead(context: Context, fits: Fits, replaced: Iterable[int]) -> None:
     """
     if not len(fits.orbits):
         return
-    staying = select(*_EVIDENCE).where(orbits.c.status == "current", ~among(orbits.c.id, replaced))
-    stored, rows = read_arrays(context.connection, staying.order_by(orbits.c.id)), fits.orbits
-    new = rows["log_odds"], rows["n_nights"] - rows["single_nights"], rows["arc_days"] - rows["single_arc_days"]
-    log_odds, n_nights, arc_days = map(np.append, new, stored)
-    chance = false_probabilities(log_odds, n_nights, arc_days, context.last_id)[: len(fits.orbits)]
+    staying = _read(context, _IS_CURRENT & ~among(orbits.c.id, replaced))
+    chance = _probabilities(context, _Graded._make(map(np.append, _graded_of(fits), staying)))[0][: len(fits.orbits)]
     fits.orbits["false_probability"] = chance
     fits.orbits["grade"] = [grade_of(value, context.settings) for value in chance.tolist()]
 
@@ -39,17 +90,21 @@ def _grade_ahead(context: Context, fits: Fits, replaced: Iterable[int]) -> None:
 def regrade(context: Context, run_id: int | None) -> list[int]:
     """Update the probabilities, and return the orbits whose grade changed.
 
-    A close rival makes an orbit doubtful too.
+    A close rival makes an orbit doubtful too. A relink discards the anchors; until it has them again all grades stand,
+    as the caution that their absence calls for would only undo approvals.
     """
     connection, settings = context.connection, context.settings
+    if _unfinished_relink(connection) and awaiting_anchors(connection):
+        return []
     best = select(rivals.c.orbit_id, func.max(rivals.c.rank).label("rank")).group_by(rivals.c.orbit_id).subquery()
-    columns = orbits.c.id, *_EVIDENCE, orbits.c.false_probability
+    columns = orbits.c.id, orbits.c.false_probability
     query = select(*columns, (orbits.c.grade == "secure").label("secure"), (orbits.c.rank - best.c.rank).label("lead"))
-    query = query.select_from(orbits.outerjoin(best)).where(orbits.c.status == "current").order_by(orbits.c.id)
-    ids, log_odds, n_nights, arc_days, stored, was_secure, leads = read_arrays(connection, query)
+    query = query.select_from(orbits.outerjoin(best)).where(_IS_CURRENT).order_by(orbits.c.id)
+    ids, stored, was_secure, leads = read_arrays(connection, query)
     if not len(ids):
         return []
-    chance = false_probabilities(log_odds, n_nights, arc_days, context.last_id)
+    chance, shares = _probabilities(context, _read(context, _IS_CURRENT))
+    write_shares(connection, shares.to_bytes(), is_borrowed=False)
     if settings.method != "paper":  # whose ranks are not odds
         chance = np.fmax(chance, expit(-leads))  # a lead is NaN where there is no rival
     is_secure = chance < settings.secure_probability

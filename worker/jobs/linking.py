@@ -92,10 +92,12 @@ def run_block(block_id: int) -> None:
 def _start(connection: Connection, run: Run) -> None:
     if begins_relink := _unfinished_relink(connection) == run.id:
         _relinking.discard_graph(connection, run)
+        _agenda.enter_own_tracklets(connection, run, begins_relink=True)  # so that grading knows what is missing
     settlement = Settlement(RunContext(connection, run), run.id)
     settlement.remove(tracklets.c.withdrawn_at.is_not(None))
     settlement.commit(reopen_in=run.id)
-    _agenda.enter_own_tracklets(connection, run, begins_relink)
+    if not begins_relink:
+        _agenda.enter_own_tracklets(connection, run, begins_relink=False)  # with those that the settlement freed
 
 
 @task(ADVANCE_TASK)

@@ -7,10 +7,11 @@ from scipy.special import expit
 
 from app.astro.constants import ARCSEC
 from app.astro.elements import orbit_class, to_elements
-from app.db._fits import MEMBER, ORBIT, RESIDUAL, Fits, Rows, starts_of
+from app.db._fits import MEMBER, ORBIT, PACKED_TERM, RESIDUAL, Fits, Rows, starts_of
 from app.db.records import OrbitRecord
 from app.settings.linking import LinkingSettings
 from worker.linking.integrals.edges import SAME_NIGHT
+from worker.linking.odds._explanations import explain
 from worker.linking.odds.significance import LOG_TYPICAL_SHARE
 from worker.linking.orbits.join import Linkage, Linker
 
@@ -89,7 +90,9 @@ def _to_fits(linker: Linker, linkages: Sequence[Linkage]) -> Fits:
 
     ids = members["tracklet_id"]  # a fit has them in time order
     by_id, by_member_id = np.lexsort((ids, orbit_of)), np.lexsort((ids[member_of], owner))
-    return Fits(orbits, sizes, members[by_id], residuals[by_member_id])
+    terms = [explain(linker.catalogue, fit).view(PACKED_TERM) for fit in fits]
+    term_counts = np.array(list(map(len, terms)))
+    return Fits(orbits, sizes, members[by_id], residuals[by_member_id], term_counts, np.concatenate(terms))
 
 
 def to_record(linker: Linker, linkage: Linkage) -> OrbitRecord:

@@ -56,7 +56,7 @@ orbits = Table(
     Column("n_detections", Integer, nullable=False),
     Column("arc_days", Double, nullable=False),
     Column("rank", Double, nullable=False, server_default="0"),  # the higher wins a tracklet
-    Column("log_odds", Double, nullable=False, server_default="0"),  # of being one object, before the prior
+    Column("log_odds", Double, nullable=False, server_default="0"),  # by which the search kept it
     Column("false_probability", Double, nullable=False),
     Column("grade", Text, nullable=False),
     Column("run_id", ForeignKey("runs.id")),  # the run, and so the settings, behind this version
@@ -98,6 +98,22 @@ members = Table(
     Column("residual_east_arcsec", ARRAY(Double), nullable=False),
     Column("residual_north_arcsec", ARRAY(Double), nullable=False),
     Column("used", ARRAY(Boolean), nullable=False),
+)
+
+# Of current orbits: the ways in which their tracklets may be one object or several. Those of an older search have none.
+_explanations = Table(
+    "explanations",
+    metadata,
+    Column("orbit_id", ForeignKey("orbits.id"), primary_key=True, autoincrement=False),
+    Column("terms", LargeBinary, nullable=False),
+)
+
+# How common each kind of object was at the last grading. A decoy also has a row that it borrowed, and grades by that.
+_shares = Table(
+    "shares",
+    metadata,
+    Column("is_borrowed", Boolean, primary_key=True),
+    Column("packed", LargeBinary, nullable=False),
 )
 
 orbit_history = Table(

@@ -1,4 +1,4 @@
-"""From odds to false-link probabilities.
+"""False-link probabilities from the search's odds alone, for orbits that an older search left unexplained.
 
 The odds need a prior: how common real linkages of each kind are among the tracklets. That differs from one data set to
 the next, so it is estimated from the linkages themselves, by expectation-maximisation.

@@ -1,4 +1,4 @@
-"""The odds that a set of tracklets is one object.
+"""The odds by which the search ranks and keeps sets of tracklets. The false-link probability is `_shares`'s work.
 
 A set's evidence is the density of its attributables among those that one object makes, which is large when the orbit's
 predictions left little room, over the density of unrelated tracklets that look the same and the number of trials. The
@@ -92,14 +92,22 @@ def weigh(tracklets: Tracklets, background: Background, set_: Sightings) -> Sign
     return Significance(n, whole, whole - log_others, weakest)
 
 
-def significance(catalogue: Catalogue, fit: Fit) -> Significance:
-    """Each night's most precise tracklet is weighed. A second proves nothing, as it may be the same detections."""
+def _sightings_of(catalogue: Catalogue, fit: Fit) -> tuple[Sightings, int]:
+    """Each night's most precise tracklet, with the number of nights. Single detections are left out.
+
+    A second tracklet of a night proves nothing, as it may be the same detections.
+    """
     (rows, log_noise), h_mag = fit.condensed, fit.member_h(catalogue)
-    is_first = np.diff(catalogue.tracklets["t"][fit.ids], prepend=-np.inf) > SAME_NIGHT
-    chosen = np.lexsort((log_noise, np.cumsum(is_first)))[is_first]
+    places = np.flatnonzero(catalogue.tracklets["n_detections"][fit.ids] > 1)
+    is_first = np.diff(catalogue.tracklets["t"][fit.ids[places]], prepend=-np.inf) > SAME_NIGHT
+    chosen = places[np.lexsort((log_noise[places], np.cumsum(is_first)))[is_first]]
     n_nights = len(chosen)
     if n_nights > _MOST_NIGHTS:
         chosen = chosen[np.linspace(0, n_nights - 1, _MOST_NIGHTS).round().astype(int)]
-    sightings = Sightings(fit.ids[chosen], rows[chosen], log_noise[chosen], h_mag[chosen], fit.state)
+    return Sightings(fit.ids[chosen], rows[chosen], log_noise[chosen], h_mag[chosen], fit.state), n_nights
+
+
+def significance(catalogue: Catalogue, fit: Fit) -> Significance:
+    sightings, n_nights = _sightings_of(catalogue, fit)
     weight = weigh(catalogue.tracklets, catalogue.background, sightings)
-    return weight._replace(n_nights=n_nights, log_evidence=weight.log_evidence * (n_nights / len(chosen)))
+    return weight._replace(n_nights=n_nights, log_evidence=weight.log_evidence * (n_nights / len(sightings.ids)))

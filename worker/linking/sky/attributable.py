@@ -13,7 +13,7 @@ SIGHT_FIELDS = tuple(f"{vector}_{axis}" for vector in ("e", "eta", "q", "q_dot")
 TRACKLET = np.dtype(
     [(name, np.float64) for name in ("t", *SIGHT_FIELDS, "sigma_position", "sigma_rate", "v_mag", "scatter")]
     + [(name, np.int32) for name in ("night", "n_detections")]
-    + [("first_detection", np.int64)]
+    + [(name, np.int64) for name in ("first_detection", "station")]  # the station's code as a number
 )
 Tracklets = NDArray[Any]  # of TRACKLET
 

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from app.astro.compiled import Bools, Floats, Ints
 from app.astro.constants import DAY_S
 from app.astro.ephemeris import sky_axes
+from worker.linking.odds._scatter import measured_sigmas
 from worker.linking.odds.background import Background, build_background
+from worker.linking.sky._debiasing import biases_of, places_of
 from worker.linking.sky.attributable import TRACKLET, Tracklets
 from worker.linking.sky.sky_index import SkyIndex, build_index
 
@@ -35,10 +37,31 @@ def _widening(tracklets: Columns, rate: Floats) -> Floats:
     return np.sqrt(np.clip(by_scatter, 1, _MAX_WIDENING**2) + np.nan_to_num(by_timing))
 
 
+def _has(columns: Columns, name: str) -> bool:
+    return name in (columns if isinstance(columns, Mapping) else columns.dtype.names or ())
+
+
+def _station_numbers(codes: NDArray[Any]) -> Ints:
+    """The characters of each code as the bytes of a number, unless they come so."""
+    return codes if codes.dtype.kind == "i" else codes.astype("S4").view("<i4").astype(np.int64)
+
+
+def _biases(tracklets: Columns, detections: Columns) -> tuple[Floats, Floats]:
+    """Catalogues come by name, or by their place in BIASED_NAMES."""
+    given = detections["catalogue"]
+    where = tracklets["ra"], tracklets["dec"], tracklets["mjd_tdb"]
+    return biases_of(*where, tracklets["n_detections"], given if given.dtype.kind == "i" else places_of(given))
+
+
 def to_rows(tracklets: Columns, detections: Columns, widen: bool) -> tuple[Tracklets, Detections]:
-    """Kernel rows from columns in id order, each tracklet's detections together."""
+    """Kernel rows from columns in id order, each tracklet's detections together.
+
+    `widen` adds what `auto` does to the stored numbers: wider errors where needed, and no star-catalogue biases.
+    """
     rows, n = np.zeros(len(tracklets["ra"]), TRACKLET), tracklets["n_detections"]
-    e, east, north = sky_axes(tracklets["ra"], tracklets["dec"])
+    is_debiased = widen and _has(detections, "catalogue")
+    bias, detection_bias = _biases(tracklets, detections) if is_debiased else np.zeros((2, 1, 2))
+    e, east, north = sky_axes(tracklets["ra"] - bias[:, 0], tracklets["dec"] - bias[:, 1])
     rate = np.hypot(tracklets["rate_east"], tracklets["rate_north"])
     # A stationary tracklet still needs a direction of motion for its axes.
     eta = np.where(rate == 0, 1e-12, tracklets["rate_east"])[:, None] * east + tracklets["rate_north"][:, None] * north
@@ -53,11 +76,11 @@ def to_rows(tracklets: Columns, detections: Columns, widen: bool) -> tuple[Track
     )
     rows["scatter"] = tracklets["chi2"] * n * tracklets["sigma_position"] ** 2
     rows["n_detections"], rows["first_detection"] = n, np.cumsum(n) - n
+    rows["station"] = _station_numbers(tracklets["station"]) if _has(tracklets, "station") else 0
 
     points = np.zeros(len(detections["ra"]), DETECTION)
-    points["t"] = detections["mjd_tdb"]
-    for name in ("ra", "dec", "correlation"):
-        points[name] = detections[name]
+    points["t"], points["correlation"] = detections["mjd_tdb"], detections["correlation"]
+    points["ra"], points["dec"] = detections["ra"] - detection_bias[:, 0], detections["dec"] - detection_bias[:, 1]
     for name in ("sigma_east", "sigma_north"):
         points[name] = detections[name] * np.repeat(widening, n)
     for axis in "xyz":
@@ -118,6 +141,10 @@ class Catalogue:
     @cached_property
     def index(self) -> SkyIndex:
         return self.index_of(self.usable)
+
+    @cached_property
+    def _sigmas(self) -> Floats:
+        return measured_sigmas(self.tracklets, self.present)
 
     @cached_property
     def background(self) -> Background:

@@ -1,0 +1,70 @@
+"""The pairs that no orbit holds: a sample of those that were found, and how many may not have been."""
+
+import numpy as np
+from sqlalchemy import Connection, func, select
+
+from app.astro.compiled import Bools, Ints
+from app.db import _backlog
+from app.db._backlog import IdRange
+from app.db.observations import among
+from app.db.tables.graph import edges
+from app.db.tables.runs import blocks, relinks, runs
+from worker.jobs._host_cache import key_of
+from worker.jobs.arrays import read_edges
+from worker.jobs.context import Context
+from worker.linking.integrals.edges import Edges
+from worker.linking.ladder._pair_sample import TERMS_OF_PAIR, explain_anchors
+from worker.linking.odds._census import evenly
+from worker.linking.odds._shares import Sets
+from worker.linking.odds._terms import Terms
+
+_SAMPLED = 30_000  # tracklets; where one in fifty has a partner, their number is then good to 5%
+
+
+def _best_explained(context: Context, anchors: Edges) -> tuple[Edges, Terms]:
+    """Each tracklet's likeliest anchor, as only one can be with its previous sighting."""
+    catalogue = context.linker.catalogue
+    anchors = anchors[catalogue.usable[anchors["j"].clip(max=catalogue.last_id)] & (anchors["j"] <= catalogue.last_id)]
+    terms, log_odds = explain_anchors(catalogue.tracklets, catalogue.background, anchors)
+    order = np.lexsort((-log_odds, anchors["i"]))
+    order = order[np.isfinite(log_odds[order])]
+    best = order[np.unique(anchors["i"][order], return_index=True)[1]]
+    return anchors[best], terms[best]
+
+
+def awaiting_anchors(connection: Connection) -> list[IdRange]:
+    """The ids that a run has taken on, and has yet to search for anchors: in the backlog, or in a block."""
+    owed = _backlog.read(connection).get("anchors", {}).items()
+    ranges = [(max(first, one.after_id + 1), min(last, one.last_id)) for one, own in owed for first, last in own]
+    under_way = blocks.c.run_id == select(func.max(runs.c.id)).scalar_subquery(), blocks.c.seconds.is_(None)
+    unfinished = select(blocks.c.first, blocks.c.last).where(blocks.c.stage == "anchors", *under_way)
+    return [*ranges, *((block.first, block.last) for block in connection.execute(unfinished))]
+
+
+def _unsearched(context: Context, ids: Ints) -> Bools:
+    waiting = ids > (context.connection.scalar(select(func.max(runs.c.last_id))) or 0)
+    for first, last in awaiting_anchors(context.connection):
+        waiting |= (first <= ids) & (ids <= last)
+    return waiting
+
+
+def _cut_short(context: Context) -> int:
+    since = select(func.coalesce(func.max(relinks.c.run_id), 0)).scalar_subquery()
+    query = select(func.sum(blocks.c.cut_short)).where(blocks.c.stage == "anchors", blocks.c.run_id >= since)
+    return context.connection.scalar(query) or 0
+
+
+def loose_pairs(context: Context, is_held: Bools) -> tuple[Sets, float]:
+    """With the share of tracklets whose partner the search may have left unseen. The paper's method looks for none."""
+    usable = np.flatnonzero(context.linker.catalogue.usable)
+    sample = evenly(usable, _SAMPLED)
+    found = read_edges(context.connection, edges.c.is_anchor, among(edges.c.i, sample.tolist()))
+    name = f"pairs-{key_of(found['i'].tobytes(), found['j'].tobytes())}"
+    anchors, terms = context._catalogue.shelf.private(name, lambda: _best_explained(context, found))
+    terms = terms[~is_held[anchors["i"]] & ~is_held[anchors["j"]]]
+    sets = Sets(
+        terms.ravel(), np.full(len(terms), TERMS_OF_PAIR), np.full(len(terms), len(usable) / max(len(sample), 1))
+    )
+    if context.linker.is_paper or not len(sample):
+        return sets, 1.0
+    return sets, min(float(_unsearched(context, sample).mean()) + _cut_short(context) / len(usable), 1.0)

@@ -1,0 +1,83 @@
+"""What chance has to work with: the tracklets of each stratum, and how many of them a link could have led to."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.astro.compiled import Floats, Ints, helper, kernel
+from app.astro.vectors import Vec, dot, norm
+from worker.linking.integrals.edges import SAME_NIGHT
+from worker.linking.odds._terms import BRIGHTNESSES, CROWDINGS, PIECE_GAP, REACHES, stratum_of, trials_and_reach
+from worker.linking.odds.background import Background
+from worker.linking.odds.population import sky_share
+from worker.linking.sky.attributable import Tracklets, attributable
+from worker.linking.sky.catalogue import Catalogue
+from worker.linking.sky.sky_index import TILE, SkyIndex, cap_span, first_night_after, runs, sight_on
+
+_TRACKS = 3000  # that are followed; the exposures that matter are then good to a tenth
+_NEIGHBOURS = 20  # in a track's cap on its own night: so many that the object itself adds little when it returns
+_WIDEST_CAP = 0.25  # radians
+_STRAIGHT_DAYS = 30.0  # after which an asteroid has left its line, and about as often turns back as goes on
+
+
+class Census(NamedTuple):
+    tracklets: Floats  # [crowding, brightness]
+    # [crowding, reach]: the sum of evidence over trials that a tracklet can expect from links to unrelated ones. It is
+    # near 1 in a steady survey, and 0 where the telescope never came back.
+    exposure: Floats
+
+
+def evenly(ids: Ints, most: int) -> Ints:
+    """A sample of about `most`, or down to half as many: the multiples of a power of two.
+
+    So it stays the same from one night to the next, and its noise does not move grades back and forth.
+    """
+    return ids[ids % 2 ** (len(ids) // most).bit_length() == 0]
+
+
+@helper
+def _count_in_cap(index: SkyIndex, night: int, centre: Vec, radius: float) -> tuple[int, int]:
+    """With the id of one of them."""
+    count, one = 0, 0
+    for start, stop in runs(cap_span(index, night, centre, radius)):
+        for place in range(start, stop):
+            chord = sight_on(index.tiles[place // TILE], place % TILE).e - centre
+            if dot(chord, chord) < radius**2:
+                count, one = count + 1, index.ids[place]
+    return count, one
+
+
+@helper
+def _add_exposure(tracklets: Tracklets, background: Background, index: SkyIndex, tracklet: int, total: Floats) -> None:
+    """Unrelated tracklets of a later night have evidence that sums, on average, to their whole-sky count there."""
+    a, stratum = attributable(tracklets[tracklet]), stratum_of(tracklets, background, tracklet)
+    radius = min(math.sqrt(_NEIGHBOURS / (math.pi * background.sky_density[tracklet])), _WIDEST_CAP)
+    for night in range(first_night_after(index, a.t + SAME_NIGHT), first_night_after(index, a.t + PIECE_GAP)):
+        ahead = a.sight.e + min(index.nights[night].t - a.t, _STRAIGHT_DAYS) * a.sight.eta
+        count, one = _count_in_cap(index, night, ahead / norm(ahead), radius)
+        if count and tracklets[one].t > a.t + SAME_NIGHT:
+            whole_sky = count / (math.pi * radius**2 * sky_share(attributable(tracklets[one]).sight))
+            trials, reach = trials_and_reach(tracklets, background, tracklet, one)
+            total[max(stratum, stratum_of(tracklets, background, one)) // BRIGHTNESSES, reach] += whole_sky / trials
+
+
+@kernel
+def count_sky(tracklets: Tracklets, background: Background, index: SkyIndex, tracks: Ints) -> tuple[Floats, Floats]:
+    """The tracklets by stratum, and the summed exposure of those that are followed."""
+    counts, exposure = np.zeros(CROWDINGS * BRIGHTNESSES), np.zeros((CROWDINGS, REACHES))
+    for tracklet in index.ids:
+        counts[stratum_of(tracklets, background, tracklet)] += 1
+    for tracklet in tracks:
+        _add_exposure(tracklets, background, index, tracklet, exposure)
+    return counts, exposure
+
+
+def take_census(catalogue: Catalogue) -> Census:
+    """Each crowding has one made-up track with an exposure of 1, so that a rare one has some."""
+    ids = np.flatnonzero(catalogue.usable)
+    tracks = evenly(ids, _TRACKS)
+    counts, exposure = count_sky(catalogue.tracklets, catalogue.background, catalogue.index, tracks)
+    counts = counts.reshape(CROWDINGS, BRIGHTNESSES)
+    followed = counts.sum(axis=1, keepdims=True) * len(tracks) / max(len(ids), 1)
+    return Census(counts, (exposure + 1 / REACHES) / (followed + 1))
