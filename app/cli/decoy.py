@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from sqlalchemy import Connection, Engine, select
+from sqlalchemy import Connection, Engine, func, select
 
 from app.cli import options
+from app.cli._limits import Budget
 from app.cli.ingest import check_paths, ingest_and_report
 from app.cli.link import Method, link_until_done
 from app.db.connect import open_database
@@ -15,13 +16,19 @@ from app.db.runs import check_request, settings_for
 from app.db.summary import Summary
 from app.db.tables.runs import runs
 from app.errors import ArclinkError, SettingsError
-from app.evaluation.decoy.trials import null_test, scratch_database
+from app.evaluation.decoy._piece_trials import count_wrong_joins
+from app.evaluation.decoy._wrong_joins import WrongJoins
+from app.evaluation.decoy.trials import NullTest, null_test, scratch_database
 from app.evaluation.linkages import current_linkages
 from app.evaluation.queries import snapshot
+from app.jobs._stages import ALL_PAIRS_RUNG
 from app.settings import load_settings
+from app.settings.linking import LinkingSettings
 
 _FILES_HELP = "Observation files, which are linked in a scratch database too. Default: the database's tracklets."
 _DEEP_HELP = "Force or skip the all-pairs search. Default: as the last run on the real tracklets did."
+_PIECES_HELP = "Keep each apparition's pairs and triples whole, and count how often they are wrongly joined."
+_SAMPLE_HELP = "With --keep-pieces: follow only this share of the anchors, such as 0.1, and scale the counts up."
 _SCRATCH_HELP = "Where the scratch databases go; each grows as large as the real one. Default: the temporary folder."
 
 
@@ -38,24 +45,29 @@ def command(
     workers: options.Workers = None,
     database: options.Database = None,
     config: options.Config = None,
+    keep_pieces: Annotated[bool, typer.Option("--keep-pieces", help=_PIECES_HELP)] = False,
+    sample: Annotated[float | None, typer.Option(metavar="SHARE", help=_SAMPLE_HELP)] = None,
 ) -> None:
     """Estimate the false linkages to expect in your own data, by grade.
 
     Links a copy of the tracklets in which every true link is broken, so that whatever links is false. The copy lives
     in a scratch database that is removed afterwards; your database is only read. A decoy takes about as long as
     linking the real tracklets from the start.
+
+    Most false linkages join pieces that are real in themselves. Only --keep-pieces can count those.
     """
     if files and database:
         raise SettingsError("give observation files or --database, not both")
     if workers == 0:
         raise SettingsError("--workers: workers elsewhere cannot reach a scratch database; give 1 or more")
+    _check_sample(sample, keep_pieces, deep)
     settings = load_settings(config, database=database, workers=workers, linking={"method": method and method.value})
     settings = settings.model_copy(update={"workers": settings.workers or None})
     check_paths(files or [], None)
     with contextlib.ExitStack() as stack:
         source = stack.enter_context(scratch_database(scratch) if files else open_database(settings.database))
         if files:
-            check_request(settings.linking, deep)
+            _check_method(settings.linking, deep, keep_pieces)
             ingest_and_report(source, files, settings.ingest)
             typer.echo("Linking the real tracklets", err=True)
             _require_whole(link_until_done(source, settings, deep=deep))
@@ -63,15 +75,46 @@ def command(
             settings = settings.model_copy(update={"linking": settings_for(connection, settings.linking)})
             was_deep = _last_run_was_deep(connection)
             real = None if was_deep is None else current_linkages(connection)
-        deep = was_deep if deep is None else deep
-        check_request(settings.linking, deep)
+            last_rung = ALL_PAIRS_RUNG if deep or not keep_pieces else _highest_rung(connection)
+        if deep is None:
+            deep = was_deep if (sample or 1) == 1 else False
+        _check_method(settings.linking, deep, keep_pieces)
 
-        def link(engine: Engine) -> None:
+        def link(engine: Engine, up_to: int | None = None) -> None:
             typer.echo("Linking a decoy", err=True)
-            _require_whole(link_until_done(engine, settings, deep=deep))
+            budget = Budget(last_rung=up_to or last_rung)
+            _require_whole(link_until_done(engine, settings, deep=deep, budget=budget))
 
-        result = null_test(source, real, link, trials, seed, scratch)
-    typer.echo(result.model_dump_json(indent=2) if as_json else result.table().as_text())
+        result: WrongJoins | NullTest
+        if keep_pieces:
+            result = count_wrong_joins(source, link, trials, sample or 1.0, seed, scratch)
+            tables = result.tables()
+        else:
+            result = null_test(source, real, link, trials, seed, scratch)
+            tables = [result.table()]
+    typer.echo(result.model_dump_json(indent=2) if as_json else "\n".join(table.as_text() for table in tables))
+
+
+def _check_sample(sample: float | None, keep_pieces: bool, deep: bool | None) -> None:
+    if sample is None:
+        return
+    if not keep_pieces:
+        raise SettingsError("--sample needs --keep-pieces")
+    if not 0 < sample <= 1:
+        raise SettingsError(f"--sample: give a share above 0 and up to 1, such as 0.1, not {sample:g}")
+    if deep and sample < 1:
+        raise SettingsError("--sample leaves out the all-pairs search, which --deep asks for")
+
+
+def _check_method(linking: LinkingSettings, deep: bool | None, keep_pieces: bool) -> None:
+    if keep_pieces and linking.method == "paper":
+        raise SettingsError("--keep-pieces takes its pairs from the anchors, which the paper's method does not find")
+    check_request(linking, deep)
+
+
+def _highest_rung(connection: Connection) -> int:
+    """That any run was allowed to climb."""
+    return connection.scalar(select(func.max(runs.c.last_rung))) or ALL_PAIRS_RUNG
 
 
 def _require_whole(summary: Summary) -> None:

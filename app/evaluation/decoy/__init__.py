@@ -1,1 +1,1 @@
-"""The null test: link a copy of the tracklets in which every true link is broken."""
+"""Null tests: link a copy of the tracklets in which every true link is broken, or every one between apparitions."""

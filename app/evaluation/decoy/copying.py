@@ -6,7 +6,9 @@ import numpy as np
 from sqlalchemy import Connection, Select, Table, select, text
 
 from app.astro.compiled import Floats, Ints
+from app.db._explanations import read_shares, write_shares
 from app.db.bulk import copy_rows
+from app.db.observations import among
 from app.db.tables.observations import detections, tracklets
 from app.errors import ArclinkError
 from app.evaluation.decoy.scramble import Circumstances, Motions, move_detections, scramble
@@ -22,16 +24,26 @@ Columns = dict[str, Any]
 def copy_decoys(source: Connection, target: Connection, rng: np.random.Generator) -> int:
     """Copy the tracklets that are not withdrawn, renumbered without gaps, and return how many there are."""
     ids, real, decoy = _scrambled(source, rng)
+    _copy(source, target, ids, real, decoy)
+    return len(ids)
+
+
+def _copy(source: Connection, target: Connection, ids: Ints, real: Motions, decoy: Motions) -> None:
+    """The tracklets with these ascending ids, as their decoys and with ids from 1.
+
+    The target also borrows the shares, so that its linkages get the probabilities that they would among the real ones.
+    """
     for start in range(0, len(ids), _CHUNK):
         chunk = slice(start, start + _CHUNK)
-        limits = int(ids[chunk][0]), int(ids[chunk][-1])
-        rows = _read(source, select(tracklets).where(_PRESENT, tracklets.c.id.between(*limits)).order_by("id"))
+        rows = _read(source, select(tracklets).where(among(tracklets.c.id, ids[chunk].tolist())).order_by("id"))
         rows["id"] = range(start + 1, start + 1 + len(ids[chunk]))
         rows.update(zip(_ATTRIBUTABLE, map(_nullable, decoy.take(chunk).attributables()), strict=True))
         _write(target, tracklets, rows)
-        _write(target, detections, _moved_detections(source, limits, ids, real, decoy))
+        moved = _moved_detections(source, ids[chunk], real.take(chunk), decoy.take(chunk), start + 1)
+        _write(target, detections, moved)
     target.execute(text("ANALYZE tracklets, detections"))
-    return len(ids)
+    if shares := read_shares(source, is_borrowed=False):
+        write_shares(target, shares, is_borrowed=True)
 
 
 def _scrambled(source: Connection, rng: np.random.Generator) -> tuple[Ints, Motions, Motions]:
@@ -47,14 +59,13 @@ def _scrambled(source: Connection, rng: np.random.Generator) -> tuple[Ints, Moti
     return ids.astype(np.int64), real, scramble(rng, real, seen)
 
 
-def _moved_detections(source: Connection, limits: tuple[int, int], ids: Ints, real: Motions, decoy: Motions) -> Columns:
-    present = select(tracklets.c.id).where(_PRESENT, tracklets.c.id.between(*limits))
-    query = select(detections).where(detections.c.tracklet_id.between(*limits), detections.c.tracklet_id.in_(present))
+def _moved_detections(source: Connection, ids: Ints, real: Motions, decoy: Motions, first_id: int) -> Columns:
+    query = select(detections).where(among(detections.c.tracklet_id, ids.tolist()))
     rows = _read(source, query.order_by(detections.c.tracklet_id, detections.c.position))
     owner = np.searchsorted(ids, np.array(rows["tracklet_id"]))
     seen = (np.array(rows[name]) for name in ("mjd_tdb", "ra", "dec"))
     ra, dec = move_detections(real.take(owner), decoy.take(owner), *seen)
-    return rows | {"tracklet_id": (owner + 1).tolist(), "ra": ra.tolist(), "dec": dec.tolist()}
+    return rows | {"tracklet_id": (owner + first_id).tolist(), "ra": ra.tolist(), "dec": dec.tolist()}
 
 
 def _nullable(values: Floats) -> list[float | None]:

@@ -86,15 +86,22 @@ def null_test(
     return NullTest(tracklets=results[0][0], seed=seed, grades={name: expect(name, real, decoys) for name in GRADES})
 
 
+def _poisson_interval(count: int) -> tuple[float, float]:
+    """Garwood's."""
+    tail = (1 - CONFIDENCE) / 2
+    return gamma.ppf(tail, count) if count else 0.0, gamma.isf(tail, count + 1)
+
+
 def expect(grade: str, real: Sequence[Linkage] | None, decoys: Sequence[Sequence[Linkage]]) -> Expectation:
     counts = [sum(linkage.grade == grade for linkage in trial) for trial in decoys]
     probabilities = [linkage.false_probability or 0.0 for linkage in real or () if linkage.grade == grade]
-    total, tail = sum(counts), (1 - CONFIDENCE) / 2
+    total = sum(counts)
+    low, high = _poisson_interval(total)
     return Expectation(
         real_linkages=None if real is None else len(probabilities),
         predicted_false=None if real is None else sum(probabilities),
         decoy_linkages=counts,
         expected_false=total / len(counts),
-        expected_false_low=gamma.ppf(tail, total) / len(counts) if total else 0.0,
-        expected_false_high=gamma.isf(tail, total + 1) / len(counts),
+        expected_false_low=low / len(counts),
+        expected_false_high=high / len(counts),
     )
