@@ -29,6 +29,7 @@ from app.evaluation.tables import percent, score_tables
 from app.evaluation.truth import read_truth
 from benchmarks._checkout import Arclink, observation_files, ready_arclink
 from benchmarks._usage import Usage
+from benchmarks.calibration import calibration_table
 from worker.jobs.context import Context
 from worker.linking.integrals import deep
 from worker.linking.integrals.pairs import tiled
@@ -86,7 +87,8 @@ def _print_score(engine: Engine, folders: list[Path], min_tracklets: int) -> Non
     if truths := [folder / "truth.csv" for folder in folders if (folder / "truth.csv").exists()]:
         with engine.connect() as connection:
             linkages = current_linkages(connection)
-        for table in score_tables(score(linkages, read_truth(*truths), min_tracklets)):
+        truth = read_truth(*truths)
+        for table in (*score_tables(score(linkages, truth, min_tracklets)), calibration_table(linkages, truth)):
             print(table.as_text(), flush=True)
 
 
