@@ -97,10 +97,10 @@ def test_a_pair_s_evidence_does_not_depend_on_the_linkage_that_it_is_seen_from(s
 @pytest.mark.parametrize(("days", "share_with_a_later_night"), [([0], 0), ([0, 1], 1 / 2), ([0, 200], 0)])
 def test_exposure_is_what_a_field_s_later_nights_offer(days, share_with_a_later_night):
     rng, count = np.random.default_rng(2), 1000 * len(days)
-    rows = exact_catalogue(STATE, days).tracklets[1:].repeat(1000)
+    rows = exact_catalogue(STATE, np.add(days, 288)).tracklets[1:].repeat(1000)  # at the September equinox
     direction = np.array([1.0, 0.0, 0.0]) + rng.uniform(-0.03, 0.03, (count, 3)) * [0, 1, 1]
     rows["e_x"], rows["e_y"], rows["e_z"] = (direction / np.linalg.norm(direction, axis=1, keepdims=True)).T
-    rows["eta_x"], rows["eta_y"], rows["eta_z"] = 0.0, 1e-4, 0.0
+    rows["eta_x"], rows["eta_y"], rows["eta_z"] = 0.0, -0.0035, -0.0015  # a belt object's, at opposition
     census = take_census(Catalogue().extended([(rows, Catalogue().detections)]))
     assert census.tracklets.sum() == count and census.tracklets[5].sum() > 0.95 * count  # 280,000 a steradian
     # A little less, as the field has edges, and a link's trials are those of the more crowded end.

@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from app.astro.compiled import Floats, Ints, helper, kernel
-from app.astro.vectors import Vec, dot, norm
+from app.astro.kepler import advance_bound, inverse_axis
+from app.astro.vectors import State, Vec, dot, norm, vec_of
 from worker.linking.integrals.edges import SAME_NIGHT
+from worker.linking.odds._ranging import DISTANCES, SPEEDS, fill_weights, speeds_at
 from worker.linking.odds._terms import BRIGHTNESSES, CROWDINGS, PIECE_GAP, REACHES, stratum_of, trials_and_reach
 from worker.linking.odds.background import Background
 from worker.linking.odds.population import sky_share
-from worker.linking.sky.attributable import Tracklets, attributable
+from worker.linking.sky.attributable import Attributable, Tracklets, attributable, state_at
 from worker.linking.sky.catalogue import Catalogue
 from worker.linking.sky.sky_index import TILE, SkyIndex, cap_span, first_night_after, runs, sight_on
 
 _TRACKS = 3000  # that are followed; the exposures that matter are then good to a tenth
 _NEIGHBOURS = 20  # in a track's cap on its own night: so many that the object itself adds little when it returns
 _WIDEST_CAP = 0.25  # radians
-_STRAIGHT_DAYS = 30.0  # after which an asteroid has left its line, and about as often turns back as goes on
 
 
 class Census(NamedTuple):
@@ -49,12 +50,27 @@ def _count_in_cap(index: SkyIndex, night: int, centre: Vec, radius: float) -> tu
 
 
 @helper
-def _add_exposure(tracklets: Tracklets, background: Background, index: SkyIndex, tracklet: int, total: Floats) -> None:
+def _likeliest_state(a: Attributable, weights: Floats) -> State:
+    """By ranging. `weights` is room for its grid."""
+    fill_weights(a, weights)
+    best_row, best_speed = 0, 0
+    for row in range(len(DISTANCES)):
+        for speed in range(SPEEDS):
+            if weights[row, speed] > weights[best_row, best_speed]:
+                best_row, best_speed = row, speed
+    lowest, step = speeds_at(a.sight, best_row)
+    return state_at(a.sight, DISTANCES[best_row], lowest + best_speed * step)
+
+
+@helper
+def _add_exposure(
+    tracklets: Tracklets, background: Background, index: SkyIndex, tracklet: int, state: State, total: Floats
+) -> None:
     """Unrelated tracklets of a later night have evidence that sums, on average, to their whole-sky count there."""
     a, stratum = attributable(tracklets[tracklet]), stratum_of(tracklets, background, tracklet)
     radius = min(math.sqrt(_NEIGHBOURS / (math.pi * background.sky_density[tracklet])), _WIDEST_CAP)
     for night in range(first_night_after(index, a.t + SAME_NIGHT), first_night_after(index, a.t + PIECE_GAP)):
-        ahead = a.sight.e + min(index.nights[night].t - a.t, _STRAIGHT_DAYS) * a.sight.eta
+        ahead = advance_bound(state, index.nights[night].t - a.t).r - vec_of(index.earth[night])
         count, one = _count_in_cap(index, night, ahead / norm(ahead), radius)
         if count and tracklets[one].t > a.t + SAME_NIGHT:
             whole_sky = count / (math.pi * radius**2 * sky_share(attributable(tracklets[one]).sight))
@@ -68,8 +84,11 @@ def count_sky(tracklets: Tracklets, background: Background, index: SkyIndex, tra
     counts, exposure = np.zeros(CROWDINGS * BRIGHTNESSES), np.zeros((CROWDINGS, REACHES))
     for tracklet in index.ids:
         counts[stratum_of(tracklets, background, tracklet)] += 1
+    weights = np.empty((len(DISTANCES), SPEEDS))
     for tracklet in tracks:
-        _add_exposure(tracklets, background, index, tracklet, exposure)
+        state = _likeliest_state(attributable(tracklets[tracklet]), weights)
+        if inverse_axis(state) > 0:  # else it is an artefact, and leads nowhere
+            _add_exposure(tracklets, background, index, tracklet, state, exposure)
     return counts, exposure
 
 

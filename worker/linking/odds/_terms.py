@@ -35,7 +35,7 @@ LONGEST_PIECE, DIGIT = 5, 8
 DISTANT_KIND = DIGIT**LONGEST_PIECE
 CROWDINGS = 7  # powers of ten in tracklets per steradian
 BRIGHTNESSES = 9  # unknown, and whole magnitudes from 18 or brighter to 25 or fainter
-REACHES = 7  # powers of e in a link's trials over those of its own night
+REACHES = 7  # of a link's gap: powers of two in days, up to 64 or more
 # Codes are places in arrays of these shapes.
 PIECE_AXES = (2, 2, 3, CROWDINGS, BRIGHTNESSES)  # distant; in company; of 1, 2 or more nights
 LINK_AXES = (2, 2, CROWDINGS, REACHES)  # distant; in a piece of more than 2 nights
@@ -63,8 +63,8 @@ def trials_and_reach(tracklets: Tracklets, background: Background, earlier: int,
     own = max(whole_sky_count(tracklets, background, earlier), whole_sky_count(tracklets, background, later))
     before = background.tracklets_before
     between = before[int(tracklets[later].night - FIRST_MJD)] - before[int(tracklets[earlier].night - FIRST_MJD) + 1]
-    trials = own + max(between, 0.0)
-    return trials, min(int(math.log(trials / own)), REACHES - 1)
+    gap = tracklets[later].t - tracklets[earlier].t
+    return own + max(between, 0.0), min(int(math.log2(max(gap + 0.5, 1.0))), REACHES - 1)
 
 
 @inline
