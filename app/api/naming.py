@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
 from app.api.values import from_mjd
 from app.db.tables.observations import detections, tracklets
@@ -13,6 +14,7 @@ from app.formats.identifications import TrackletName
 MIN_TRACKLETS = 3
 # A time may be rounded, or be the tracklet's mean. The nearest detection within this many days decides.
 TIME_TOLERANCE = 0.1
+_MOST_TRIPLES_EACH = 8  # on average; each costs a query
 
 
 class NamingError(ArclinkError):
@@ -20,10 +22,13 @@ class NamingError(ArclinkError):
 
 
 def resolve(connection: Connection, names: Sequence[int | TrackletName], most: int) -> list[int]:
-    """The ids of these tracklets, ascending."""
-    if not MIN_TRACKLETS <= len(names) <= most:
+    """The ids of these tracklets, ascending. A tracklet may have a triple for each of its detections."""
+    if not MIN_TRACKLETS <= len(names) <= most * _MOST_TRIPLES_EACH:
         raise NamingError(f"a linkage takes {MIN_TRACKLETS} to {most} tracklets, not {len(names)}")
-    ids = [name if isinstance(name, int) else _find(connection, name) for name in names]
+    given = [name for name in names if isinstance(name, int)]
+    ids = [*given, *_find_all(connection, [name for name in names if not isinstance(name, int)])]
+    if not MIN_TRACKLETS <= len(ids) <= most:
+        raise NamingError(f"a linkage takes {MIN_TRACKLETS} to {most} tracklets, not {len(ids)}")
     withdrawals = select(*tracklets.c["id", "withdrawn_at"]).where(tracklets.c.id.in_(ids))
     withdrawn_at = {row.id: row.withdrawn_at for row in connection.execute(withdrawals)}
     for tracklet_id, count in Counter(ids).items():
@@ -36,14 +41,25 @@ def resolve(connection: Connection, names: Sequence[int | TrackletName], most: i
     return sorted(ids)
 
 
-def _find(connection: Connection, name: TrackletName) -> int:
+def _find_all(connection: Connection, names: Sequence[TrackletName]) -> set[int]:
+    """Dates are UTC's, as at the MPC; failing that, they are all the stations' nights, as the pages show them."""
+    try:
+        return {_find(connection, name, func.floor(detections.c.mjd_utc)) for name in names}
+    except NamingError as error:
+        try:
+            return {_find(connection, name, tracklets.c.night) for name in names}
+        except NamingError:
+            raise error from None
+
+
+def _find(connection: Connection, name: TrackletName, date: ColumnElement[Any]) -> int:
     time = detections.c.mjd_utc
     offset = func.abs(time - name.mjd_utc)
     matches = connection.execute(
         select(*tracklets.c["id", "withdrawn_at"], func.min(offset).label("offset"))
         .join_from(tracklets, detections, detections.c.tracklet_id == tracklets.c.id)
         .where(tracklets.c.trksub == name.trksub, tracklets.c.station == name.station)
-        .where(func.floor(time) == name.mjd_utc if name.date_only else offset <= TIME_TOLERANCE)
+        .where(date == name.mjd_utc if name.date_only else offset <= TIME_TOLERANCE)
         .group_by(tracklets.c.id)
         .order_by("offset", tracklets.c.id)
     ).all()

@@ -19,6 +19,7 @@ _MEANINGS = {
     401: "No token, or an unknown or revoked one",
     403: "The token's role is too low",
     404: "No such thing",
+    409: "It does not suit the present state",
     413: "The body is too large",
     415: "The body is a form, not the file itself",
     422: "A value is wrong, or past a limit",

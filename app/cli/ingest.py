@@ -7,17 +7,22 @@ from pathlib import Path
 from typing import IO, Annotated, Any
 
 import typer
-from sqlalchemy import Engine
+from sqlalchemy import Connection, Engine, exists, select
 
 from app.cli import options
+from app.cli._limits import Budget
 from app.cli.ingest_output import file_lines, progress_line, report_text, write_notes, write_tracklets
+from app.cli.link import link_until_done
+from app.db import runs
 from app.db.connect import open_database
+from app.db.tables.observations import tracklets
 from app.errors import ArclinkError, SettingsError
 from app.ingest import IngestReport, ingest_files
+from app.ingest._undo import undo_ingest
 from app.ingest.offline import table_batches
 from app.ingest.reading import Inputs, Reading, as_input, open_input
 from app.ingest.reports import FileReport, LineNote, all_notes
-from app.settings import load_settings
+from app.settings import Settings, load_settings
 from app.settings.ingest import IngestSettings
 
 Stations = Annotated[
@@ -30,6 +35,7 @@ MinDetections = Annotated[
     int | None, typer.Option("--min-detections", metavar="N", help="Keep only tracklets with N or more detections.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Take a snapshot even if it withdraws an implausible share.")]
+_UNDO_HELP = "Instead, take back ingest N: withdraw what it brought, restore what it replaced, and refit the linkages."
 _SOURCE_HELP = "The name of the feed that these files come from. Default: itf for a snapshot, else files."
 
 
@@ -39,7 +45,9 @@ def filter_flags(stations: list[str] | None, min_detections: int | None) -> dict
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Observation files; - is standard input.")],
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Observation files; - is standard input.")
+    ] = None,
     snapshot: Annotated[
         bool, typer.Option("--snapshot", help="The files are all that their source has: withdraw what they lack.")
     ] = False,
@@ -53,6 +61,7 @@ def command(
     report: Annotated[Path | None, typer.Option(metavar="CSV", help="Also write the lines left out here.")] = None,
     database: options.Database = None,
     config: options.Config = None,
+    undo: Annotated[int | None, typer.Option(metavar="N", help=_UNDO_HELP)] = None,
 ) -> None:
     """Store the observations in files as tracklets.
 
@@ -60,6 +69,13 @@ def command(
     Bad lines are skipped and reported. If a file is truncated or cannot be read, nothing is stored.
     """
     settings = load_settings(config, database=database, ingest=filter_flags(stations, min_detections))
+    if undo is not None:
+        if files or snapshot or dry_run or source or stations or min_detections or force or report:
+            raise SettingsError("--undo takes no files, and none of the options for reading them")
+        _undo(undo, settings)
+        return
+    if not files:
+        raise SettingsError("give observation files to store, or --undo N")
     check_paths(files, report)
     with contextlib.ExitStack() as stack:
         notes = stack.enter_context(report.open("w", encoding="utf-8", newline="")) if report else None
@@ -72,10 +88,29 @@ def command(
                 engine, files, settings.ingest, source=source, snapshot=snapshot, force=force, progress=progress
             )
         typer.echo(report_text(result))
+        typer.echo(f"To take it back: arclink ingest --undo {result.id}", err=True)
         if notes:
             with engine.connect() as connection:
                 write_notes(all_notes(connection, result.id), result.files, notes)
         _require_usable(result.files)
+
+
+def _has_unlinked(connection: Connection, last_linked_id: int) -> bool:
+    waiting = exists().where(tracklets.c.id > last_linked_id, tracklets.c.withdrawn_at.is_(None))
+    return bool(connection.scalar(select(waiting)))
+
+
+def _undo(ingest_id: int, settings: Settings) -> None:
+    with open_database(settings.database) as engine:
+        with engine.begin() as connection:
+            undone, latest = undo_ingest(connection, ingest_id), runs.latest_run(connection)
+            is_up_to_date = latest is not None and not _has_unlinked(connection, latest.last_id)
+        counts = f"{undone.withdrawn:,} tracklets withdrawn, {undone.restored:,} restored"
+        typer.echo(f"Undid ingest {ingest_id} of source {undone.source!r}: {counts}")
+        if is_up_to_date:
+            typer.echo(link_until_done(engine, settings, deep=False, budget=Budget(takes_backlog=False)))
+        elif latest:
+            typer.echo("Other tracklets wait to be linked, so the refits are left to the next `arclink link`.")
 
 
 def ingest_and_report(engine: Engine, inputs: Inputs, settings: IngestSettings) -> IngestReport:

@@ -71,6 +71,8 @@ def linkage_text(counts: LinkageCounts) -> str:
 def report_text(report: IngestReport) -> str:
     lines = [line for file in report.files for line in file_lines(file)]
     lines.append(f"Tracklets of source {report.source!r}: {tracklet_text(report.tracklets)}")
+    if report.undone_at:
+        lines.append(f"This ingest was undone on {report.undone_at:%Y-%m-%d}")
     if any(file.reasons for file in report.files):
         lines.append(f"To list every line left out: arclink status --ingest {report.id}")
     return "\n".join(lines)

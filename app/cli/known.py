@@ -19,25 +19,29 @@ command = typer.Typer(help="Flag linkages that are known objects, by where an MP
 
 @command.command("load")
 def load(
-    file: Annotated[Path, typer.Argument(help="The MPC's MPCORB.DAT or a file like it, plain or gzip.")],
+    file: Annotated[Path, typer.Argument(help="The MPC's MPCORB.DAT or mpcorb_extended.json, plain or gzip.")],
     radius_arcsec: Annotated[
         float, typer.Option(min=0.1, max=600, help="How near a known orbit must pass to a tracklet.")
     ] = store.DEFAULT_RADIUS_ARCSEC,
     database: options.Database = None,
     config: options.Config = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Even if it is cut short, or far smaller than the last.")
+    ] = False,
 ) -> None:
     """Replace the known objects by those in FILE, and compare every linkage with them.
 
-    Workers compare later linkages as they are made. A file that cannot be read to its end changes nothing.
+    Workers compare later linkages as they are made. A file that is cut short, or far smaller than the last, changes
+    nothing.
     """
     if not radius_arcsec > 0:
         raise typer.BadParameter("not a number", param_hint="--radius-arcsec")
     with open_database(load_settings(config, database=database).database) as engine:
         print(f"Reading {file}", file=sys.stderr)
         with engine.begin() as connection:
-            report = store.load(connection, file, radius_arcsec)
+            report = store.load(connection, file, radius_arcsec, force=force)
         for skipped in report.first_skipped:
-            print(f"{file}: line {skipped.number} skipped: {skipped.reason}", file=sys.stderr)
+            print(f"{file}: {skipped.unit} {skipped.number} skipped: {skipped.reason}", file=sys.stderr)
         print(f"Loaded {count_of(report.n_orbits, 'orbit')}; skipped {count_of(report.n_skipped, 'line')}.")
         compare_due(engine)
         with engine.connect() as connection:

@@ -70,6 +70,11 @@ def _link(night: Night, settings: Settings, deep: bool | None, budget: Budget) -
     typer.echo(f"Since the last nightly report: {linkage_text(counts)}")
     if counts.best_new_ids:
         typer.echo(f"The likeliest new ones: {', '.join(map(str, counts.best_new_ids))}")
+    if counts.probably_accepted:
+        typer.echo(
+            f"Exported linkages that were probably accepted, as their tracklets left the ITF: "
+            f"{counts.probably_accepted:,}; see arclink review batches"
+        )
     if failed := _failed_jobs(night.engine) - failed_before:
         raise JobsFailedError(f"jobs failed ({len(failed)}) and the rest went on; see arclink status")
 

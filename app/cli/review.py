@@ -5,16 +5,15 @@ import getpass
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Literal, TextIO
+from typing import Annotated, Any, Literal, TextIO
 
 import typer
-from pydantic import ValidationError
 from sqlalchemy import Connection, Engine
 
-from app.astro.elements import ORBIT_CLASSES
-from app.cli import options
+from app.cli import _review_bulk, options
+from app.cli import _review_options as _filters
 from app.cli.known import compare_due
 from app.cli.workers import running_workers
 from app.db.connect import open_database
@@ -22,6 +21,9 @@ from app.db.queue import live_workers
 from app.errors import ArclinkError
 from app.formats.identifications import Header
 from app.review import astrometry, decisions, eligibility, events, listing, queue, rule_sets, submissions, sync, text
+from app.review._finding import tracklets_named
+from app.review._restoring import is_restoring
+from app.review._warnings import warnings_of
 from app.review.candidate import read_candidate, read_members
 from app.review.decisions import Decision
 from app.review.dossier import read_dossier
@@ -38,7 +40,12 @@ Comment = Annotated[str, typer.Option(help="Kept in the linkage's history.")]
 Revision = Annotated[int | None, typer.Option(help="Refuse unless the linkage is still at this revision; see `show`.")]
 RuleSetName = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the setting review.rule_set.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A new file to write. Default: standard output.")]
-Answer = Literal["yes", "no", "any"]
+Answer = _filters.Answer
+_Chosen = Annotated[list[int] | None, typer.Argument(help="Linkage numbers. If one cannot be decided, none is.")]
+_Matching = Annotated[bool, typer.Option("--matching", help="Instead, all that `list` shows under the same filters.")]
+_Preview = Annotated[bool, typer.Option("--preview", help="Only say what would be done.")]
+_Seen = Annotated[str | None, typer.Option(metavar="CODE", help="Refuse if anything has changed since that preview.")]
+_ORDER_HELP = "attention puts those with warnings first; rank, the least likely to be false."
 
 
 @contextlib.contextmanager
@@ -84,34 +91,35 @@ def list_candidates(
     state: Annotated[Literal[queue.State, "any"] | None, typer.Option(help="Default: pending.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Also those that are not offered by default.")] = False,
     rule_set: RuleSetName = None,
-    eligible: Annotated[Answer | None, typer.Option(help="Whether it meets the rule set.")] = None,
-    grade: Annotated[Literal["secure", "tentative", "any"] | None, typer.Option(help="Its grade.")] = None,
-    known: Annotated[Answer | None, typer.Option(help="Whether it is a known object.")] = None,
-    min_nights: Annotated[int | None, typer.Option(min=1, help="The fewest nights.")] = None,
-    orbit_class: Annotated[str | None, typer.Option("--class", help=", ".join(ORBIT_CLASSES))] = None,
+    eligible: _filters.Eligible = None,
+    grade: _filters.Grade = None,
+    known: _filters.Known = None,
+    min_nights: _filters.MinNights = None,
+    orbit_class: _filters.OrbitClass = None,
     search: Annotated[str | None, typer.Option(help="A trkSub, linkage number or known object.")] = None,
-    order: Annotated[queue.Order, typer.Option(help="rank puts the least likely to be false first.")] = "rank",
+    order: Annotated[queue.Order, typer.Option(help=_ORDER_HELP)] = "attention",
     limit: Annotated[int | None, typer.Option(min=1, max=10**9, help="Default: 50, or all with --csv.")] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with trkSubs and the last decision.")] = False,
     database: options.Database = None,
     config: options.Config = None,
+    warning: _filters.HasWarning = None,
+    ranges: _filters.Ranges = None,
 ) -> None:
     """List the queue. By default: pending, secure, eligible, not a known object, and of four nights or more."""
     given = {"state": state, "rule_set": rule_set, "eligible": eligible, "grade": grade, "known": known, "order": order}
     wanted = given | {"min_nights": min_nights, "orbit_class": orbit_class, "search": search}
-    chosen = (queue.UNFILTERED if everything else {}) | {name: value for name, value in wanted.items() if value}
+    chosen = (queue.UNFILTERED if everything else {}) | _filters.given_filters(ranges, warning=warning, **wanted)
     with _transaction(database, config) as (connection, settings):
-        rule_sets.named(connection, rule_set or settings.review.rule_set)
-        try:
-            selection = queue.Selection.usual(settings.review, **chosen)
-        except ValidationError as error:
-            raise typer.BadParameter("; ".join(f"{f['loc'][0]}: {f['msg']}" for f in error.errors())) from None
+        selection = _filters.selection_of(connection, settings.review, chosen)
         if as_csv:
             sys.stdout.write(listing.queue_csv(connection, selection, limit))
             return
         rows = queue.page(connection, selection, limit or 50)
-        checklists = eligibility.checklists(connection, [row.orbit_id for row in rows], selection.rule_set)
-        print(text.queue_table(rows, checklists))
+        ids = [row.orbit_id for row in rows]
+        checklists = eligibility.checklists(connection, ids, selection.rule_set)
+        print(text.queue_table(rows, checklists, warnings_of(connection, ids)))
+        if search and (found := [row for row in tracklets_named(connection, search) if not row.is_linkage]):
+            print(f"\n{text._found_table(found)}")
         total = queue.count(connection, selection)
         in_state = queue.count_by_state(connection).get(selection.state, total)
         held_back = f"; {in_state - total:,} more {selection.state} with --all" if in_state > total else ""
@@ -144,36 +152,77 @@ def rules(database: options.Database = None, config: options.Config = None) -> N
 
 @command.command()
 def approve(
-    linkages: Linkages,
+    linkages: _Chosen = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Even if ineligible, tentative, known or sent before.")
+        bool, typer.Option("--force", help="Even if ineligible, tentative, known, uploaded or sent before.")
     ] = False,
     comment: Comment = "",
     revision: Revision = None,
     actor: Actor = None,
     database: options.Database = None,
     config: options.Config = None,
+    matching: _Matching = False,
+    preview: _Preview = False,
+    seen: _Seen = None,
+    eligible: _filters.Eligible = None,
+    grade: _filters.Grade = None,
+    known: _filters.Known = None,
+    min_nights: _filters.MinNights = None,
+    orbit_class: _filters.OrbitClass = None,
+    warning: _filters.HasWarning = None,
+    ranges: _filters.Ranges = None,
 ) -> None:
-    """Approve candidates for the next export."""
-    with _transaction(database, config) as (connection, settings):
-        for linkage in dict.fromkeys(linkages):
-            decisions.approve(connection, Decision(linkage, _actor(actor), revision, comment), settings.review, force)
-    print(f"Approved {count_of(len(set(linkages)), 'linkage')}.")
+    """Approve candidates for the next export. With --matching, those that have objections are left out."""
+    given = {"eligible": eligible, "grade": grade, "known": known, "min_nights": min_nights, "orbit_class": orbit_class}
+    filters = _filters.given_filters(ranges, warning=warning, **given)
+    terms = _review_bulk.Terms("approve", _actor(actor), comment, force, revision, preview, seen)
+    _decide(terms, linkages, matching, filters, database, config)
 
 
 @command.command()
 def reject(
-    linkage: Linkage,
-    reason: Annotated[str, typer.Option(help="Kept in the linkage's history.")],
+    linkage: _Chosen = None,
+    reason: Annotated[str, typer.Option(help="Kept in the linkage's history. Only a preview needs none.")] = "",
     revision: Revision = None,
     actor: Actor = None,
     database: options.Database = None,
     config: options.Config = None,
+    matching: _Matching = False,
+    preview: _Preview = False,
+    seen: _Seen = None,
+    eligible: _filters.Eligible = None,
+    grade: _filters.Grade = None,
+    known: _filters.Known = None,
+    min_nights: _filters.MinNights = None,
+    orbit_class: _filters.OrbitClass = None,
+    warning: _filters.HasWarning = None,
+    ranges: _filters.Ranges = None,
 ) -> None:
-    """Reject a candidate for good. The next linking run searches its tracklets again."""
-    with _transaction(database, config) as (connection, _):
-        decisions.reject(connection, Decision(linkage, _actor(actor), revision, reason))
-    print(f"Rejected linkage {linkage}.")
+    """Reject candidates. The next linking run searches their tracklets again; `reopen` undoes it."""
+    if not (reason or preview):
+        raise typer.BadParameter("a rejection needs a reason", param_hint="--reason")
+    given = {"eligible": eligible, "grade": grade, "known": known, "min_nights": min_nights, "orbit_class": orbit_class}
+    filters = _filters.given_filters(ranges, warning=warning, **given)
+    terms = _review_bulk.Terms("reject", _actor(actor), reason, False, revision, preview, seen)
+    _decide(terms, [linkage] if isinstance(linkage, int) else linkage, matching, filters, database, config)
+
+
+def _decide(
+    terms: _review_bulk.Terms,
+    linkages: list[int] | None,
+    matching: bool,
+    filters: dict[str, Any],
+    database: str | None,
+    config: Path | None,
+) -> None:
+    if bool(linkages) == matching:
+        raise typer.BadParameter("give either linkage numbers or --matching")
+    if filters and not matching:
+        raise typer.BadParameter("filters go with --matching")
+    with _transaction(database, config) as (connection, settings):
+        chosen = linkages or _filters.selection_of(connection, settings.review, filters)
+        lines = _review_bulk.decide(connection, settings.review, chosen, terms)
+    print("\n".join(lines))
 
 
 @command.command()
@@ -185,10 +234,61 @@ def reopen(
     database: options.Database = None,
     config: options.Config = None,
 ) -> None:
-    """Put an approved or refused candidate back in the queue."""
+    """Put an approved, refused or rejected candidate back in the queue. A rejected one is fitted again first."""
+    with _opened(database, config) as (engine, settings):
+        with engine.begin() as connection:
+            decisions.reopen(connection, Decision(linkage, _actor(actor), revision, comment))
+            was_rejected = is_restoring(connection, linkage)
+        if was_rejected:
+            result = _await_worker(engine, settings, linkage, lambda at: is_restoring(at, linkage), "restored")
+            print(f"Linkage {linkage} restored: {result}.")
+        else:
+            print(f"Linkage {linkage} is pending again.")
+
+
+@command.command("skip")
+def _skip(
+    linkage: Linkage,
+    comment: Comment = "",
+    actor: Actor = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Send a pending candidate to the end of the queue."""
     with _transaction(database, config) as (connection, _):
-        decisions.reopen(connection, Decision(linkage, _actor(actor), revision, comment))
-    print(f"Linkage {linkage} is pending again.")
+        decisions._skip(connection, Decision(linkage, _actor(actor), comment=comment))
+    print(f"Skipped linkage {linkage}.")
+
+
+@command.command("note")
+def _note(
+    linkage: Linkage,
+    words: Annotated[str, typer.Argument(metavar="TEXT", help="The note, in quotes.")],
+    actor: Actor = None,
+    database: options.Database = None,
+    config: options.Config = None,
+) -> None:
+    """Leave a note in a candidate's history. It changes nothing else."""
+    with _transaction(database, config) as (connection, _):
+        decisions._note(connection, Decision(linkage, _actor(actor), comment=words))
+    print(f"Noted on linkage {linkage}.")
+
+
+def _await_worker(
+    engine: Engine, settings: Settings, linkage: int, is_waiting: Callable[[Connection], bool], action: str
+) -> str:
+    """What the refit's event says. Starts a worker if none is running."""
+    with engine.connect() as connection:
+        n_workers = 0 if live_workers(connection) else 1
+    with running_workers(engine, settings, n_workers) as workers, engine.connect() as connection:
+        while is_waiting(connection):
+            connection.rollback()
+            workers.check()
+            time.sleep(0.1)
+        result: str = next(event for event in events.history(connection, linkage) if event.action == action).comment
+    if result.startswith(decisions.FAILED):
+        raise ArclinkError(f"the refit of linkage {linkage} {result}")
+    return result
 
 
 @command.command()
@@ -206,15 +306,9 @@ def drop(
         with engine.begin() as connection:
             tracklet_id = _find_member(connection, linkage, tracklet)
             decisions.drop_tracklet(connection, Decision(linkage, _actor(actor), revision, comment), tracklet_id)
-            n_workers = 0 if live_workers(connection) else 1
-        with running_workers(engine, settings, n_workers) as workers, engine.connect() as connection:
-            while decisions.is_dropping(connection, linkage, tracklet_id):
-                connection.rollback()
-                workers.check()
-                time.sleep(0.1)
-            result = next(event for event in events.history(connection, linkage) if event.action == "refitted").comment
-    if result.startswith(decisions.FAILED):
-        raise ArclinkError(f"the refit of linkage {linkage} {result}")
+        result = _await_worker(
+            engine, settings, linkage, lambda at: decisions.is_dropping(at, linkage, tracklet_id), "refitted"
+        )
     print(f"Linkage {linkage} refitted: {result}.")
 
 
@@ -242,15 +336,25 @@ def export(
     actor: Actor = None,
     database: options.Database = None,
     config: options.Config = None,
+    everything: Annotated[
+        bool,
+        typer.Option("--all", help="Make as many batches as are needed, as batch-N.json in the folder of --output."),
+    ] = False,
 ) -> None:
     """Make a batch of approved candidates, and write its identifications JSON for you to upload to the MPC."""
+    if everything:
+        if linkages or not output:
+            raise typer.BadParameter("--all takes no linkage numbers, and needs a folder as --output")
+        with _transaction(database, config) as (connection, settings):
+            header = _header(connection, settings, name, email, comment)
+            batch_ids = _review_bulk.export_all(connection, header, _actor(actor), limit, output)
+        print(f"Made batch {', '.join(map(str, batch_ids))}, in {output}. Upload them one by one.", file=sys.stderr)
+        return
     with _writing(output) as file:
         with _transaction(database, config) as (connection, settings):
-            usual = submissions.usual_header(connection, settings.review)
-            header = Header(name or usual.name, email or usual.email, comment)
-            if not (header.name and header.email):
-                raise ArclinkError("give --name and --email, or set review.submitter_name and review.submitter_email")
+            header = _header(connection, settings, name, email, comment)
             batch_id = submissions.export(connection, header, _actor(actor), linkages or None, limit)
+            _review_bulk.warn_of_doubts(connection, [batch_id] if batch_id else [])
             document = submissions.batch_file(connection, batch_id, "json") if batch_id else ""
             left = queue.count_by_state(connection)["approved"]
         if batch_id is None:
@@ -260,6 +364,14 @@ def export(
             file=sys.stderr,
         )
         file.write(document)
+
+
+def _header(connection: Connection, settings: Settings, name: str | None, email: str | None, comment: str) -> Header:
+    usual = submissions.usual_header(connection, settings.review)
+    header = Header(name or usual.name, email or usual.email, comment)
+    if not (header.name and header.email):
+        raise ArclinkError("give --name and --email, or set review.submitter_name and review.submitter_email")
+    return header
 
 
 @command.command()

@@ -33,8 +33,8 @@ from app.db.bulk import _stage, copy_columns
 from app.db.observations import among
 from app.db.records import OrbitRecord
 from app.db.tables.access import proposed_linkages
-from app.db.tables.orbits import _explanations, members, orbit_history, orbits, rivals, vetoes
-from app.db.tables.review import candidate_events
+from app.db.tables.orbits import _explanations, _last_members, members, orbit_history, orbits, rivals, vetoes
+from app.db.tables.review import candidate_events, candidates
 
 _ORBITS_LOCK = 0x6172636F  # "arco"
 
@@ -45,9 +45,10 @@ MEMBER_IDS = (
     .scalar_subquery()
 )
 _SINGLE_IDS = MEMBER_IDS.where(func.cardinality(members.c.used) == 1)  # null where there are none
+_IS_DECISION = candidate_events.c.actor.is_not(None) & candidate_events.c.action.not_in(("noted", "skipped"))
 # A person proposed the orbit, or decided something about it.
 _HAS_PATRON = exists().where(proposed_linkages.c.orbit_id == orbits.c.id) | exists().where(
-    candidate_events.c.orbit_id == orbits.c.id, candidate_events.c.actor.is_not(None)
+    candidate_events.c.orbit_id == orbits.c.id, _IS_DECISION
 )
 _SAME_FIT = 1e-4  # relative, in a; what is left between two converged fits of the same detections is far less
 _NEXT_VERSION: dict[str, ColumnElement[Any]] = {"version": orbits.c.version + 1, "updated_at": func.clock_timestamp()}
@@ -136,7 +137,8 @@ def _replace(connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_i
     _vacate(connection, orbit_ids)
     new = _stage(connection, orbits, _fitted_columns(orbit_ids, fits))
     values = {name: new.c[name] for name in (*ORBIT_COLUMNS, "class_probability")} | _NEXT_VERSION
-    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, run_id=run_id, unconfirmed=False))
+    standing = {"status": "current", "run_id": run_id, "unconfirmed": False}  # also for one whose rejection is undone
+    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, **standing))
     _add_members(connection, orbit_ids, fits)
     for event in set(events.values()):
         _note(connection, (orbit_id for orbit_id in events if events[orbit_id] == event), event, run_id)
@@ -176,6 +178,16 @@ def _set_column(connection: Connection, name: str, by_id: Mapping[int, float]) -
         connection.execute(update(orbits).where(orbits.c.id == new.c.id).values({name: new.c[name]}))
 
 
+def _keep_last_members(connection: Connection, orbit_ids: Sequence[int]) -> None:
+    """Of those that a person decided on. An orbit can end twice, if its rejection was undone."""
+    decided = select(candidates.c.orbit_id).where(
+        among(candidates.c.orbit_id, orbit_ids), candidates.c.state != "pending"
+    )
+    rows = select(*members.c[tuple(_last_members.c.keys())]).where(members.c.orbit_id.in_(decided))
+    connection.execute(delete(_last_members).where(_last_members.c.orbit_id.in_(decided)))
+    connection.execute(insert(_last_members).from_select(_last_members.c.keys(), rows))
+
+
 def end_all(connection: Connection, orbit_ids: Sequence[int], status: str, run_id: int | None) -> None:
     """The history keeps the last members."""
     if not orbit_ids:
@@ -183,6 +195,7 @@ def end_all(connection: Connection, orbit_ids: Sequence[int], status: str, run_i
     lock_orbits(connection)
     connection.execute(update(orbits).where(among(orbits.c.id, orbit_ids)).values(status=status, **_NEXT_VERSION))
     _note(connection, orbit_ids, status, run_id)
+    _keep_last_members(connection, orbit_ids)
     _vacate(connection, orbit_ids)
 
 
@@ -207,11 +220,16 @@ def regrade(connection: Connection, orbit_ids: Sequence[int], grade: str, run_id
 
 def reject(connection: Connection, orbit_id: int) -> None:
     """End an orbit so that neither it nor any part of it comes back, and free its tracklets for other linkages."""
+    _reject_all(connection, [orbit_id])
+
+
+def _reject_all(connection: Connection, orbit_ids: Sequence[int]) -> None:
     lock_orbits(connection)
-    ids = member_ids(connection, orbit_id)
-    connection.execute(insert(vetoes).values(orbit_id=orbit_id, tracklet_ids=ids))
-    end_all(connection, [orbit_id], "rejected", None)
-    runs.reopen(connection, ids)
+    sets = select(orbits.c.id, MEMBER_IDS).where(among(orbits.c.id, orbit_ids))
+    connection.execute(insert(vetoes).from_select(["orbit_id", "tracklet_ids"], sets))
+    freed = list(connection.scalars(select(members.c.tracklet_id).where(among(members.c.orbit_id, orbit_ids))))
+    end_all(connection, orbit_ids, "rejected", None)
+    runs.reopen(connection, sorted(freed))
 
 
 def veto_member(connection: Connection, orbit_id: int, tracklet_id: int) -> None:

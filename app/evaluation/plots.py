@@ -42,7 +42,7 @@ def plot_a_e(axes: Axes, a: ArrayLike, e: ArrayLike) -> None:
     along = np.geomspace(NEO_PERIHELION, axes.get_xlim()[1], 200)
     axes.plot(along, 1 - NEO_PERIHELION / along, color=GREY, linewidth=1, linestyle="--", label="q = 1.3 au")
     axes.set_ylim(0, 1)
-    axes.legend(loc="upper right", frameon=False, fontsize="small")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, frameon=False, fontsize="small")
 
 
 def plot_a_i(axes: Axes, a: ArrayLike, e: ArrayLike, i: ArrayLike) -> None:

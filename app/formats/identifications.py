@@ -70,7 +70,9 @@ class Identifications:
     links: tuple[Link, ...]
 
 
-def read_identifications(content: bytes | str, source: str = "identifications") -> Identifications:
+def read_identifications(
+    content: bytes | str, source: str = "identifications", *, with_orbits: bool = True
+) -> Identifications:
     """Parse a whole file in UTF-8, -16 or -32. An error names `source` and the line or entry at fault."""
     try:
         document = _expect(_decode(content), dict, "the file", "an object with header and links")
@@ -78,7 +80,7 @@ def read_identifications(content: bytes | str, source: str = "identifications") 
         links = _expect(document.get("links"), dict, "links", "an object keyed link_0, link_1...")
         if not links:
             raise IdentificationsError("links is empty")
-        return Identifications(header, tuple(_read_link(key, link) for key, link in links.items()))
+        return Identifications(header, tuple(_read_link(key, link, with_orbits) for key, link in links.items()))
     except IdentificationsError as error:
         raise IdentificationsError(f"{source}: {error}") from None
 
@@ -157,7 +159,7 @@ def _read_header(value: object) -> Header:
     return Header(_text(header.get("name"), "header.name"), _text(header.get("email"), "header.email"), comment.strip())
 
 
-def _read_link(key: str, value: object) -> Link:
+def _read_link(key: str, value: object, with_orbit: bool) -> Link:
     key = _text(key, "a key of links")
     where = f"links.{key}"
     link = _expect(value, dict, where, "an object with trksubs or designations")
@@ -175,7 +177,7 @@ def _read_link(key: str, value: object) -> Link:
         key,
         tuple(read_triple(triple, f"{where}.trksubs[{n}]") for n, triple in enumerate(triples)),
         tuple(_text(name, f"{where}.designations[{n}]") for n, name in enumerate(names)),
-        _read_orbit(orbit, f"{where}.orbit") if orbit else None,
+        _read_orbit(orbit, f"{where}.orbit") if orbit and with_orbit else None,
         _text(kind, f"{where}.identification_type") if kind else None,
     )
 

@@ -74,6 +74,7 @@ class MinorPlanet:
 class SkippedLine:
     number: int
     reason: str
+    unit: str = "line"  # that `number` counts
 
 
 def read_mpcorb(path: Path) -> Iterator[MinorPlanet | SkippedLine]:

@@ -17,6 +17,7 @@ from app.ingest.fetching import content_hash, fetched, public_name
 from app.ingest.reading import Input, Progress
 from app.ingest.reports import IngestReport, TrackletCounts
 from app.ingest.storing import SnapshotRefusedError, ingest_files
+from app.review._departures import probably_accepted
 from app.settings.ingest import IngestSettings
 
 Outcome = Literal["running", "done", "unchanged", "refused", "failed", "interrupted"]
@@ -38,6 +39,7 @@ class LinkageCounts(BaseModel):
     changed: int
     ended: int  # dissolved, or merged into another
     best_new_ids: list[int]
+    probably_accepted: int = 0  # of all exported ones with no answer noted: their tracklets have left the ITF
 
 
 class NightlyRun(BaseModel):
@@ -111,6 +113,7 @@ def _linkage_counts(connection: Connection, since: datetime.datetime | None) -> 
         changed=count(current, ~young, touched),
         ended=count(orbits.c.status.in_(("dissolved", "merged")), ~young, touched),
         best_new_ids=list(connection.scalars(best.limit(_NEW_IDS_KEPT))),
+        probably_accepted=len(probably_accepted(connection)),
     )
 
 

@@ -60,6 +60,7 @@ class IngestReport(BaseModel):
     created_at: datetime.datetime
     files: list[FileReport]
     tracklets: TrackletCounts
+    undone_at: datetime.datetime | None = None
 
 
 class LineNote(BaseModel):

@@ -4,9 +4,12 @@ import numpy as np
 from sqlalchemy import Connection, Engine, delete, exists, func, insert, select, text, update
 
 from app.db import runs
+from app.db._sources import HAS_UPLOADS, UPLOAD_PREFIX
 from app.db.bulk import copy_columns, copy_rows
 from app.db.observations import among
-from app.db.tables.observations import detections, holdings, ingests, sources, tracklets
+from app.db.orbits import lock_orbits
+from app.db.tables.observations import _former_holdings, detections, holdings, ingests, sources, tracklets
+from app.db.tables.orbits import members
 from app.errors import ArclinkError
 from app.formats.ledger import printable
 from app.ingest.attributables import measure
@@ -15,6 +18,7 @@ from app.ingest.hashing import fingerprints
 from app.ingest.numbering import Arrivals
 from app.ingest.reading import Inputs, Progress, Reading
 from app.ingest.reports import FileReport, IngestReport, load_report, save_notes
+from app.review import sync
 from app.settings.ingest import IngestSettings
 
 FILES_SOURCE, SNAPSHOT_SOURCE = "files", "itf"
@@ -51,13 +55,18 @@ def ingest_files(
             found = Comparison(connection, reading, source_id, snapshot).run(arrivals)
             if not force:
                 _refuse_implausible(found, source, settings.max_withdrawn_share)
+            touched = sorted(found.released | found.taken_up.keys())
+            held_before = _fingerprints(connection, source_id, touched)
             found.counts.withdrawn = _update_holdings(connection, source_id, found)
             files = [FileReport.of(ledger).model_dump() for ledger in reading.ledgers]
             entry = insert(ingests).values(source_id=source_id, snapshot=snapshot, content_hash=content_hash)
             entry = entry.values(files=files, tracklets=found.counts.model_dump())
             ingest_id = connection.execute(entry.returning(ingests.c.id)).scalar_one()
             save_notes(connection, ingest_id, reading.ledgers)
+            former = ((ingest_id, tracklet_id, held_before.get(tracklet_id)) for tracklet_id in touched)
+            copy_rows(connection, _former_holdings, ("ingest_id", "tracklet_id", "fingerprint"), former)
             _store(connection, arrivals, reading, source_id, ingest_id)
+            _reassess(connection, touched)
             report = load_report(connection, ingest_id)
     assert report is not None
     return report
@@ -75,6 +84,22 @@ def _refuse_implausible(found: Differences, source: str, max_share: float) -> No
             f"the snapshot lacks {left:,} of the {held:,} tracklets of source {source!r} ({left / held:.0%}; the limit "
             f"is {max_share:.0%}), so nothing was changed: use --force if they did leave, or --source for another feed"
         )
+
+
+def _fingerprints(connection: Connection, source_id: int, ids: list[int]) -> dict[int, int]:
+    query = select(holdings.c.tracklet_id, holdings.c.fingerprint).where(holdings.c.source_id == source_id)
+    return dict(connection.execute(query.where(among(holdings.c.tracklet_id, ids))).all())
+
+
+def _reassess(connection: Connection, ids: list[int]) -> None:
+    """Whether an uploaded tracklet counts towards the MPC's rules depends on who else holds it."""
+    uploaded = members.join(holdings, holdings.c.tracklet_id == members.c.tracklet_id).join(
+        sources, (sources.c.id == holdings.c.source_id) & sources.c.name.startswith(UPLOAD_PREFIX)
+    )
+    query = select(members.c.orbit_id).select_from(uploaded).where(among(members.c.tracklet_id, ids))
+    if ids and connection.scalar(select(HAS_UPLOADS)) and (orbit_ids := set(connection.scalars(query))):
+        lock_orbits(connection)
+        sync.refresh(connection, orbit_ids)
 
 
 def _update_holdings(connection: Connection, source_id: int, found: Differences) -> int:

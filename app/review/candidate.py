@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, select
 
+from app.db._sources import SOURCE
 from app.db.observations import among
 from app.db.runs import stored_settings
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, members, orbits, rivals
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, _last_members, members, orbits, rivals
 from app.db.tables.review import candidates
+from app.review._departures import IS_PROBABLY_ACCEPTED
+from app.review._restoring import IS_RESTORING
 from app.review.errors import NotFoundError
 from app.review.sql import HAS_WITHDRAWN_MEMBER, LARGEST_ID, Record
 
@@ -37,6 +40,8 @@ def read_candidate(connection: Connection, orbit_id: int) -> Record:
         IS_LINKAGE.label("is_live"),
         HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
         _CLASS_IS_UNCERTAIN,
+        IS_PROBABLY_ACCEPTED,
+        IS_RESTORING.label("is_restoring"),
     ).join_from(candidates, orbits)
     row = connection.execute(query.where(orbits.c.id == orbit_id)).first() if 0 < orbit_id <= LARGEST_ID else None
     if row is None:
@@ -45,11 +50,12 @@ def read_candidate(connection: Connection, orbit_id: int) -> Record:
 
 
 def read_members(connection: Connection, candidate: Record) -> Sequence[Record]:
-    """Its tracklets in time order. H and residuals are null once the orbit has ended."""
-    in_orbit = (members.c.tracklet_id == tracklets.c.id) & (members.c.orbit_id == candidate.orbit_id)
+    """Its tracklets in time order. H and residuals are null if the orbit ended before anyone decided on it."""
+    held = members if candidate.status == "current" else _last_members
+    in_orbit = (held.c.tracklet_id == tracklets.c.id) & (held.c.orbit_id == candidate.orbit_id)
     return connection.execute(
-        select(tracklets, *members.c["h_mag", "residual_east_arcsec", "residual_north_arcsec", "used"])
-        .outerjoin(members, in_orbit)
+        select(tracklets, SOURCE, *held.c["h_mag", "residual_east_arcsec", "residual_north_arcsec", "used"])
+        .outerjoin(held, in_orbit)
         .where(among(tracklets.c.id, candidate.tracklet_ids))
         .order_by(tracklets.c.mjd_tdb, tracklets.c.id)
     ).all()

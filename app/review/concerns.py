@@ -1,54 +1,66 @@
 """Reasons to think twice before sending a linkage to the MPC."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
-from sqlalchemy import Connection, exists, func, literal_column, or_, select
+from sqlalchemy import Connection, select
 
-from app.astro.constants import ARCSEC, DAY_S, TAU
 from app.db.observations import among
-from app.db.tables.observations import detections, tracklets
+from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
 from app.review import eligibility, rules
+from app.review._provenance import objections_to_tracklets
+from app.review._warnings import BRIGHTNESS_LIMITS, IS_TWIN, OTHER
 from app.review.linkage import apparition_names, split_apparitions
-from app.review.sql import SHARES_SENT_TRACKLET, Record
+from app.review.sql import Record
 from app.settings.review import ReviewSettings
-
-# The MPC refuses a detection this close to another.
-_TWIN_ANGLE = 2 * ARCSEC
-_TWIN_DAYS = 2 / DAY_S
-_TWIN_REACH = 0.01  # between the centres of their tracklets
 
 
 def objections(connection: Connection, candidate: Record, settings: ReviewSettings) -> list[str]:
     """What an approval has to override."""
-    checks = eligibility.checklist(connection, candidate.orbit_id, settings.rule_set)
-    found = []
+    return _objections_of(connection, [candidate], settings).get(candidate.orbit_id, [])
+
+
+def _objections_of(connection: Connection, chosen: Sequence[Record], settings: ReviewSettings) -> dict[int, list[str]]:
+    """By orbit, for those that have any."""
+    ids = [candidate.orbit_id for candidate in chosen]
+    checklists = eligibility.checklists(connection, ids, settings.rule_set)
+    to_tracklets, sent = objections_to_tracklets(connection, ids), _earlier_exports(connection, ids)
+    found = {
+        n: [*_to_linkage(candidate, checklists.get(n, []), settings), *to_tracklets.get(n, ()), *sent.get(n, ())]
+        for n, candidate in zip(ids, chosen, strict=True)
+    }
+    return {orbit_id: own for orbit_id, own in found.items() if own}
+
+
+def _to_linkage(candidate: Record, checks: list[rules.Check], settings: ReviewSettings) -> Iterator[str]:
     if remedies := rules.remedies(checks):
-        found.append(f"It does not meet {settings.rule_set}: it needs {remedies}")
+        yield f"It does not meet {settings.rule_set}: it needs {remedies}"
     if candidate.grade == "tentative" and not settings.offer_tentative:
-        found.append("It is tentative")
+        yield "It is tentative"
     if candidate.n_nights < settings.min_nights:
-        found.append(f"It has fewer than {settings.min_nights} nights")
+        yield f"It has fewer than {settings.min_nights} nights"
     if candidate.known_designation:
-        found.append(f"It is the known object {candidate.known_name}")
-    return found + _earlier_exports(connection, candidate.orbit_id)
+        yield f"It is the known object {candidate.known_name}"
 
 
-def _earlier_exports(connection: Connection, orbit_id: int) -> list[str]:
+def _earlier_exports(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list[str]]:
     unchanged = batch_links.c.tracklet_ids == candidates.c.tracklet_ids
     links = connection.execute(
-        select(*batch_links.c["batch_id", "orbit_id", "outcome"])
-        .join(candidates, SHARES_SENT_TRACKLET | unchanged)
-        .where(candidates.c.orbit_id == orbit_id)
+        select(candidates.c.orbit_id.label("candidate_id"), *batch_links.c["batch_id", "orbit_id", "outcome"])
+        .join_from(candidates, batch_links, batch_links.c.tracklet_ids.bool_op("&&")(candidates.c.tracklet_ids))
+        .where(among(candidates.c.orbit_id, orbit_ids), batch_links.c.outcome.is_distinct_from("refused") | unchanged)
         .order_by(batch_links.c.batch_id)
     )
-    return [
-        f"The MPC refused these same tracklets in batch {link.batch_id}"
-        if link.outcome == "refused"
-        else f"It shares tracklets with linkage {link.orbit_id}, exported in batch {link.batch_id}"
-        for link in links
-    ]
+    found = defaultdict(list)
+    for link in links:
+        found[link.candidate_id].append(
+            f"The MPC refused these same tracklets in batch {link.batch_id}"
+            if link.outcome == "refused"
+            else f"It shares tracklets with linkage {link.orbit_id}, exported in batch {link.batch_id}"
+        )
+    return found
 
 
 def advice(connection: Connection, candidate: Record, nights: Sequence[int], gap_days: float) -> list[str]:
@@ -82,40 +94,12 @@ def orbit_advice(a: float, q: float, h_mag: float | None) -> list[str]:
 
 
 def _brightness_limit(a: float, q: float) -> float:
-    """The limits are the MPC's. It names the populations without bounds, so these are the customary ones."""
-    populations = ((q < 1.3, 17.0), (q < 1.666, 16.5), (a < 2.82, 16.0), (a < 3.7, 15.5), (a < 5.5, 14.0))
-    return next((limit for is_member, limit in populations if is_member), -math.inf)
+    return next((limit for name, bound, limit in BRIGHTNESS_LIMITS if {"a": a, "q": q}[name] < bound), -math.inf)
 
 
 def _twins(connection: Connection, tracklet_ids: Sequence[int]) -> Sequence[Record]:
     """Pairs of trkSubs: a member, and another tracklet that repeats one of its detections."""
-    other, mine, theirs = tracklets.alias(), detections.alias(), detections.alias()
-    pairs = mine.join(theirs, func.abs(mine.c.mjd_utc - theirs.c.mjd_utc) < _TWIN_DAYS)
-    repeats = (
-        exists()
-        .select_from(pairs)
-        .where(
-            mine.c.tracklet_id == tracklets.c.id,
-            theirs.c.tracklet_id == other.c.id,
-            func.abs(mine.c.dec - theirs.c.dec) < _TWIN_ANGLE,
-            func.sin(mine.c.dec) * func.sin(theirs.c.dec)
-            + func.cos(mine.c.dec) * func.cos(theirs.c.dec) * func.cos(mine.c.ra - theirs.c.ra)
-            > math.cos(_TWIN_ANGLE),
-        )
-    )
-    same_night = (other.c.night == tracklets.c.night) & (other.c.station == tracklets.c.station)
-    # The box that tracklets_sky_idx serves: the neighbouring zones, on either side of RA 0.
-    zone, other_zone = (func.floor(table.c.dec * literal_column("100")) for table in (tracklets, other))
-    reach = _TWIN_REACH / func.cos(tracklets.c.dec)
-    boxes = (
-        other_zone.in_([zone - 1, zone, zone + 1]) & other.c.ra.between(ra - reach, ra + reach)
-        for ra in (tracklets.c.ra - TAU, tracklets.c.ra, tracklets.c.ra + TAU)
-    )
+    pairs = select(tracklets.c.trksub, OTHER.c.trksub).join_from(tracklets, OTHER, IS_TWIN)
     return connection.execute(
-        select(tracklets.c.trksub, other.c.trksub)
-        .join_from(
-            tracklets, other, or_(*boxes) & same_night & (other.c.id != tracklets.c.id) & other.c.withdrawn_at.is_(None)
-        )
-        .where(among(tracklets.c.id, tracklet_ids), repeats)
-        .order_by(tracklets.c.id, other.c.id)
+        pairs.where(among(tracklets.c.id, tracklet_ids)).order_by(tracklets.c.id, OTHER.c.id)
     ).all()

@@ -1,6 +1,7 @@
 """What an admin can decide about a candidate.
 
-pending <-> approved -> exported -> accepted <-> refused -> pending; and from any not with the MPC, rejected.
+pending <-> approved -> exported -> accepted <-> refused -> pending; and from any not with the MPC, rejected, which
+can go back to pending.
 Each decision takes the linker's lock, so it sees no half-settled orbit and no other decision in progress.
 """
 
@@ -16,6 +17,7 @@ from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
 from app.errors import ArclinkError
 from app.review import concerns, events, sync
+from app.review._restoring import lift_rejection
 from app.review.candidate import read_candidate
 from app.review.errors import ConflictError
 from app.review.sql import Record
@@ -31,7 +33,8 @@ _ALLOWED_FROM = {
     "approved": ("pending",),
     "rejected": ("pending", "approved", "refused"),
     "refitted": ("pending", "approved", "refused"),
-    "reopened": ("approved", "refused"),
+    "reopened": ("approved", "refused", "rejected"),
+    "skipped": ("pending",),
     "accepted": ("exported", "refused"),
     "refused": ("exported", "accepted"),
 }
@@ -46,20 +49,24 @@ class Decision:
 
 
 def possible_actions(candidate: Record) -> set[str]:
-    return {action for action in _ALLOWED_FROM if _obstacle(candidate, action) is None}
+    return {action for action in _ALLOWED_FROM if action != "skipped" and _obstacle(candidate, action) is None}
 
 
 def approve(connection: Connection, decision: Decision, settings: ReviewSettings, force: bool = False) -> None:
     candidate = _claim(connection, decision, "approved")
-    objections = ". ".join(concerns.objections(connection, candidate, settings))
+    objections = concerns.objections(connection, candidate, settings)
     if objections and not force:
-        raise ConflictError(f"linkage {decision.orbit_id} was not approved. {objections}")
-    comment = f"{decision.comment.strip()}\nOverridden: {objections}" if objections else decision.comment
-    events.record(connection, [decision.orbit_id], "approved", decision.actor, comment.strip(), state="approved")
+        raise ConflictError(f"linkage {decision.orbit_id} was not approved. {'. '.join(objections)}")
+    comment = _approval_comment(decision.comment, objections)
+    events.record(connection, [decision.orbit_id], "approved", decision.actor, comment, state="approved")
+
+
+def _approval_comment(comment: str, overridden: list[str]) -> str:
+    return f"{comment.strip()}\nOverridden: {'. '.join(overridden)}".strip() if overridden else comment.strip()
 
 
 def reject(connection: Connection, decision: Decision) -> None:
-    """Final: the linker will not make this set again, and its tracklets are free for others."""
+    """Unless it is reopened, the linker will not make this set again. Its tracklets are free for others."""
     if not decision.comment.strip():
         raise ArclinkError("a rejection needs a reason")
     _claim(connection, decision, "rejected")
@@ -69,8 +76,28 @@ def reject(connection: Connection, decision: Decision) -> None:
 
 
 def reopen(connection: Connection, decision: Decision) -> None:
-    _claim(connection, decision, "reopened")
+    """A rejected candidate is a linkage again only when a worker has fitted it."""
+    candidate = _claim(connection, decision, "reopened")
     _record(connection, decision, "reopened", state="pending")
+    if candidate.state == "rejected":
+        lift_rejection(connection, decision.orbit_id)
+
+
+def _skip(connection: Connection, decision: Decision) -> None:
+    """To the end of the queue. It decides nothing, so another admin's page stays good."""
+    _claim(connection, decision, "skipped")
+    own = candidates.c.orbit_id == decision.orbit_id
+    connection.execute(update(candidates).where(own).values(skipped_at=func.clock_timestamp()))
+    events._log(connection, [decision.orbit_id], "skipped", decision.actor, decision.comment.strip())
+
+
+def _note(connection: Connection, decision: Decision) -> None:
+    """In any state, and whatever the revision."""
+    _check_comment(decision.comment)
+    if not decision.comment.strip():
+        raise ArclinkError("a note needs some text")
+    read_candidate(connection, decision.orbit_id)
+    events._log(connection, [decision.orbit_id], "noted", decision.actor, decision.comment.strip())
 
 
 def drop_tracklet(connection: Connection, decision: Decision, tracklet_id: int) -> None:
@@ -118,9 +145,13 @@ def _record(connection: Connection, decision: Decision, action: str, state: str)
     events.record(connection, [decision.orbit_id], action, decision.actor, decision.comment.strip(), state=state)
 
 
-def _claim(connection: Connection, decision: Decision, action: str) -> Record:
-    if len(decision.comment) > MAX_COMMENT or re.search("[\0\ud800-\udfff]", decision.comment):
+def _check_comment(comment: str) -> None:
+    if len(comment) > MAX_COMMENT or re.search("[\0\ud800-\udfff]", comment):
         raise ArclinkError(f"a comment is UTF-8 text of at most {MAX_COMMENT:,} characters")
+
+
+def _claim(connection: Connection, decision: Decision, action: str) -> Record:
+    _check_comment(decision.comment)
     orbit_store.lock_orbits(connection)
     candidate = read_candidate(connection, decision.orbit_id)
     if decision.revision not in (None, candidate.revision):
@@ -137,8 +168,10 @@ def _obstacle(candidate: Record, action: str) -> str | None:
         return f"it is {candidate.state}"
     if action in ("accepted", "refused"):
         return None  # the MPC takes accepted tracklets out of the ITF, which ends the orbit here
+    if candidate.state == "rejected":
+        return "a tracklet was withdrawn" if candidate.has_withdrawn else None
     if not candidate.is_live:
-        return "it is no longer a linkage"
+        return "it is waiting for a refit" if candidate.status == "rejected" else "it is no longer a linkage"
     if candidate.dropping_id is not None:
         return "it is waiting for a refit"
     if action == "approved" and candidate.has_withdrawn:

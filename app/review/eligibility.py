@@ -1,6 +1,8 @@
 """Stored linkages against the rule sets."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, func, or_, select
@@ -8,12 +10,14 @@ from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from app.astro.elements import to_elements
 from app.db._columns import read_arrays
+from app.db._sources import HAS_UPLOADS, IS_ONLY_UPLOADED
 from app.db.observations import among
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits
 from app.review import rule_sets, rules
 from app.review.linkage import Linkage, Sighting, Uncertainty
 from app.review.rules import Check
+from app.review.wording import count_of
 from app.settings.review import RuleSet
 
 _RELATIVE_STEP = 1e-7  # as in `element_sigmas`, whose results these must match
@@ -27,16 +31,51 @@ def checklist(connection: Connection, orbit_id: int, rule_set_name: str) -> list
 def checklists(connection: Connection, orbit_ids: Sequence[int], rule_set_name: str) -> dict[int, list[Check]]:
     rule_set = rule_sets.named(connection, rule_set_name)
     linkages = _read_linkages(connection, orbit_ids, [rule_set])
-    return {orbit_id: rules.check(linkage, rule_set) for orbit_id, linkage in linkages.items()}
+    found = {orbit_id: rules.check(linkage, rule_set) for orbit_id, linkage in linkages.items()}
+    for orbit_id, rest in _without_uploads(connection, linkages).items():
+        remedy = None if _meets(rest, rule_set) else "a snapshot that holds its uploaded tracklets"
+        left = f"{count_of(len(rest.nights), 'night')} without them"
+        if not rules.remedies(found[orbit_id]):
+            found[orbit_id].append(Check("uploads", "It does not rely on uploaded tracklets", not remedy, left, remedy))
+    return found
 
 
 def sets_met(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list[str]]:
     """For each current orbit, the names of the rule sets it meets."""
     choices = rule_sets.available(connection)
+    linkages = _read_linkages(connection, orbit_ids, choices.values())
+    rests = _without_uploads(connection, linkages)
     return {
-        orbit_id: [name for name, rule_set in choices.items() if rules.meets(linkage, rule_set)]
-        for orbit_id, linkage in _read_linkages(connection, orbit_ids, choices.values()).items()
+        orbit_id: [
+            name
+            for name, rule_set in choices.items()
+            if rules.meets(linkage, rule_set) and (orbit_id not in rests or _meets(rests[orbit_id], rule_set))
+        ]
+        for orbit_id, linkage in linkages.items()
     }
+
+
+def _meets(rest: Linkage, rule_set: RuleSet) -> bool:
+    return bool(rest.sightings) and rules.meets(rest, rule_set)
+
+
+def _without_uploads(connection: Connection, linkages: dict[int, Linkage]) -> dict[int, Linkage]:
+    """For those that have a tracklet which only a contributor vouches for: what the MPC would find in the ITF."""
+    if not connection.scalar(select(HAS_UPLOADS)):
+        return {}
+    query = select(
+        members.c.orbit_id, *tracklets.c["night", "n_detections", "mjd_tdb"], IS_ONLY_UPLOADED.label("uploaded")
+    )
+    query = query.join_from(members, tracklets).where(among(members.c.orbit_id, linkages))
+    rests = {}
+    rows = connection.execute(query.order_by(members.c.orbit_id, tracklets.c.mjd_tdb, tracklets.c.id))
+    for orbit_id, group in groupby(rows, lambda row: row.orbit_id):
+        own = list(group)
+        if len(kept := [row for row in own if not row.uploaded]) < len(own):
+            arc_days = kept[-1].mjd_tdb - kept[0].mjd_tdb if kept else 0.0
+            sightings = [Sighting(row.night, row.n_detections) for row in kept]
+            rests[orbit_id] = replace(linkages[orbit_id], sightings=sightings, arc_days=arc_days)
+    return rests
 
 
 def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Iterable[RuleSet]) -> dict[int, Linkage]:

@@ -17,9 +17,13 @@ def record(
         return
     chosen = among(candidates.c.orbit_id, orbit_ids)
     connection.execute(update(candidates).where(chosen).values(revision=candidates.c.revision + 1, **changes))
+    _log(connection, orbit_ids, action, actor, comment)
+
+
+def _log(connection: Connection, orbit_ids: Sequence[int], action: str, actor: str | None, comment: str) -> None:
     entries = select(
         *candidates.c["orbit_id", "orbit_version"], *(literal(text, Text) for text in (action, actor, comment))
-    ).where(chosen)
+    ).where(among(candidates.c.orbit_id, orbit_ids))
     connection.execute(
         insert(candidate_events).from_select(["orbit_id", "orbit_version", "action", "actor", "comment"], entries)
     )

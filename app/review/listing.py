@@ -8,10 +8,12 @@ from sqlalchemy import Connection, any_, func, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from app.db.observations import among
+from app.db.orbits import _IS_DECISION
 from app.db.tables.observations import tracklets
 from app.db.tables.review import candidate_events, candidates
 from app.formats.spreadsheet import text_cell
 from app.review import queue
+from app.review._warnings import warnings_of
 from app.review.sql import Record
 
 _COPIED = ("state", "revision", "grade", "false_probability", "eligible", "known_name", "orbit_class", "a", "e")
@@ -26,6 +28,7 @@ COLUMNS = (
     "decided_at",
     "comment",
     "class_is_uncertain",
+    "warnings",
 )
 
 
@@ -33,6 +36,7 @@ def queue_csv(connection: Connection, selection: queue.Selection, limit: int | N
     rows = queue.page(connection, selection, limit)
     ids = [row.orbit_id for row in rows]
     trksubs, decisions = _trksubs(connection, ids), _last_decisions(connection, ids)
+    warnings = warnings_of(connection, ids, only_quick=True)
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(COLUMNS)
@@ -46,6 +50,7 @@ def queue_csv(connection: Connection, selection: queue.Selection, limit: int | N
             trksubs.get(row.orbit_id),
             *((last.actor, last.at.isoformat(timespec="seconds"), last.comment) if last else (None,) * 3),
             row.class_is_uncertain,
+            " ".join(warnings[row.orbit_id]),
         )
         writer.writerow(text_cell(cell) if isinstance(cell, str) else cell for cell in cells)
     return text.getvalue()
@@ -62,7 +67,5 @@ def _trksubs(connection: Connection, orbit_ids: list[int]) -> dict[int, str]:
 
 
 def _last_decisions(connection: Connection, orbit_ids: list[int]) -> dict[int, Record]:
-    by_people = select(candidate_events).where(
-        among(candidate_events.c.orbit_id, orbit_ids), candidate_events.c.actor.is_not(None)
-    )
+    by_people = select(candidate_events).where(among(candidate_events.c.orbit_id, orbit_ids), _IS_DECISION)
     return {event.orbit_id: event for event in connection.execute(by_people.order_by(candidate_events.c.id))}

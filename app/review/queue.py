@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from typing import Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 from sqlalchemy import ColumnElement, Connection, Select, UnaryExpression, false, func, select
 
 from app.astro.elements import ORBIT_CLASSES
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, orbits
 from app.db.tables.review import candidates
+from app.review._departures import IS_PROBABLY_ACCEPTED
+from app.review._warnings import HAS_QUICK_WARNING, N_QUICK_WARNINGS, WARNINGS, Code
 from app.review.sql import HAS_WITHDRAWN_MEMBER, Record
 from app.settings.review import ReviewSettings
 
 State = Literal["pending", "approved", "rejected", "exported", "accepted", "refused"]
-Order = Literal["rank", "nights", "arc", "rms", "brightest", "newest"]
+Order = Literal["attention", "rank", "nights", "arc", "rms", "brightest", "newest"]
 STATES: tuple[State, ...] = get_args(State)
 
 UNFILTERED: dict[str, object] = {"grade": "any", "eligible": "any", "known": "any", "min_nights": 1}
@@ -27,6 +29,7 @@ RANK = (
     orbits.c.normalised_rms.asc(),
 )
 _ORDERS: dict[Order, tuple[UnaryExpression[Any], ...]] = {
+    "attention": (candidates.c.skipped_at.asc().nulls_first(), N_QUICK_WARNINGS.desc(), *RANK),
     "rank": RANK,
     "nights": (orbits.c.n_nights.desc(),),
     "arc": (orbits.c.arc_days.desc(),),
@@ -34,6 +37,7 @@ _ORDERS: dict[Order, tuple[UnaryExpression[Any], ...]] = {
     "brightest": (orbits.c.h_mag.asc(),),
     "newest": (orbits.c.updated_at.desc(),),
 }
+_RANGED = {"a": orbits.c.a, "e": orbits.c.e, "i_deg": func.degrees(orbits.c.i), "h": orbits.c.h_mag}
 
 
 class Selection(BaseModel):
@@ -49,7 +53,16 @@ class Selection(BaseModel):
     min_nights: int = Field(1, ge=1, le=10_000)
     orbit_class: str = Field("any", pattern=f"^(any|{'|'.join(ORBIT_CLASSES)})$")
     search: str = Field("", pattern=r"^[^\x00]*$", max_length=100)  # a trkSub, linkage number or known object
-    order: Order = "rank"
+    order: Order = "attention"
+    warning: Code | Literal["some", "none", "any"] = "any"
+    min_a: FiniteFloat | None = None
+    max_a: FiniteFloat | None = None
+    min_e: FiniteFloat | None = None
+    max_e: FiniteFloat | None = None
+    min_i_deg: FiniteFloat | None = None
+    max_i_deg: FiniteFloat | None = None
+    min_h: FiniteFloat | None = None
+    max_h: FiniteFloat | None = None
 
     @classmethod
     def usual(cls, settings: ReviewSettings, **chosen: Any) -> Self:
@@ -87,6 +100,8 @@ def page(connection: Connection, selection: Selection, limit: int | None, offset
         eligible(selection.rule_set).label("eligible"),
         HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
         _CLASS_IS_UNCERTAIN,
+        IS_PROBABLY_ACCEPTED,
+        candidates.c.skipped_at,
     ).join_from(candidates, orbits)
     ranked = rows.where(orbits.c.id.in_(ids.correlate(None))).order_by(*_ORDERS[selection.order], orbits.c.id)
     return connection.execute(ranked).all()
@@ -99,6 +114,10 @@ def neighbours(connection: Connection, selection: Selection, orbit_id: int) -> t
     ranked = _selected(selection, orbits.c.id, before.label("before"), after.label("after")).subquery()
     row = connection.execute(select(ranked).where(ranked.c.id == orbit_id)).first()
     return (row.before, row.after) if row else (None, connection.scalar(_ranked_ids(selection).limit(1)))
+
+
+def _all_ids(connection: Connection, selection: Selection) -> list[int]:
+    return list(connection.scalars(_ranked_ids(selection)))
 
 
 def _ranked_ids(selection: Selection) -> Select[*tuple[Any, ...]]:
@@ -121,6 +140,14 @@ def _selected(selection: Selection, *columns: Any) -> Select[*tuple[Any, ...]]:
     ):
         if answer != "any":
             conditions.append(condition if answer == "yes" else ~condition)
+    for name, element in _RANGED.items():
+        low, high = getattr(selection, f"min_{name}"), getattr(selection, f"max_{name}")
+        conditions += [] if low is None else [element >= low]
+        conditions += [] if high is None else [element <= high]
+    if selection.warning in ("some", "none"):
+        conditions.append(HAS_QUICK_WARNING if selection.warning == "some" else ~HAS_QUICK_WARNING)
+    elif selection.warning != "any":
+        conditions.append(WARNINGS[selection.warning].holds)
     if selection.search.strip():
         conditions.append(_matches(selection.search.strip()))
     return select(*columns).select_from(candidates.join(orbits)).where(*conditions)

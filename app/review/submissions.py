@@ -22,6 +22,7 @@ from app.formats.identifications import (
     write_identifications,
 )
 from app.review import astrometry, events, sync
+from app.review._departures import LINK_IS_PROBABLY_ACCEPTED
 from app.review.errors import ConflictError, NotFoundError
 from app.review.known import flags
 from app.review.queue import RANK
@@ -74,6 +75,15 @@ def export(
     return _store_batch(connection, header, actor, chosen) if chosen else None
 
 
+def _export_all(connection: Connection, header: Header, actor: str, limit: int = MAX_BATCH) -> list[int]:
+    """As many batches as the approved candidates fill."""
+    return list(iter(lambda: export(connection, header, actor, limit=limit), None))
+
+
+def _linkages_in(connection: Connection, batch_ids: Sequence[int]) -> list[int]:
+    return list(connection.scalars(select(batch_links.c.orbit_id).where(among(batch_links.c.batch_id, batch_ids))))
+
+
 def list_batches(connection: Connection) -> Sequence[Record]:
     """Newest first, with how many links each has and how they were answered."""
     return connection.execute(
@@ -85,6 +95,7 @@ def list_batches(connection: Connection) -> Sequence[Record]:
                 for word in ("accepted", "refused")
             ),
             func.count().filter(batch_links.c.outcome.is_(None)).label("n_waiting"),
+            func.count().filter(LINK_IS_PROBABLY_ACCEPTED).label("n_probably_accepted"),
         )
         .join(batch_links)
         .group_by(batches.c.id)
@@ -103,7 +114,8 @@ def read_batch(connection: Connection, batch_id: int) -> Record:
 def read_links(connection: Connection, batch_id: int) -> Sequence[Record]:
     """The batch's links in the file's order."""
     own = batch_links.c.batch_id == read_batch(connection, batch_id).id
-    return connection.execute(select(batch_links).where(own).order_by(batch_links.c.position)).all()
+    links = select(batch_links, LINK_IS_PROBABLY_ACCEPTED.label("is_probably_accepted")).where(own)
+    return connection.execute(links.order_by(batch_links.c.position)).all()
 
 
 def batch_file(connection: Connection, batch_id: int, extension: Literal["json", "psv", "obs"]) -> str:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from app.review._facts import orbit_facts, station_name
+from app.review._warnings import WARNINGS, Code
 from app.review.astrometry import label
 from app.review.dossier import Dossier
 from app.review.linkage import night_date
@@ -22,40 +24,62 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def queue_table(rows: Sequence[Record], checklists: Mapping[int, list[Check]]) -> str:
+def queue_table(
+    rows: Sequence[Record], checklists: Mapping[int, list[Check]], warnings: Mapping[int, list[Code]] | None = None
+) -> str:
     headings = ("linkage", "state", "grade", "false link", "class", "nights", "arc", "rms", "H", "notes")
     lines = [
         (
             *(row.orbit_id, row.state, row.grade, probability(row.false_probability), _class_text(row)),
             *(row.n_nights, span(row.arc_days), f"{row.rms_arcsec:.2f}″", fixed(row.h_mag, 1)),
-            "; ".join(_notes(row, checklists.get(row.orbit_id, []))),
+            "; ".join(_notes(row, checklists.get(row.orbit_id, []), (warnings or {}).get(row.orbit_id, []))),
         )
         for row in rows
     ]
     return table(headings, lines)
 
 
-def _notes(row: Record, checks: list[Check]) -> Iterator[str]:
+def _notes(row: Record, checks: list[Check], warnings: list[Code]) -> Iterator[str]:
     if row.known_name:
         yield f"known: {row.known_name}"
-    if row.status in ("merged", "dissolved"):
+    if row.is_probably_accepted:
+        yield "probably accepted"
+    elif row.status in ("merged", "dissolved"):
         yield row.status
     elif row.has_withdrawn:
         yield "lost a tracklet"
     if needs := remedies(checks):
         yield f"needs {needs}"
+    yield from (WARNINGS[code].label for code in warnings)
+
+
+def _found_table(found: Sequence[Record]) -> str:
+    """Of stored tracklets."""
+
+    def standing(row: Record) -> str:
+        return f"in linkage {row.orbit_id}" if row.is_linkage else "withdrawn" if row.withdrawn_at else "not linked"
+
+    rows = [(r.id, r.trksub, r.station, night_date(r.night), r.n_detections, r.source, standing(r)) for r in found]
+    return table(("tracklet", "trkSub", "station", "night", "detections", "source", ""), rows)
 
 
 def batch_table(batches: Sequence[Record]) -> str:
-    headings = ("batch", "made", "by", "links", "accepted", "refused", "waiting")
+    headings = ("batch", "made", "by", "links", "accepted", "refused", "waiting", "")
     rows = [
-        (b.id, moment(b.created_at), b.created_by, b.n_links, b.n_accepted, b.n_refused, b.n_waiting) for b in batches
+        (
+            *(b.id, moment(b.created_at), b.created_by, b.n_links, b.n_accepted, b.n_refused, b.n_waiting),
+            f"{b.n_probably_accepted} probably accepted" if b.n_probably_accepted else "",
+        )
+        for b in batches
     ]
     return table(headings, rows)
 
 
 def link_table(links: Sequence[Record]) -> str:
-    rows = [(f"link_{link.position}", link.orbit_id, label(link.orbit_id), link.outcome or "waiting") for link in links]
+    answers = (link.outcome or ("probably accepted" if link.is_probably_accepted else "waiting") for link in links)
+    rows = [
+        (f"link_{one.position}", one.orbit_id, label(one.orbit_id), a) for one, a in zip(links, answers, strict=True)
+    ]
     return table(("key", "linkage", "observations as", "answer"), rows)
 
 
@@ -97,6 +121,9 @@ def _summary(dossier: Dossier) -> Iterator[str]:
         f"a {with_sigma(candidate.a, float(sigma.a))} au, e {with_sigma(candidate.e, float(sigma.e))}, "
         f"i {with_sigma(math.degrees(candidate.i), math.degrees(sigma.i))}°"
     )
+    yield from (f"{name}: {value}" for name, value in orbit_facts(candidate, dossier.members).items())
+    if candidate.is_probably_accepted:
+        yield "Probably accepted: its tracklets have left the ITF since it was exported"
     yield f"Known object: {printable(dossier.known)}"
 
 
@@ -104,8 +131,11 @@ def _member_table(members: Sequence[Record]) -> str:
     rows = [
         (
             *(member.id, member.trksub, member.station, night_date(member.night), member.n_detections),
-            *(fixed(member.h_mag, 1), member_rms(member), "withdrawn" if member.withdrawn_at else ""),
+            *(fixed(member.h_mag, 1), member_rms(member), member.source, station_name(member.station)),
+            "withdrawn" if member.withdrawn_at else "",
         )
         for member in members
     ]
-    return table(("tracklet", "trkSub", "station", "night", "detections", "H", "rms", ""), rows)
+    return table(
+        ("tracklet", "trkSub", "station", "night", "detections", "H", "rms", "source", "observatory", ""), rows
+    )

@@ -4,9 +4,16 @@ from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
 from app.review import sync
-from app.web import batch_pages, candidate_page, dashboard, login_page, logins, queue_page, rendering
+from app.web import _bulk_pages, batch_pages, candidate_page, dashboard, login_page, logins, queue_page, rendering
 
-ROUTERS = (login_page.router, dashboard.router, queue_page.router, candidate_page.router, batch_pages.router)
+ROUTERS = (
+    login_page.router,
+    dashboard.router,
+    queue_page.router,
+    candidate_page.router,
+    batch_pages.router,
+    _bulk_pages.router,
+)
 
 
 def install(app: FastAPI) -> None:

@@ -1,5 +1,7 @@
 """Exporting approved candidates, downloading batches, and noting the MPC's answers."""
 
+import io
+import zipfile
 from typing import Annotated, Literal
 
 from fastapi import Form, Request, Response
@@ -7,8 +9,10 @@ from fastapi import Form, Request, Response
 from app.api.dependencies import Configured, Database
 from app.formats.identifications import Header, read_identifications
 from app.review import astrometry, queue, submissions
+from app.review._provenance import export_doubts
 from app.review.decisions import Decision, record_outcome
 from app.review.errors import ConflictError
+from app.review.sql import LARGEST_ID
 from app.web.logins import Admin, DecidingAdmin
 from app.web.rendering import download, page_router, redirect, render
 
@@ -17,11 +21,13 @@ router = page_router("/review/batches")
 
 @router.get("")
 def show_batches(request: Request, _: Admin, connection: Database, settings: Configured) -> Response:
-    batches = submissions.list_batches(connection)
+    batches, ready = submissions.list_batches(connection), submissions.ready(connection, LARGEST_ID)
     return render(
         request,
         "batches.html",
-        ready=submissions.ready(connection),
+        ready=ready[: submissions.MAX_BATCH],
+        n_ready=len(ready),
+        doubts=export_doubts(connection, [row.orbit_id for row in ready]) if ready else [],
         n_approved=queue.count_by_state(connection)["approved"],
         batches=batches,
         header=submissions.usual_header(connection, settings.review),
@@ -37,11 +43,28 @@ def export(
     name: Annotated[str, Form()] = "",
     email: Annotated[str, Form()] = "",
     comment: Annotated[str, Form()] = "",
+    everything: Annotated[bool, Form()] = False,
 ) -> Response:
+    header = Header(name.strip(), email.strip(), comment.strip())
+    if everything:
+        if not submissions._export_all(connection, header, admin.name):
+            raise ConflictError("no approved linkage is ready to export")
+        return redirect("/review/batches")
     if not linkage:
         raise ConflictError("choose at least one linkage to export")
-    batch_id = submissions.export(connection, Header(name.strip(), email.strip(), comment.strip()), admin.name, linkage)
-    return redirect(f"/review/batches/{batch_id}")
+    return redirect(f"/review/batches/{submissions.export(connection, header, admin.name, linkage)}")
+
+
+@router.get("/waiting.zip")
+def _download_waiting(_: Admin, connection: Database) -> Response:
+    """The batches that have no answer, and show no sign of having been taken."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for batch in reversed(submissions.list_batches(connection)):
+            if batch.n_waiting == batch.n_links and not batch.n_probably_accepted:
+                archive.writestr(f"batch-{batch.id}.json", submissions.batch_file(connection, batch.id, "json"))
+    disposition = {"Content-Disposition": 'attachment; filename="waiting-batches.zip"'}
+    return Response(content.getvalue(), media_type="application/zip", headers=disposition)
 
 
 @router.get("/{batch_id}")

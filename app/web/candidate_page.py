@@ -8,6 +8,8 @@ from sqlalchemy import Connection
 from app.api.dependencies import Configured, Database
 from app.db.queue import live_workers
 from app.review import astrometry, decisions, queue, rule_sets
+from app.review._facts import orbit_facts
+from app.review._warnings import WARNINGS, warnings_of
 from app.review.candidate import read_candidate, read_detections, read_members
 from app.review.decisions import Decision, Outcome
 from app.review.dossier import read_dossier
@@ -39,7 +41,7 @@ def show_candidate(
     request: Request, _: Viewer, connection: Database, settings: Configured, orbit_id: int, view: View, notice: Notice
 ) -> Response:
     dossier = read_dossier(connection, orbit_id, settings.review, view.selection.rule_set)
-    before, after = queue.neighbours(connection, view.selection, orbit_id)
+    candidate, (before, after) = dossier.candidate, queue.neighbours(connection, view.selection, orbit_id)
     return render(
         request,
         "candidate.html",
@@ -48,7 +50,10 @@ def show_candidate(
         before=before,
         after=after,
         rule_sets=list(rule_sets.available(connection)),
-        no_workers=dossier.candidate.dropping_id is not None and not live_workers(connection),
+        no_workers=(candidate.dropping_id or candidate.is_restoring) and not live_workers(connection),
+        facts=orbit_facts(candidate, dossier.members),
+        detections=read_detections(connection, candidate.tracklet_ids),
+        warnings=[WARNINGS[code].label for code in warnings_of(connection, [orbit_id])[orbit_id] if candidate.is_live],
         max_comment=decisions.MAX_COMMENT,
         notice=notice,
     )
@@ -98,6 +103,19 @@ def drop(decision: Decided, connection: Database, view: View, tracklet_id: Annot
 def reopen(decision: Decided, connection: Database, view: View) -> Response:
     decisions.reopen(connection, decision)
     return redirect(f"/review/candidates/{decision.orbit_id}", **view.query, done="reopened", linkage=decision.orbit_id)
+
+
+@router.post("/skip")
+def _skip(decision: Decided, connection: Database, view: View) -> Response:
+    onward = _onward(connection, view, decision, "skipped")
+    decisions._skip(connection, decision)
+    return onward
+
+
+@router.post("/note")
+def _note(decision: Decided, connection: Database, view: View) -> Response:
+    decisions._note(connection, decision)
+    return redirect(f"/review/candidates/{decision.orbit_id}", **view.query, done="noted", linkage=decision.orbit_id)
 
 
 @router.post("/outcome")

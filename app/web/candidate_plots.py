@@ -21,8 +21,9 @@ from app.evaluation.plots import BLUE, GREEN, GREY, RED, new_axes, say_empty, to
 from app.review.linkage import apparition_names, night_date
 from app.review.sql import Record
 from app.review.wording import count_of
+from app.web._orbit_diagram import draw_orbit
 
-Name = Literal["sky", "timeline", "residuals", "magnitudes"]
+Name = Literal["sky", "timeline", "residuals", "magnitudes", "orbit"]
 
 _COLOURS = (BLUE, "#d9822b", GREEN, "#8e5bb5", "#1798a5", "#a8577e", "#7c7a1f", "#7a5340")
 _TRACK_MARGIN_DAYS = 25
@@ -45,7 +46,7 @@ class Subject:
 
 
 def draw(name: Name, subject: Subject) -> bytes:
-    axes = new_axes(5.2, 3.0)
+    axes = new_axes(3.8, 3.4) if name == "orbit" else new_axes(5.2, 3.0)
     _PLOTS[name](axes, subject)
     return to_png(axes, dpi=200)
 
@@ -160,6 +161,13 @@ def _magnitudes(axes: Axes, subject: Subject) -> None:
     _legend(axes)
 
 
+def _orbit(axes: Axes, subject: Subject) -> None:
+    orbit, times = subject.candidate, np.array([member.mjd_tdb for member in subject.members])
+    draw_orbit(axes, np.array(orbit.state_vector), orbit.epoch_mjd_tdb, times, subject.colours)
+    if axes.lines:
+        _legend(axes, ncols=3)
+
+
 def _number_tracklets(axes: Axes, subject: Subject, ylabel: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(16, integer=True))
     axes.grid(False, axis="x")
@@ -168,7 +176,7 @@ def _number_tracklets(axes: Axes, subject: Subject, ylabel: str) -> None:
 
 def _legend(axes: Axes, **options: Any) -> None:
     style = {"frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.2, "borderaxespad": 0}
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, **style, **options)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), **({"ncols": 6} | style | options))
 
 
 _PLOTS: dict[Name, Callable[[Axes, Subject], None]] = {
@@ -176,4 +184,5 @@ _PLOTS: dict[Name, Callable[[Axes, Subject], None]] = {
     "timeline": _timeline,
     "residuals": _residuals,
     "magnitudes": _magnitudes,
+    "orbit": _orbit,
 }

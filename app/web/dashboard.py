@@ -12,6 +12,7 @@ from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.evaluation import plots
 from app.ingest import status
 from app.review import queue
+from app.review._departures import probably_accepted
 from app.review.known import flags, store
 from app.web.logins import Viewer
 from app.web.rendering import page_router, render
@@ -34,6 +35,7 @@ def show_dashboard(request: Request, _: Viewer, connection: Database, settings: 
         n_workers=len(live_workers(connection)),
         catalogue=store.current_catalogue(connection),
         n_known=queue.count(connection, known),
+        n_probably_accepted=len(probably_accepted(connection)),
         n_uncompared=flags.count_uncompared(connection),
     )
 

@@ -8,6 +8,8 @@ from fastapi import Depends, Query, Request, Response
 from app.api.dependencies import Configured, Database
 from app.astro.elements import ORBIT_CLASSES
 from app.review import eligibility, listing, queue, rule_sets
+from app.review._finding import tracklets_named
+from app.review._warnings import WARNINGS, warnings_of
 from app.review.queue import Selection
 from app.web.logins import Viewer
 from app.web.rendering import download, page_router, render
@@ -33,7 +35,11 @@ View = Annotated[_View, Depends(_view)]
 
 def _notice(done: str = "", linkage: int = 0) -> tuple[int, str] | None:
     """What the last form did. Only our own words are shown, whatever the address says."""
-    return (linkage, done) if done in ("approved", "rejected", "reopened", "accepted", "refused") else None
+    return (
+        (linkage, done)
+        if done in ("approved", "rejected", "reopened", "accepted", "refused", "skipped", "noted") and linkage
+        else None
+    )
 
 
 Notice = Annotated[tuple[int, str] | None, Depends(_notice)]
@@ -41,7 +47,14 @@ Notice = Annotated[tuple[int, str] | None, Depends(_notice)]
 
 @router.get("/queue")
 def show_queue(
-    request: Request, _: Viewer, connection: Database, view: View, notice: Notice, page: Annotated[int, Query(ge=1)] = 1
+    request: Request,
+    _: Viewer,
+    connection: Database,
+    view: View,
+    notice: Notice,
+    page: Annotated[int, Query(ge=1)] = 1,
+    done: str = "",
+    count: int | None = None,
 ) -> Response:
     rule_sets.named(connection, view.selection.rule_set)
     total = queue.count(connection, view.selection)
@@ -64,6 +77,10 @@ def show_queue(
         classes=ORBIT_CLASSES,
         orders=get_args(queue.Order),
         notice=notice,
+        tally=(count, done) if count is not None and done in ("approved", "rejected") else None,
+        warnings=warnings_of(connection, [row.orbit_id for row in rows]),
+        labels={code: warning.label for code, warning in WARNINGS.items()},
+        found=tracklets_named(connection, view.selection.search) if view.selection.search else [],
     )
 
 

@@ -14,8 +14,11 @@ from fastapi.routing import APIRoute
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 
+from app.api.values import from_mjd
+from app.astro.constants import ARCSEC
 from app.errors import ArclinkError
 from app.review import rules, wording
+from app.review._facts import station_name
 from app.review.errors import ConflictError, NotFoundError
 from app.review.linkage import night_date
 from app.web import logins
@@ -35,6 +38,7 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 _templates.filters |= {
+    "arcsec": lambda radians: radians / ARCSEC,
     "count_of": wording.count_of,
     "degrees": math.degrees,
     "fixed": wording.fixed,
@@ -44,6 +48,8 @@ _templates.filters |= {
     "probability": wording.probability,
     "remedies": rules.remedies,
     "span": wording.span,
+    "station_name": station_name,
+    "utc": lambda mjd_utc: f"{from_mjd(mjd_utc):%Y-%m-%d %H:%M:%S}",
     "with_sigma": wording.with_sigma,
 }
 

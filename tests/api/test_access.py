@@ -34,9 +34,23 @@ ROUTES = {  # the lowest rank let in, and what makes the request a good one
     "POST /proposed-linkages/identifications": ("contributor", {"json": LINKS}),
     "GET /proposed-linkages": ("contributor", {}),
     "GET /proposed-linkages/{proposed_id}": ("contributor", {}),
+    "POST /uploads/{upload_id}/undo": ("contributor", {}),
+    "POST /ingests/{ingest_id}/undo": ("admin", {}),
+    "GET /candidates": ("admin", {}),
+    "POST /candidates/decisions": ("admin", {"json": {"action": "approve", "filter": {}, "preview": True}}),
+    "POST /candidates/{orbit_id}/{step}": ("admin", {"json": {"comment": "a note"}}),
+    "POST /batches": ("admin", {"json": LINKS["header"]}),
+    "GET /batches/{batch_id}": ("admin", {}),
     "GET /jobs": ("admin", {}),
     "GET /jobs/{job_id}": ("admin", {}),
     "POST /jobs/{job_id}/retry": ("admin", {}),
+}
+# Where one who is let in gets another answer than 200 or 202. The upload is an admin's, and is still queued.
+OTHER_ANSWERS = {
+    "POST /uploads/{upload_id}/undo": {403, 409},
+    "POST /ingests/{ingest_id}/undo": {404},
+    "POST /candidates/{orbit_id}/{step}": {204},
+    "GET /batches/{batch_id}": {404},
 }
 
 
@@ -65,7 +79,7 @@ def test_the_table_has_every_route(client):
 @pytest.mark.parametrize("route", ROUTES)
 def test_every_route_against_every_role(server, callers, route):
     needed, request = ROUTES[route]
-    method, path = re.sub(r"\{\w+\}", "1", route).split()
+    method, path = re.sub(r"\{\w+\}", "1", route.replace("{step}", "note")).split()
     is_public = needed == "reader" and server.app.state.settings.api.public_reading
     for caller, headers in callers.items():
         if needed == "anyone" or (caller == "anyone" and is_public):
@@ -73,7 +87,7 @@ def test_every_route_against_every_role(server, callers, route):
         elif caller in ("anyone", "revoked", "unknown"):
             expected = {401}
         else:
-            expected = {200, 202} if RANKS.index(caller) >= RANKS.index(needed) else {403}
+            expected = OTHER_ANSWERS.get(route, {200, 202}) if RANKS.index(caller) >= RANKS.index(needed) else {403}
         response = server.request(method, path, headers=headers, **request)
         assert response.status_code in expected, (caller, response.text)
         assert (response.status_code == 401) == ("WWW-Authenticate" in response.headers)

@@ -7,6 +7,7 @@ import io
 import pytest
 from sqlalchemy import update
 
+from app.api import tokens
 from app.db import orbits
 from app.db.tables.orbits import orbits as orbit_rows
 from app.errors import ArclinkError
@@ -122,3 +123,15 @@ def test_unreadable_upload_is_refused_and_changes_nothing(client, answer):
     upload = answer("/uploads", content=gzip.compress(survey.observations("a"))[:-20])
     assert (upload["status"], upload["reason"]) == ("refused", "upload 1: the gzip file is truncated")
     assert get(client, "/tracklets")["items"] == get(client, "/uploads/1/notes")["items"] == []
+
+
+def test_an_upload_is_undone_by_its_sender_and_by_no_other_contributor(client, engine, answer, run_jobs):
+    upload = answer("/uploads", content=b"".join(map(survey.observations, survey.ELEMENTS)))
+    assert get(client, "/orbits")["items"] and get(client, "/tracklets/1")["source"] == "upload:a contributor"
+    with engine.begin() as connection:
+        stranger = {"Authorization": f"Bearer {tokens.create_token(connection, 'other', tokens.Role.CONTRIBUTOR)}"}
+    assert client.post(f"/uploads/{upload['id']}/undo", headers=stranger).status_code == 403
+    assert client.post(f"/uploads/{upload['id']}/undo").json()["report"]["undone_at"]
+    run_jobs()
+    assert get(client, "/orbits")["items"] == get(client, "/tracklets", withdrawn=False)["items"] == []
+    assert client.post(f"/uploads/{upload['id']}/undo").status_code == 409

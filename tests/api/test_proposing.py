@@ -115,3 +115,19 @@ def test_identifications_file_is_answered_link_by_link(client):
 def test_wrong_file_is_refused_with_its_cause(client, request_, status, cause):
     answer = refusal(client.post("/proposed-linkages/identifications", **request_))
     assert answer[0] == status and cause in answer[1]
+
+
+def test_a_link_may_have_a_partial_orbit_and_a_triple_for_each_detection(client):
+    link = {"trksubs": [*TRIPLES, ["T0205", "2017 09 04.41", "F51"]], "orbit": {"eccentricity": 0.3}}
+    answer = client.post("/proposed-linkages/identifications", json={"header": HEADER, "links": {"link_0": link}})
+    assert answer.json()["items"][0]["proposed_linkage"]["tracklet_ids"] == [205, 206, 207]
+    assert "not 1" in refusal(propose(client, [TRIPLES[0]] * 3))[1]
+
+
+def test_dates_may_be_the_nights_that_the_pages_show(engine):
+    world.fill(engine)
+    with engine.begin() as connection:  # as for an evening in Europe
+        connection.execute(update(tracklets).values(night=tracklets.c.night + 1))
+    nights = [["T0205", "20170905", "F51"], ["T0206", "20170912", "F51"], ["T0207", "20170919", "G96"]]
+    with world.make_client(engine, world.make_tokens(engine)["admin"]) as client:
+        assert propose(client, nights).json()["tracklet_ids"] == [205, 206, 207]

@@ -11,14 +11,29 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
+from tests.api import world
 from tests.api.test_access import ROUTES
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 
 
 @pytest.fixture(scope="module")
-def schema(client):
-    return schemathesis.openapi.from_asgi("/api/v1/openapi.json", client.app)
+def filled(new_database):
+    """One of its own, as a generated request may reject orbits."""
+    with new_database() as engine:
+        world.fill(engine)
+        yield engine
+
+
+@pytest.fixture(scope="module")
+def headers(filled):
+    return world.make_tokens(filled)
+
+
+@pytest.fixture(scope="module")
+def schema(filled, headers):
+    with world.make_client(filled, headers["admin"]) as client:
+        yield schemathesis.openapi.from_asgi("/api/v1/openapi.json", client.app)
 
 
 @pytest.mark.parametrize("route", ROUTES)

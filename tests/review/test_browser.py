@@ -82,6 +82,7 @@ def test_from_login_to_export_by_keyboard(sky, run_jobs):
         check_layout(page)
         page.get_by_label("Name").fill("Test Submitter")
         page.get_by_label("Email", exact=True).fill("test@example.org")
+        page.get_by_label("I have read these warnings").check()
         page.get_by_role("button", name="Make the batch").click()
         arrive("Batch 1")
         check_layout(page)
@@ -99,3 +100,34 @@ def test_from_login_to_export_by_keyboard(sky, run_jobs):
     assert [sky.candidate(asteroid).state for asteroid in (good, bad, failing)] == ["accepted", "rejected", "pending"]
     [rejection] = sky.do(events.history, bad.id)
     assert (rejection.actor, rejection.comment) == ("reviewer", "a star, and a dud")
+
+
+def test_deciding_on_many(sky):
+    asteroids = [sky.link(false_probability=1e-5 * (n + 1)) for n in range(4)]
+    sky.link(INELIGIBLE)
+    secret = sky.do(tokens.create_token, "reviewer", "admin")
+    with serving(sky.engine) as address, chromium() as browser:
+        page = browser.new_page(base_url=address)
+        page.goto("/review/queue")
+        page.get_by_label("Token").fill(secret)
+        page.keyboard.press("Enter")
+        page.get_by_label("Tick all on this page").check()
+        for asteroid in asteroids[1:]:
+            page.get_by_label(f"Tick linkage {asteroid.id}").uncheck()
+        page.get_by_role("button", name="Reject…").click()
+        expect(page.locator("h1")).to_have_text("Reject 1 linkage?")
+        page.get_by_label("Reason").fill("a star")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("status")).to_have_text("1 linkage rejected.")
+
+        page.get_by_label("Eligible").select_option("any")
+        page.get_by_label("a (au) to").fill("3")
+        page.get_by_role("button", name="Filter").click()
+        expect(page.locator(".row-link")).to_have_count(4)
+        page.get_by_label("Which linkages").select_option("all")
+        page.get_by_role("button", name="Approve…").click()
+        expect(page.locator("h1")).to_have_text("Approve 3 linkages?")
+        check_layout(page)
+        page.get_by_role("button", name="Approve", exact=True).click()
+        expect(page.get_by_role("status")).to_have_text("3 linkages approved.")
+    assert [sky.candidate(asteroid).state for asteroid in asteroids] == ["rejected", *["approved"] * 3]

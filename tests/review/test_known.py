@@ -64,9 +64,9 @@ def test_a_new_file_replaces_the_old_and_keeps_deliberate_approvals(sky, load, a
     load(first.mpcorb_line("00001"), second.mpcorb_line("00002"))
     flags.compare_all(sky.engine)
     approve(second, force=True)
-    report = load(second.mpcorb_line("00002"), first.mpcorb_line("00001")[:60])
+    report = load(first.mpcorb_line("00001")[:60], second.mpcorb_line("00002"))
     flags.compare_all(sky.engine)
-    assert (report.n_orbits, [line.number for line in report.first_skipped]) == (1, [2])
+    assert (report.n_orbits, [line.number for line in report.first_skipped]) == (1, [1])
     assert (flagged(sky), sky.candidate(second).state) == ({second.id: "00002"}, "approved")
 
 

@@ -16,6 +16,7 @@ from app.api.factory import create_app
 from app.db.tables.observations import nightly_runs
 from app.db.tables.orbits import rivals
 from app.db.tables.review import candidate_events, logins
+from app.review import _bulk
 from app.settings import Settings
 from app.web import queue_page
 from app.web.login_page import ATTEMPTS_PER_MINUTE
@@ -37,6 +38,11 @@ LEAST_ROLE = {
     ("POST", CANDIDATE + "/drop"): "admin",
     ("POST", CANDIDATE + "/reject"): "admin",
     ("POST", CANDIDATE + "/outcome"): "admin",
+    ("POST", CANDIDATE + "/skip"): "admin",
+    ("POST", CANDIDATE + "/note"): "admin",
+    ("POST", "/review/decisions/preview"): "admin",
+    ("POST", "/review/decisions"): "admin",
+    ("GET", "/review/batches/waiting.zip"): "admin",
     ("GET", "/review/batches"): "admin",
     ("POST", "/review/batches"): "admin",
     ("GET", "/review/batches/{batch_id}"): "admin",
@@ -76,7 +82,8 @@ def count_events(sky):
 @pytest.fixture
 def requests(sky, approve, export):
     """For each route, an address and a form that an admin's request would succeed with."""
-    targets = {action: sky.link() for action in ("approve", "reopen", "drop", "reject", "outcome", "batches")}
+    actions = "approve", "reopen", "drop", "reject", "outcome", "batches", "skip", "decisions"
+    targets = {action: sky.link() for action in actions}
     export(approve(targets["outcome"]).id)
     approve(targets["reopen"]), approve(targets["batches"])
     made = {}
@@ -85,6 +92,7 @@ def requests(sky, approve, export):
         name = "sky" if "candidates" in route else "a-e"
         form = {"revision": sky.candidate(asteroid).revision, "comment": "why", "tracklet_id": asteroid.tracklet_ids[0]}
         form |= {"outcome": "refused", "linkage": asteroid.id, "name": "Test", "email": "test@example.org"}
+        form |= {"action": "approve", "seen": sky.do(_bulk.preview, "approve", [asteroid.id], Settings().review).seen}
         made[method, route] = route.format(orbit_id=asteroid.id, batch_id=1, name=name, extension="psv"), form
     return made
 
@@ -106,7 +114,8 @@ def test_every_route_against_every_role(sky, requests, role):
         response = browser.get(path) if method == "GET" else browser.submit(path, **form)
         to_login = response.headers.get("location", "").startswith("/login")
         if ROLES.index(role) >= ROLES.index(LEAST_ROLE[method, route]):
-            assert (response.status_code, to_login) == ({"GET": 200, "POST": 303}[method], route == "/logout"), route
+            status = 200 if method == "GET" or route.endswith("preview") else 303
+            assert (response.status_code, to_login) == (status, route == "/logout"), route
             assert "default-src 'self'" in response.headers["content-security-policy"]
         else:
             assert to_login if role == "nobody" else response.status_code == 403, route
@@ -210,13 +219,15 @@ def test_hostile_text_stays_text(sky):
         assert [script.get("src") for script in page.iter("script")] == ["/static/review.js"]
         assert HOSTILE in "".join(page.xpath(f"{place}//text()")), place
 
-    browser.submit(f"{here}/approve", revision=1, comment=HOSTILE)
+    browser.submit(f"{here}/approve", revision=1, comment=HOSTILE, force="true")
     for place in ("tracklets", "rivals", "history", "drop"):
         assert_text(here, f"//*[@id='{place}']", search=HOSTILE)
     assert_text("/", "//*[@id='nightly']")
     assert_text("/review/queue", "//h2", search=HOSTILE + "?")
     [row] = csv.DictReader(io.StringIO(browser.get("/review/queue.csv?state=approved").text))
-    assert row["comment"] == row["decided_by"] == "'" + HOSTILE and row["trksubs"].startswith("'" + HOSTILE)
+    assert row["comment"].splitlines()[0] == row["decided_by"] == "'" + HOSTILE and row["trksubs"].startswith(
+        "'" + HOSTILE
+    )
     browser.submit("/review/batches", linkage=asteroid.id, name="<b>", email="<i>@example.org", comment=HOSTILE)
     assert_text("/review/batches/1", "//table")
     assert_text("/review/batches", "//table")
@@ -240,6 +251,8 @@ def test_an_ended_linkage_keeps_its_page(sky, status):
     sky.end(asteroid, status)
     browser, here = Browser(sky), f"/review/candidates/{asteroid.id}"
     page = browser.page(here)
-    assert f"This linkage was {status}" in page.text_content() and not page.xpath("//main//form")
+    assert f"This linkage was {status}" in page.text_content() and page.xpath("//main//form/@action") == [
+        f"{here}/note"
+    ]
     for name in ("residuals", "magnitudes"):
         assert browser.get(f"{here}/plots/{name}.png").content.startswith(b"\x89PNG")

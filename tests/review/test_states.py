@@ -158,7 +158,7 @@ def test_of_simultaneous_admins_exactly_one_decides(sky):
     assert sky.candidate(asteroid).state == action
 
 
-def test_rejection_needs_a_reason_frees_the_tracklets_and_is_final(sky, connection):
+def test_rejection_needs_a_reason_and_frees_the_tracklets(sky, connection):
     asteroid = sky.link()
     with pytest.raises(ArclinkError, match="reason"):
         sky.do(decisions.reject, Decision(asteroid.id, "first", comment=" "))
@@ -167,7 +167,7 @@ def test_rejection_needs_a_reason_frees_the_tracklets_and_is_final(sky, connecti
     assert sorted(connection.scalars(select(reopened.c.tracklet_id))) == asteroid.tracklet_ids
     dossier = sky.do(read_dossier, asteroid.id, SETTINGS)
     assert [member.trksub for member in dossier.members] == asteroid.trksubs
-    assert (dossier.actions, listed(sky, state="rejected")) == (set(), [asteroid.id])
+    assert (dossier.actions, listed(sky, state="rejected")) == ({"reopened"}, [asteroid.id])
 
 
 def test_dropping_a_tracklet_refits_the_rest(sky, approve, run_jobs):

@@ -14,7 +14,9 @@ from worker.jobs import linking
 from worker.jobs._proposals import read_proposals
 
 BEFORE_THE_BACKLOG = """
-    DROP TABLE backlog, steps, relinks, explanations, shares CASCADE;
+    DROP TABLE backlog, steps, relinks, explanations, shares, last_members, former_holdings CASCADE;
+    ALTER TABLE candidates DROP skipped_at;
+    ALTER TABLE ingests DROP undone_at;
     ALTER TABLE runs DROP deadline, DROP last_rung, DROP takes_backlog, DROP ran_out_of_time, DROP search_version;
     ALTER TABLE orbits DROP unconfirmed, DROP class_probability, DROP single_nights, DROP single_arc_days;
     ALTER TABLE blocks DROP step_id, DROP covered, DROP cut_short;

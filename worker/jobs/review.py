@@ -1,9 +1,10 @@
-"""Refits a candidate without the tracklet that an admin dropped."""
+"""Refits a candidate for an admin: without a tracklet that was dropped, or after its rejection was undone."""
 
 from sqlalchemy import Connection
 
 from app.db.orbits import lock_orbits
-from app.review import decisions
+from app.review import decisions, events
+from app.review._restoring import RESTORE_TASK, is_restoring
 from app.review.candidate import read_candidate
 from worker.jobs import single
 from worker.jobs.queue import engine, task
@@ -28,3 +29,26 @@ def refit_without(orbit_id: int, tracklet_id: int) -> None:
         if tracklet_id in candidate.tracklet_ids:
             single.refit_without(connection, orbit_id, tracklet_id)
         decisions.finish_drop(connection, orbit_id)
+
+
+def _not_restored(connection: Connection, error: str, orbit_id: int) -> None:
+    """It is rejected again, so that it stays listed and can be tried again; but no veto holds its tracklets."""
+    lock_orbits(connection)
+    if is_restoring(connection, orbit_id):
+        events.record(connection, [orbit_id], "restored", None, decisions.FAILED + error, state="rejected")
+
+
+@task(RESTORE_TASK, on_failure=_not_restored)
+def _restore(orbit_id: int) -> None:
+    with engine().begin() as connection:
+        lock_orbits(connection)
+        if not is_restoring(connection, orbit_id):
+            return
+        if problem := single._revive(connection, read_candidate(connection, orbit_id)):
+            _not_restored(connection, problem, orbit_id)
+        else:
+            now = read_candidate(connection, orbit_id)
+            result = (
+                f"{now.n_tracklets} tracklets, {now.grade}" if now.is_live else f"it is now part of {now.merged_into}"
+            )
+            events.record(connection, [orbit_id], "restored", None, result)

@@ -1,18 +1,22 @@
 """Fits of one set of tracklets that a person asked for."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection
 
 from app.db import orbits as store
 from app.db.records import OrbitRecord
 from app.db.runs import last_tracklet_id, stored_settings
 from app.db.tables.observations import tracklets
+from app.review import sync
+from app.review.sql import Record
 from app.settings.linking import LinkingSettings
 from worker.jobs.context import Context
-from worker.jobs.records import to_record
-from worker.jobs.settle import Settlement
+from worker.jobs.records import norm_rank, to_record
+from worker.jobs.settle import Settlement, claim_of
 from worker.linking.ladder.scratch import largest_fit
 from worker.linking.orbits._singles import with_singles, without_singles
 from worker.linking.orbits.join import MIN_NIGHTS, Linker
@@ -63,6 +67,28 @@ def adopt(connection: Connection, record: OrbitRecord) -> int | None:
     settlement.propose([record])
     winners, holder = settlement.commit(), settlement.contest.holders.get(record.tracklet_ids[0])
     return winners[min(holder.members)] if holder and holder.payload is record else None
+
+
+def _revive(connection: Connection, candidate: Record) -> str | None:
+    """Offer a rejected orbit's tracklets to the stored orbits again, under its own id. Returns why that failed."""
+    context, ids = _context(connection), candidate.tracklet_ids
+    linker, core = context.linker, without_singles(context.linker.catalogue, ids)
+    if not linker.catalogue.present[ids].all():
+        return "a tracklet was withdrawn"
+    if not context.vetoes.allow(core):
+        return "another rejection, or a dropped tracklet, rules this set out"
+    fit = linker.fit(core, candidate.epoch_mjd_tdb, np.array(candidate.state_vector))
+    linkage = linker.linkage(fit, norm_rank(candidate.rank), as_given=True) if fit else None
+    if linkage is None:
+        return "no orbit fits its tracklets under today's settings"
+    claim = claim_of(to_record(linker, with_singles(linker, linkage, among=ids)))
+    settlement = Settlement(context, None)
+    settlement._enter([replace(claim, orbit_id=candidate.orbit_id)])
+    winners = settlement.commit()
+    if candidate.orbit_id in winners.values() or candidate.orbit_id in settlement.contest.merged:
+        sync.refresh(connection, [candidate.orbit_id])
+        return None
+    return "a better linkage has taken some of its tracklets"
 
 
 def refit_without(connection: Connection, orbit_id: int, tracklet_id: int) -> None:

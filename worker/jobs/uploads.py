@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, select, update
 
 from app.db import runs
+from app.db._sources import UPLOAD_PREFIX
 from app.db.tables.access import uploads
 from app.formats.streams import InputError
 from app.ingest import Input, ingest_files
@@ -44,7 +45,7 @@ def _ingest(upload: Row[*tuple[Any, ...]]) -> int:
         path = Path(folder) / "upload"
         path.write_bytes(upload.content)
         file = Input(path, f"upload {upload.id}")
-        return ingest_files(engine(), [file], settings().ingest, source=f"upload:{upload.submitted_by}").id
+        return ingest_files(engine(), [file], settings().ingest, source=UPLOAD_PREFIX + upload.submitted_by).id
 
 
 def _finish(connection: Connection, row_id: int, **values: object) -> None:

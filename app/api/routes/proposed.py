@@ -120,7 +120,7 @@ def propose_identifications(
 ) -> LinkAnswers:
     """Propose each link of an MPC identifications file. Its orbits are not used. One bad link stops no other."""
     try:
-        links = read_identifications(content, "the body").links
+        links = read_identifications(content, "the body", with_orbits=False).links
     except IdentificationsError as error:
         raise HTTPException(422, str(error)) from None
     at_most(settings.api.max_proposed_links, len(links), "links")

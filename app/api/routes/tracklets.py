@@ -21,6 +21,7 @@ from app.api.reading import json_response, reads
 from app.api.values import ARCSEC_PER_HOUR, MjdUtc, Name, Number, PathId
 from app.astro.constants import ARCSEC
 from app.astro.timescales import tdb_to_utc, utc_to_tdb
+from app.db._sources import SOURCE
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import members
 
@@ -38,6 +39,7 @@ _TRACKLETS = select(
         for name in ("rate_east", "rate_north")
     ),
     select(members.c.orbit_id).where(_IS_MEMBER).label("orbit_id"),
+    SOURCE,
 )
 _FILTERS = Filters(
     _TRACKLETS,
@@ -90,6 +92,7 @@ class Tracklet(BaseModel):
     v_mag: float | None
     orbit_id: int | None
     withdrawn_at: datetime | None
+    source: str | None = Field(None, description="The sources that hold it; once withdrawn, the one that brought it")
 
 
 class Detection(BaseModel):

@@ -9,15 +9,18 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
 from app.api import exports
-from app.api.access import CONTRIBUTOR, Contributor
+from app.api.access import ADMIN, CONTRIBUTOR, Contributor
 from app.api.dependencies import Database
 from app.api.intake import File, file_body, take_in
 from app.api.paging import Order, Page, Paging, fetch_page
 from app.api.problems import refusals
 from app.api.reading import reads
+from app.api.tokens import Role
 from app.api.values import PathId
+from app.db import runs
 from app.db.tables.access import uploads
 from app.db.tables.observations import ingest_notes
+from app.ingest._undo import UndoError, undo_ingest
 from app.ingest.reports import IngestReport, load_report
 
 router = APIRouter(tags=["uploads"], dependencies=[CONTRIBUTOR], responses=refusals(403))
@@ -104,6 +107,38 @@ def list_upload_notes(
     if query.format == "csv":
         return exports.csv_response(f"upload-{upload_id}-notes", Note, rows.items, rows.headers)
     return {"items": rows.items, "next": rows.next}
+
+
+@router.post("/uploads/{upload_id}/undo", name="undo_upload", responses=refusals(404, 409))
+def _undo_upload(upload_id: PathId, caller: Contributor, connection: Database) -> UploadDetail:
+    """Withdraw the tracklets that it brought. A worker refits their linkages. Only an admin may undo another's."""
+    upload = _read(connection, upload_id)
+    if upload["submitted_by"] != caller.name and not caller.may(Role.ADMIN):
+        raise HTTPException(403, f"upload {upload_id} is another contributor's")
+    if upload["status"] != "ingested":
+        raise HTTPException(409, f"upload {upload_id} is {upload['status']}, and only an ingested one can be undone")
+    _undo(connection, upload["ingest_id"])
+    return _detail(connection, upload_id)
+
+
+@router.post("/ingests/{ingest_id}/undo", name="undo_ingest", dependencies=[ADMIN], responses=refusals(404, 409))
+def _undo_any_ingest(ingest_id: PathId, connection: Database) -> IngestReport:
+    """Withdraw what any ingest brought, and restore what it replaced. A worker refits the linkages."""
+    if load_report(connection, ingest_id) is None:
+        raise HTTPException(404, f"there is no ingest {ingest_id}")
+    return _undo(connection, ingest_id)
+
+
+def _undo(connection: Connection, ingest_id: int) -> IngestReport:
+    try:
+        undo_ingest(connection, ingest_id)
+    except UndoError as error:
+        raise HTTPException(409, str(error)) from None
+    if runs.latest_run(connection):
+        runs.request_run(connection, limits=None)
+    report = load_report(connection, ingest_id)
+    assert report is not None
+    return report
 
 
 def _detail(connection: Connection, upload_id: int) -> UploadDetail:

@@ -99,6 +99,16 @@ ingests = Table(
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("files", JSONB, nullable=False),
     Column("tracklets", JSONB, nullable=False),
+    Column("undone_at", DateTime(timezone=True)),
+)
+
+# How its source held the older tracklets that an ingest took up or let go, so that it can be undone.
+_former_holdings = Table(
+    "former_holdings",
+    metadata,
+    Column("ingest_id", ForeignKey("ingests.id"), primary_key=True),
+    Column("tracklet_id", Integer, primary_key=True),
+    Column("fingerprint", BigInteger),  # null where it did not hold it
 )
 
 # Runs of lines that an ingest left out.

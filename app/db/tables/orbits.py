@@ -100,6 +100,18 @@ members = Table(
     Column("used", ARRAY(Boolean), nullable=False),
 )
 
+# The members that an ended orbit had, if a person had decided on it. Its page is still of interest.
+_last_members = Table(
+    "last_members",
+    metadata,
+    Column("orbit_id", ForeignKey("orbits.id"), primary_key=True),
+    Column("tracklet_id", ForeignKey("tracklets.id"), primary_key=True),
+    Column("h_mag", Double),
+    Column("residual_east_arcsec", ARRAY(Double), nullable=False),
+    Column("residual_north_arcsec", ARRAY(Double), nullable=False),
+    Column("used", ARRAY(Boolean), nullable=False),
+)
+
 # Of current orbits: the ways in which their tracklets may be one object or several. Those of an older search have none.
 _explanations = Table(
     "explanations",

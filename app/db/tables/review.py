@@ -38,6 +38,7 @@ candidates = Table(
     Column("known_name", Text),
     Column("known_offset_arcsec", Double),  # median over the tracklets that match
     Column("known_tracklets", Integer),  # how many match
+    Column("skipped_at", DateTime(timezone=True)),  # when a person last put it off
     CheckConstraint("state IN ('pending', 'approved', 'rejected', 'exported', 'accepted', 'refused')", name="state"),
     Index("candidates_decided_idx", "state", postgresql_where=text("state <> 'pending'")),
 )

@@ -13,7 +13,9 @@ from sqlalchemy import Connection, delete, insert, select, text, update
 from app.astro.elements import to_states
 from app.db.orbits import lock_orbits
 from app.db.tables.review import catalogues, known_objects
-from app.formats.mpcorb import MinorPlanet, SkippedLine, read_mpcorb
+from app.formats._orbit_files import read_orbit_file
+from app.formats.mpcorb import MinorPlanet, SkippedLine
+from app.formats.streams import InputError
 from app.review.known.matching import Catalogue
 from app.review.sql import Record
 
@@ -21,6 +23,8 @@ DEFAULT_RADIUS_ARCSEC = 30.0
 
 _ROWS_AT_ONCE = 20_000
 _SKIPS_KEPT = 20
+_MOST_LOST_SHARE = 0.02  # MPCORB only grows, but for the few orbits that prove to be of one object
+_ALWAYS_PLAUSIBLE = 10  # orbits fewer, if they are at most half
 
 # Reading and indexing a full MPCORB takes seconds, so a process keeps the last.
 _cache: dict[tuple[object, ...], Catalogue] = {}
@@ -37,21 +41,37 @@ def current_catalogue(connection: Connection) -> Record | None:
     return connection.execute(select(catalogues).order_by(catalogues.c.id.desc()).limit(1)).first()
 
 
-def load(connection: Connection, path: Path, radius_arcsec: float = DEFAULT_RADIUS_ARCSEC) -> LoadReport:
-    """Replace the known objects by those of an MPCORB file. Every linkage is then due to be compared again."""
+def load(
+    connection: Connection, path: Path, radius_arcsec: float = DEFAULT_RADIUS_ARCSEC, *, force: bool = False
+) -> LoadReport:
+    """Replace the known objects by those of an MPCORB file. Every linkage is then due to be compared again.
+
+    Unless forced, a file that is cut short, or has far fewer orbits than the last, is refused.
+    """
     connection.execute(text("LOCK TABLE catalogues IN EXCLUSIVE MODE"))  # one load at a time; readers go on
-    name = path.name.encode(errors="replace").decode()
+    name, last = path.name.encode(errors="replace").decode(), current_catalogue(connection)
     new = insert(catalogues).values(name=name, n_orbits=0, radius_arcsec=radius_arcsec)
     catalogue_id = connection.execute(new.returning(catalogues.c.id)).scalar_one()
     report = LoadReport()
     with _cursor(connection) as cursor, cursor.copy("COPY known_objects FROM STDIN (FORMAT binary)") as copy:
         copy.set_types(["int4"] * 2 + ["float8"] * 7 + ["text"] * 2)
-        for position, row in enumerate(_rows(_planets(path, report))):
+        for position, row in enumerate(_rows(_planets(path, report, force))):
             copy.write_row((catalogue_id, position, *row))
+    if last and not force:
+        _refuse_implausible(path, report.n_orbits, last)
     connection.execute(delete(known_objects).where(known_objects.c.catalogue_id < catalogue_id))
     connection.execute(update(catalogues).where(catalogues.c.id == catalogue_id).values(n_orbits=report.n_orbits))
     lock_orbits(connection)  # a linkage settled from now on sees the catalogue, and queues its own comparison
     return report
+
+
+def _refuse_implausible(path: Path, n_orbits: int, last: Record) -> None:
+    """A download that broke off at the end of a line looks whole, and would have known objects offered as new."""
+    if last.n_orbits - n_orbits > max(_MOST_LOST_SHARE * last.n_orbits, min(_ALWAYS_PLAUSIBLE, last.n_orbits / 2)):
+        raise InputError(
+            f"{path}: has {n_orbits:,} orbits where {last.name} had {last.n_orbits:,}, so it may be truncated; nothing "
+            "was changed. Use --force if it is meant to be smaller"
+        )
 
 
 def read_catalogue(connection: Connection, loaded: Record) -> Catalogue | None:
@@ -78,8 +98,8 @@ def _cursor(connection: Connection, name: str = "") -> psycopg.Cursor[Any]:
     return cast(psycopg.Connection[Any], connection.connection.driver_connection).cursor(name)
 
 
-def _planets(path: Path, report: LoadReport) -> Iterator[MinorPlanet]:
-    for entry in read_mpcorb(path):
+def _planets(path: Path, report: LoadReport, force: bool) -> Iterator[MinorPlanet]:
+    for entry in read_orbit_file(path, force):
         if isinstance(entry, MinorPlanet):
             report.n_orbits += 1
             yield entry

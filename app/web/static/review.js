@@ -19,8 +19,17 @@ document.addEventListener("keydown", (event) => {
     else control.click();
   } else if (event.key === "j" || event.key === "k") {
     moveThroughRows(event.key === "j" ? 1 : -1);
+  } else if (event.key === "x") {
+    document.activeElement.closest("tr")?.querySelector("[name=linkage]")?.click();
   }
 });
+
+for (const all of document.querySelectorAll("[data-tick-all]")) {
+  all.hidden = false;
+  all.addEventListener("change", () => {
+    for (const box of all.closest("table").querySelectorAll("[name=linkage]")) box.checked = all.checked;
+  });
+}
 
 // A second press while the first is on its way would only meet its own change.
 document.addEventListener("submit", (event) => {
