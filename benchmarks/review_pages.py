@@ -21,7 +21,7 @@ PAGES = (
     "/review/plots/a-e.png",
     "/review/queue",
     "/review/queue?eligible=any&grade=any&min_nights=1&page=1000",
-    "/review/queue?warning=none&max_a=2.5",
+    "/review/queue?warning=none&a_max=2.5",
     "/review/queue?search=0000abc",
     "/review/candidates/7",
     "/review/candidates/7/plots/sky.png",

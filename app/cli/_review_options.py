@@ -32,16 +32,13 @@ Ranges = Annotated[
     ),
 ]
 
-_RANGED = {"a": "a", "e": "e", "i": "i_deg", "h": "h"}
-
 
 def _bounds(given: str) -> dict[str, str]:
     name, _, limits = given.partition("=")
     low, colon, high = limits.partition(":")
-    if name.strip().lower() not in _RANGED or not colon:
+    if (element := name.strip().lower()) not in ("a", "e", "i", "h") or not colon:
         raise typer.BadParameter(f"write a, e, i or H, then =LOW:HIGH, not {given!r}", param_hint="--range")
-    field = _RANGED[name.strip().lower()]
-    return {f"min_{field}": low.strip(), f"max_{field}": high.strip()}
+    return {f"{element}_min": low.strip(), f"{element}_max": high.strip()}
 
 
 def given_filters(ranges: list[str] | None, **filters: Any) -> dict[str, Any]:

@@ -44,6 +44,7 @@ MEMBER_IDS = (
     .correlate(orbits)
     .scalar_subquery()
 )
+_MEMBERS_OR_NONE = func.coalesce(MEMBER_IDS, literal([], ARRAY(Integer)))
 _SINGLE_IDS = MEMBER_IDS.where(func.cardinality(members.c.used) == 1)  # null where there are none
 _IS_DECISION = candidate_events.c.actor.is_not(None) & candidate_events.c.action.not_in(("noted", "skipped"))
 # A person proposed the orbit, or decided something about it.
@@ -72,7 +73,7 @@ def _note(connection: Connection, orbit_ids: Iterable[int], event: str, run_id: 
         orbits.c.id,
         orbits.c.version,
         literal(event),
-        func.coalesce(MEMBER_IDS, literal([], ARRAY(Integer))),
+        _MEMBERS_OR_NONE,
         orbits.c.grade,
         literal(run_id, orbits.c.run_id.type),
     )
@@ -225,7 +226,7 @@ def reject(connection: Connection, orbit_id: int) -> None:
 
 def _reject_all(connection: Connection, orbit_ids: Sequence[int]) -> None:
     lock_orbits(connection)
-    sets = select(orbits.c.id, MEMBER_IDS).where(among(orbits.c.id, orbit_ids))
+    sets = select(orbits.c.id, _MEMBERS_OR_NONE).where(among(orbits.c.id, orbit_ids))
     connection.execute(insert(vetoes).from_select(["orbit_id", "tracklet_ids"], sets))
     freed = list(connection.scalars(select(members.c.tracklet_id).where(among(members.c.orbit_id, orbit_ids))))
     end_all(connection, orbit_ids, "rejected", None)

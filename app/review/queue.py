@@ -37,7 +37,7 @@ _ORDERS: dict[Order, tuple[UnaryExpression[Any], ...]] = {
     "brightest": (orbits.c.h_mag.asc(),),
     "newest": (orbits.c.updated_at.desc(),),
 }
-_RANGED = {"a": orbits.c.a, "e": orbits.c.e, "i_deg": func.degrees(orbits.c.i), "h": orbits.c.h_mag}
+_RANGED = {"a": orbits.c.a, "e": orbits.c.e, "i": func.degrees(orbits.c.i), "h": orbits.c.h_mag}
 
 
 class Selection(BaseModel):
@@ -55,14 +55,14 @@ class Selection(BaseModel):
     search: str = Field("", pattern=r"^[^\x00]*$", max_length=100)  # a trkSub, linkage number or known object
     order: Order = "attention"
     warning: Code | Literal["some", "none", "any"] = "any"
-    min_a: FiniteFloat | None = None
-    max_a: FiniteFloat | None = None
-    min_e: FiniteFloat | None = None
-    max_e: FiniteFloat | None = None
-    min_i_deg: FiniteFloat | None = None
-    max_i_deg: FiniteFloat | None = None
-    min_h: FiniteFloat | None = None
-    max_h: FiniteFloat | None = None
+    a_min: FiniteFloat | None = None
+    a_max: FiniteFloat | None = None
+    e_min: FiniteFloat | None = None
+    e_max: FiniteFloat | None = None
+    i_min: FiniteFloat | None = None  # degrees
+    i_max: FiniteFloat | None = None
+    h_min: FiniteFloat | None = None
+    h_max: FiniteFloat | None = None
 
     @classmethod
     def usual(cls, settings: ReviewSettings, **chosen: Any) -> Self:
@@ -141,7 +141,7 @@ def _selected(selection: Selection, *columns: Any) -> Select[*tuple[Any, ...]]:
         if answer != "any":
             conditions.append(condition if answer == "yes" else ~condition)
     for name, element in _RANGED.items():
-        low, high = getattr(selection, f"min_{name}"), getattr(selection, f"max_{name}")
+        low, high = getattr(selection, f"{name}_min"), getattr(selection, f"{name}_max")
         conditions += [] if low is None else [element >= low]
         conditions += [] if high is None else [element <= high]
     if selection.warning in ("some", "none"):

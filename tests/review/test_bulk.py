@@ -69,13 +69,13 @@ def test_warnings_come_first_and_can_be_asked_for(sky):
 def test_ranges_of_elements(sky):
     small, large = sky.link(a=2.2, e=0.05, i=0.1, h_mag=19.0), sky.link(a=3.1, e=0.3, i=0.4, h_mag=None)
     for bounds, kept in [
-        ({"max_a": 2.5}, small),
-        ({"min_e": 0.1}, large),
-        ({"min_i_deg": 10}, large),
-        ({"min_h": 0}, small),
+        ({"a_max": 2.5}, small),
+        ({"e_min": 0.1}, large),
+        ({"i_min": 10}, large),
+        ({"h_min": 0}, small),
     ]:
         assert listed(sky, **bounds) == [kept.id]
-    assert listed(sky, min_a=2.2, max_a=3.1, max_i_deg=23) == [small.id, large.id]
+    assert listed(sky, a_min=2.2, a_max=3.1, i_max=23) == [small.id, large.id]
 
 
 def test_bulk_approval_has_the_guards_of_one(sky, approve):
@@ -191,7 +191,9 @@ def test_the_api(sky, api):
     neo, plain, failing = sky.link(q=1.1), sky.link(), sky.link(INELIGIBLE)
     page = api.get("/candidates").json()
     assert [(item["orbit_id"], item["warnings"]) for item in page["items"]] == [(neo.id, ["neo"]), (plain.id, [])]
-    assert api.get("/candidates?min_q=1").status_code == api.get("/candidates?orbit_class=comet").status_code == 422
+    assert api.get("/candidates?q_min=1").status_code == api.get("/candidates?orbit_class=comet").status_code == 422
+    second = api.get(api.get("/candidates?limit=1").json()["next"].removeprefix("/api/v1")).json()
+    assert (second["items"], second["total"], second["next"]) == (page["items"][1:], 2, None)
     asked = {"action": "approve", "filter": {"warning": "none", "eligible": "any"}}
     preview = api.post("/candidates/decisions", json=asked | {"preview": True}).json()
     assert (preview["ready"], list(preview["objections"]), preview["n_decided"]) == ([plain.id], [str(failing.id)], 0)

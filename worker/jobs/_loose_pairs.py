@@ -19,6 +19,7 @@ from worker.linking.odds._shares import Sets
 from worker.linking.odds._terms import Terms
 
 _SAMPLED = 30_000  # tracklets; where one in fifty has a partner, their number is then good to 5%
+_LEAST_WHOLE = 0.1  # share of the searches; even those that are cut short have tried the nearest nights
 
 
 def _best_explained(context: Context, anchors: Edges) -> tuple[Edges, Terms]:
@@ -55,16 +56,15 @@ def _cut_short(context: Context) -> int:
 
 
 def loose_pairs(context: Context, is_held: Bools) -> tuple[Sets, float]:
-    """With the share of tracklets whose partner the search may have left unseen. The paper's method looks for none."""
+    """With the share of tracklets whose partner has not been looked for. The paper's method looks for none."""
     usable = np.flatnonzero(context.linker.catalogue.usable)
     sample = evenly(usable, _SAMPLED)
     found = read_edges(context.connection, edges.c.is_anchor, among(edges.c.i, sample.tolist()))
     name = f"pairs-{key_of(found['i'].tobytes(), found['j'].tobytes())}"
     anchors, terms = context._catalogue.shelf.private(name, lambda: _best_explained(context, found))
     terms = terms[~is_held[anchors["i"]] & ~is_held[anchors["j"]]]
-    sets = Sets(
-        terms.ravel(), np.full(len(terms), TERMS_OF_PAIR), np.full(len(terms), len(usable) / max(len(sample), 1))
-    )
-    if context.linker.is_paper or not len(sample):
-        return sets, 1.0
-    return sets, min(float(_unsearched(context, sample).mean()) + _cut_short(context) / len(usable), 1.0)
+    # A search that was cut short may have missed its partner, and is taken to have one as often as the others do.
+    whole = max(1 - _cut_short(context) / max(len(usable), 1), _LEAST_WHOLE)
+    stands_for = len(usable) / max(len(sample), 1) / whole
+    sets = Sets(terms.ravel(), np.full(len(terms), TERMS_OF_PAIR), np.full(len(terms), stands_for))
+    return sets, 1.0 if context.linker.is_paper or not len(sample) else float(_unsearched(context, sample).mean())

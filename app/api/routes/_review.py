@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from sqlalchemy import Connection
 
@@ -41,14 +41,14 @@ class Filter(BaseModel):
     orbit_class: Name | None = None
     search: Name | None = Field(None, description="A trkSub, linkage number or known object")
     warning: Code | Literal["some", "none", "any"] | None = None
-    min_a: Number | None = None
-    max_a: Number | None = None
-    min_e: Number | None = None
-    max_e: Number | None = None
-    min_i_deg: Number | None = None
-    max_i_deg: Number | None = None
-    min_h: Number | None = None
-    max_h: Number | None = None
+    a_min: Number | None = None
+    a_max: Number | None = None
+    e_min: Number | None = None
+    e_max: Number | None = None
+    i_min: Number | None = Field(None, description="Degrees")
+    i_max: Number | None = Field(None, description="Degrees")
+    h_min: Number | None = None
+    h_max: Number | None = None
     order: queue.Order | None = None
 
     def selection(self, connection: Connection, settings: ReviewSettings) -> queue.Selection:
@@ -81,6 +81,7 @@ class Candidate(BaseModel):
 class Candidates(BaseModel):
     total: int
     items: list[Candidate]
+    next: str | None = Field(description="The path of the following page. Decisions meanwhile shift the pages")
 
 
 class BulkDecision(BaseModel):
@@ -137,7 +138,7 @@ def _as_refusals() -> Iterator[None]:
 
 @router.get("/candidates", responses=refusals(404))
 def list_candidates(
-    connection: Database, settings: Configured, query: Annotated[CandidateQuery, Query()]
+    request: Request, connection: Database, settings: Configured, query: Annotated[CandidateQuery, Query()]
 ) -> Candidates:
     """The review queue. What needs a person's eye comes first."""
     with _as_refusals():
@@ -145,7 +146,9 @@ def list_candidates(
     rows = queue.page(connection, selection, query.limit, query.offset)
     warnings = warnings_of(connection, [row.orbit_id for row in rows])
     items = [Candidate(**row._asdict(), warnings=warnings[row.orbit_id]) for row in rows]
-    return Candidates(total=queue.count(connection, selection), items=items)
+    total, offset = queue.count(connection, selection), query.offset + query.limit
+    following = f"{request.url.path}?{request.url.include_query_params(offset=offset).query}"
+    return Candidates(total=total, items=items, next=following if offset < total else None)
 
 
 @router.post("/candidates/decisions", responses=refusals(400, 404, 409, 413))
