@@ -348,7 +348,7 @@ def export(
         with _transaction(database, config) as (connection, settings):
             header = _header(connection, settings, name, email, comment)
             batch_ids = _review_bulk.export_all(connection, header, _actor(actor), limit, output)
-        print(f"Made batch {', '.join(map(str, batch_ids))}, in {output}. Upload them one by one.", file=sys.stderr)
+        print(f"Made batches {batch_ids[0]} to {batch_ids[-1]} in {output}. Upload them one by one.", file=sys.stderr)
         return
     with _writing(output) as file:
         with _transaction(database, config) as (connection, settings):

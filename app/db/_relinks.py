@@ -22,6 +22,10 @@ ADVICE: dict[RelinkState, str] = {
 _NEED_NO_SEARCH = {"secure_probability", "deep_max_tracklets"}
 
 
+# The run with which the search last began anew; 0 if it never has.
+LATEST_RELINK = select(func.coalesce(func.max(relinks.c.run_id), 0)).scalar_subquery()
+
+
 class Relink(NamedTuple):
     first_run_id: int
     searches: bool  # else it only grades the orbits again

@@ -6,10 +6,10 @@ from sqlalchemy import Connection, func, select
 from app.astro.compiled import Bools, Ints
 from app.db import _backlog
 from app.db._backlog import IdRange
+from app.db._relinks import LATEST_RELINK
 from app.db.observations import among
 from app.db.tables.graph import edges
-from app.db.tables.runs import blocks, relinks, runs
-from worker.jobs._host_cache import key_of
+from app.db.tables.runs import blocks, runs
 from worker.jobs.arrays import read_edges
 from worker.jobs.context import Context
 from worker.linking.integrals.edges import Edges
@@ -22,9 +22,10 @@ _SAMPLED = 30_000  # tracklets; where one in fifty has a partner, their number i
 _LEAST_WHOLE = 0.1  # share of the searches; even those that are cut short have tried the nearest nights
 
 
-def _best_explained(context: Context, anchors: Edges) -> tuple[Edges, Terms]:
+def _best_explained(context: Context, sample: Ints) -> tuple[Edges, Terms]:
     """Each tracklet's likeliest anchor, as only one can be with its previous sighting."""
     catalogue = context.linker.catalogue
+    anchors = read_edges(context.connection, edges.c.is_anchor, among(edges.c.i, sample.tolist()))
     anchors = anchors[catalogue.usable[anchors["j"].clip(max=catalogue.last_id)] & (anchors["j"] <= catalogue.last_id)]
     terms, log_odds = explain_anchors(catalogue.tracklets, catalogue.background, anchors)
     order = np.lexsort((-log_odds, anchors["i"]))
@@ -50,8 +51,7 @@ def _unsearched(context: Context, ids: Ints) -> Bools:
 
 
 def _cut_short(context: Context) -> int:
-    since = select(func.coalesce(func.max(relinks.c.run_id), 0)).scalar_subquery()
-    query = select(func.sum(blocks.c.cut_short)).where(blocks.c.stage == "anchors", blocks.c.run_id >= since)
+    query = select(func.sum(blocks.c.cut_short)).where(blocks.c.stage == "anchors", blocks.c.run_id >= LATEST_RELINK)
     return context.connection.scalar(query) or 0
 
 
@@ -59,9 +59,10 @@ def loose_pairs(context: Context, is_held: Bools) -> tuple[Sets, float]:
     """With the share of tracklets whose partner has not been looked for. The paper's method looks for none."""
     usable = np.flatnonzero(context.linker.catalogue.usable)
     sample = evenly(usable, _SAMPLED)
-    found = read_edges(context.connection, edges.c.is_anchor, among(edges.c.i, sample.tolist()))
-    name = f"pairs-{key_of(found['i'].tobytes(), found['j'].tobytes())}"
-    anchors, terms = context._catalogue.shelf.private(name, lambda: _best_explained(context, found))
+    # The anchors change only when a block of their stage is done, or a relink discards them.
+    done = select(func.count(blocks.c.seconds)).where(blocks.c.stage == "anchors").scalar_subquery()
+    name = f"pairs-{tuple(context.connection.execute(select(done, LATEST_RELINK)).one())}"
+    anchors, terms = context._catalogue.shelf.private(name, lambda: _best_explained(context, sample))
     terms = terms[~is_held[anchors["i"]] & ~is_held[anchors["j"]]]
     # A search that was cut short may have missed its partner, and is taken to have one as often as the others do.
     whole = max(1 - _cut_short(context) / max(len(usable), 1), _LEAST_WHOLE)

@@ -11,10 +11,11 @@ from app.astro.compiled import Floats, Ints
 from app.db import _backlog
 from app.db._backlog import ALL_IDS, IdRange
 from app.db._explanations import read_shares
+from app.db._relinks import LATEST_RELINK
 from app.db.tables.graph import edges
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
-from app.db.tables.runs import blocks, relinks
+from app.db.tables.runs import blocks
 from app.errors import ArclinkError
 from app.evaluation.decoy._kicks import with_pieces_moved
 from app.evaluation.decoy._pieces import find_pieces, split_at_gaps
@@ -107,8 +108,7 @@ def _wrong_joins(connection: Connection, decoy: _Decoy, stripes: list[IdRange]) 
 
 def _seconds(connection: Connection) -> float:
     """The workers' processor time since the search last began anew."""
-    since = select(func.coalesce(func.max(relinks.c.run_id), 0)).scalar_subquery()
-    return connection.scalar(select(func.sum(blocks.c.seconds)).where(blocks.c.run_id >= since)) or 0.0
+    return connection.scalar(select(func.sum(blocks.c.seconds)).where(blocks.c.run_id >= LATEST_RELINK)) or 0.0
 
 
 def count_wrong_joins(
