@@ -15,6 +15,8 @@ from worker.jobs._proposals import read_proposals
 
 BEFORE_THE_BACKLOG = """
     DROP TABLE backlog, steps, relinks, explanations, shares, last_members, former_holdings CASCADE;
+    DROP TABLE designations;
+    ALTER TABLE detections DROP trk_mpc, DROP reported_mjd_utc;
     ALTER TABLE candidates DROP skipped_at;
     ALTER TABLE ingests DROP undone_at;
     ALTER TABLE runs DROP deadline, DROP last_rung, DROP takes_backlog, DROP ran_out_of_time, DROP search_version;

@@ -70,6 +70,18 @@ detections = Table(
     *(Column(name, Double) for name in ("rms_ra_arcsec", "rms_dec_arcsec", "rms_correlation", "rms_mag", "rms_time_s")),
     *(Column(name, Double) for name in ("precision_arcsec", "leap_s", "site_1", "site_2", "site_3")),
     *(Column(name, Text) for name in ("site_system", "mode", "note", "obs_id", "trk_id", "perm_id", "prov_id")),
+    Column("trk_mpc", Text),
+    Column("reported_mjd_utc", Double),  # of one of the records, where `mjd_utc` is the mean of several
+    Index("detections_trk_mpc_idx", "trk_mpc", postgresql_where=text("trk_mpc IS NOT NULL")),
+)
+
+# The tracklets whose observations carry a number or designation, under their own name or as copies under another.
+_designations = Table(
+    "designations",
+    metadata,
+    Column("tracklet_id", Integer, primary_key=True, autoincrement=False),
+    Column("designation", Text, nullable=False),  # packed
+    Column("ingest_id", Integer),  # that said so
 )
 
 sources = Table(
