@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from sqlalchemy import insert
 
+from app.astro import _places
 from app.astro.elements import ECLIPTIC_TO_ICRF
 from app.astro.ephemeris import predict
-from app.astro.observers import observer_position
+from app.astro.observers import fixed_site, observer_position
 from app.astro.timescales import utc_to_tdb
 from app.db.tables.orbits import orbits
 from tests.api import world
@@ -62,7 +63,7 @@ def test_altitudes_agree_with_erfa_at_a_site_without_a_code(client):
     for place in places:
         sky, ground = np.radians([place["ra_deg"], place["dec_deg"]]), np.radians([-70.75, -30.24])
         zenith_distance = erfa.atco13(*sky, 0, 0, 0, 0, 2400000.5, place["mjd_utc"], 0, *ground, 2650, *[0] * 5, 1)[1]
-        assert place["altitude_deg"] == pytest.approx(90 - math.degrees(zenith_distance), abs=0.2)
+        assert place["altitude_deg"] == pytest.approx(90 - math.degrees(zenith_distance), abs=0.01)
     assert max(place["sun_altitude_deg"] for place in places) == pytest.approx(90 - 30.24 - 23.44, abs=0.5)
 
 
@@ -73,6 +74,12 @@ def test_csv_from_the_geocentre_without_a_magnitude(client):
         ("2017-09-05T00:00:00+00:00", "", ""),
         ("2017-09-04T00:00:00+00:00", "", ""),
     ]
+
+
+def test_an_orbit_without_covariance_or_magnitude_claims_neither():
+    table = _places.places([2.5, 0, 0, 0, 0.01, 0.004], 60000, None, None, fixed_site("F51"), [60010, 60020])
+    unknown = {name for name, column in table.items() if np.isnan(column).all()}
+    assert unknown == {"v_mag", "sigma_major_arcsec", "sigma_minor_arcsec", "major_axis_angle_deg"}
 
 
 @pytest.mark.parametrize(

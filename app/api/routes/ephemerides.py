@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from fastapi import APIRouter, HTTPException, Response
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from app.api import exports
 from app.api.access import READER
@@ -18,15 +18,10 @@ from app.api.orbit_queries import no_such_orbit
 from app.api.problems import refusals
 from app.api.query_strings import QueryString
 from app.api.reading import reads
-from app.api.values import ARCSEC_PER_HOUR, MjdUtc, Name, Number, PathId, from_mjd
-from app.astro import observers
-from app.astro.brightness import apparent_minus_absolute
+from app.api.values import MjdUtc, Name, Number, PathId, from_mjd
+from app.astro import _places, observers
 from app.astro.compiled import Floats
-from app.astro.constants import ARCSEC
-from app.astro.ephemeris import predict, sky_axes
 from app.astro.nbody import PropagationError
-from app.astro.planets import earth_state
-from app.astro.timescales import utc_to_tdb
 from app.db.tables.orbits import orbits
 
 router = APIRouter(tags=["orbits"], dependencies=[READER])
@@ -61,7 +56,7 @@ class Place(BaseModel):
     sun_distance: float
     phase_deg: float
     elongation_deg: float
-    altitude_deg: float | None = Field(description="Good to 0.2 degrees, without refraction; null at the geocentre")
+    altitude_deg: float | None = Field(description="Without refraction; null at the geocentre")
     sun_altitude_deg: float | None
 
 
@@ -90,10 +85,12 @@ def show_ephemeris(
     orbit = connection.execute(select(orbits).where(orbits.c.id == orbit_id)).first()
     if orbit is None:
         raise no_such_orbit(orbit_id)
+    site, times = _site(query), _times(query, settings.api.max_ephemeris_length)
     try:
-        places = _places(orbit, _site(query), _times(query, settings.api.max_ephemeris_length))
+        table = _places.places(orbit.state, orbit.epoch_mjd_tdb, orbit.covariance, orbit.h_mag, site, times)
     except PropagationError as error:
         raise HTTPException(422, f"orbit {orbit_id} cannot be followed to these times: {error}") from None
+    places = [{"time": from_mjd(mjd)} | row for mjd, row in zip(times, _places.rows(table), strict=True)]
     if query.format == "csv":
         return exports.csv_response(f"ephemeris-{orbit_id}", Place, places)
     about = {"orbit_id": orbit_id, "orbit_version": orbit.version, "orbit_status": orbit.status}
@@ -125,40 +122,3 @@ def _times(query: EphemerisQuery, limit: int) -> Floats:
     count = math.floor((query.stop - query.start + 1e-9) / step) + 1  # rounding must not lose the last
     at_most(limit, count, "times")
     return query.start + step * np.arange(count, dtype=np.float64)
-
-
-def _places(orbit: Row[*tuple[Any, ...]], site: Floats, mjd_utc: Floats) -> list[dict[str, Any]]:
-    mjd_tdb = utc_to_tdb(mjd_utc)
-    earth, earth_velocity = earth_state(mjd_tdb)
-    offset, spin = observers.site_state(np.tile(site, (len(mjd_utc), 1)), mjd_utc)
-    observer, covariance = earth + offset, np.array(orbit.covariance)
-    seen = predict(np.array(orbit.state), orbit.epoch_mjd_tdb, mjd_tdb, observer, earth_velocity + spin, covariance)
-    line_of_sight = sky_axes(seen.ra, seen.dec)[0]
-    variances, axes = np.linalg.eigh(seen.sky_covariance)
-    minor, major = np.sqrt(np.maximum(variances, 0)).T
-    dimming = apparent_minus_absolute(seen.sun_distance, seen.distance, seen.phase)
-    nothing = np.full(len(mjd_utc), None)
-    columns = {
-        "time": np.array([from_mjd(mjd) for mjd in mjd_utc]),
-        "mjd_utc": mjd_utc,
-        "ra_deg": np.degrees(seen.ra),
-        "dec_deg": np.degrees(seen.dec),
-        "rate_east_arcsec_per_hour": seen.rate_east / ARCSEC_PER_HOUR,
-        "rate_north_arcsec_per_hour": seen.rate_north / ARCSEC_PER_HOUR,
-        "sigma_major_arcsec": major / ARCSEC,
-        "sigma_minor_arcsec": minor / ARCSEC,
-        "major_axis_angle_deg": np.degrees(np.arctan2(axes[:, 0, 1], axes[:, 1, 1])) % 180,
-        "v_mag": nothing if orbit.h_mag is None else orbit.h_mag + dimming,
-        "distance": seen.distance,
-        "sun_distance": seen.sun_distance,
-        "phase_deg": np.degrees(seen.phase),
-        "elongation_deg": _angle_deg(line_of_sight, -observer),
-        "altitude_deg": 90 - _angle_deg(line_of_sight, offset) if site.any() else nothing,
-        "sun_altitude_deg": 90 - _angle_deg(-observer, offset) if site.any() else nothing,
-    }
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
-
-
-def _angle_deg(u: Floats, v: Floats) -> Floats:
-    return np.degrees(np.arctan2(np.linalg.norm(np.cross(u, v), axis=1), np.einsum("ni,ni->n", u, v)))
