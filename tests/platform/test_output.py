@@ -1,0 +1,76 @@
+import contextlib
+import errno
+import os
+import resource
+import stat
+import subprocess
+import sys
+
+import pytest
+
+from app.cli._output import write_text, writing
+from app.cli.main import explain
+
+
+@contextlib.contextmanager
+def room_for(size):
+    """Writes past this size fail, as they do on a full disk."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("size", [100, 1_000_000], ids=["at the end", "on the way"])
+@pytest.mark.parametrize("earlier", [{}, {"out.csv": "earlier"}])
+def test_a_failed_write_names_the_file_and_changes_nothing(tmp_path, size, earlier):
+    for name, text in earlier.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(OSError) as failure, room_for(10):
+        write_text(tmp_path / "out.csv", "x" * size)
+    assert explain(failure.value) == f"{tmp_path / 'out.csv'}: {os.strerror(errno.EFBIG)}"
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == earlier
+
+
+def test_another_failure_keeps_its_own_name_and_leaves_no_file(tmp_path):
+    with pytest.raises(FileNotFoundError, match="input.obs"), writing(tmp_path / "out.csv") as stream:
+        stream.write("half")
+        (tmp_path / "input.obs").read_text()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_bad_path_fails_before_the_work(tmp_path):
+    (tmp_path / "taken").write_text("earlier")
+    for path in (tmp_path, tmp_path / "no" / "folder", tmp_path / "taken"):
+        with pytest.raises(OSError) as failure, writing(path, replace=False):
+            pytest.fail("the work began")
+        assert failure.value.filename == str(path)
+
+
+def test_a_replaced_file_keeps_its_link_and_its_mode(tmp_path):
+    real, link = tmp_path / "real", tmp_path / "link"
+    real.touch(0o640)
+    link.symlink_to(real)
+    write_text(link, "é\r\n")
+    assert link.is_symlink() and real.read_bytes() == b"\xc3\xa9\r\n" and stat.S_IMODE(real.stat().st_mode) == 0o640
+
+
+def test_a_named_pipe_is_written_to(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
+        write_text(pipe, "through")
+        assert reader.read() == "through" and pipe.is_fifo()
+
+
+def test_standard_output_keeps_its_order_in_a_pipe_and_in_a_file(tmp_path):
+    script = """
+from pathlib import Path
+from app.cli._output import write_text
+print("a"); write_text(Path("/dev/stdout"), "b\\n", replace=False); print("c")
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]) == b"a\nb\nc\n"
+    with (tmp_path / "log").open("w") as log:
+        subprocess.run([sys.executable, "-c", script], stdout=log, check=True)
+    assert (tmp_path / "log").read_text() == "a\nb\nc\n"
