@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import ARRAY, ColumnElement, Connection, Integer, any_, literal, select
 
-from app.db.tables.observations import detections, tracklets
+from app.db.tables.observations import _designations, detections, tracklets
 from app.formats.observations import FIELDS, OBSERVATION, Observations, blank_observations
 
 
@@ -17,11 +17,12 @@ def among(column: ColumnElement[Any], ids: Iterable[int]) -> ColumnElement[bool]
 
 def load_observations(connection: Connection, tracklet_ids: Iterable[int]) -> dict[int, Observations]:
     """Each tracklet's observations in time order, by ascending id. Unknown ids are left out."""
-    columns = [tracklets.c.trksub, tracklets.c.station, tracklets.c.is_ades]
+    columns = [tracklets.c.trksub, tracklets.c.station, tracklets.c.is_ades, _designations.c.designation]
     columns += [column for column in detections.c if column.name in FIELDS]
     found = connection.execute(
         select(tracklets.c.id, *columns)
         .join(detections, detections.c.tracklet_id == tracklets.c.id)
+        .outerjoin(_designations, _designations.c.tracklet_id == tracklets.c.id)
         .where(among(tracklets.c.id, tracklet_ids))
         .order_by(tracklets.c.id, detections.c.position)
     ).all()

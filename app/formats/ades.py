@@ -13,7 +13,7 @@ import numpy as np
 from app.astro.constants import DAY_S
 from app.astro.timescales import ends_in_leap_second
 from app.formats.ledger import Ledger, printable
-from app.formats.mpc_codes import packed
+from app.formats.mpc_codes import _designation_in, packed
 from app.formats.observations import FIELDS, MAG_RANGE, OBSERVATION, SITE_FIELDS, SITE_SYSTEMS, Observations
 
 MJD_ZERO_DATE = datetime.date(1858, 11, 17)
@@ -32,7 +32,7 @@ _OTHER_KINDS = {
 }
 _TEXT_FIELDS = {
     **{"band": "band", "catalogue": "astCat", "mode": "mode", "obs_id": "obsID"},
-    **{"trk_id": "trkID", "perm_id": "permID", "prov_id": "provID"},
+    **{"trk_id": "trkID", "perm_id": "permID", "prov_id": "provID", "trk_mpc": "trkMPC"},
 }
 _UNCERTAINTIES = {"rms_ra_arcsec": "rmsRA", "rms_dec_arcsec": "rmsDec", "rms_mag": "rmsMag", "rms_time_s": "rmsTime"}
 _WIDTHS = {name: OBSERVATION[name].itemsize for name in FIELDS}
@@ -90,6 +90,8 @@ def _parse(values: Values) -> dict[str, Any]:
     if fields["band"] == "UNK":
         fields["band"] = ""
     fields.update(trksub=_name(values), station=_station(values), note="*" * (values.get("disc") == "*"))
+    fields["perm_id"] = fields["perm_id"].removesuffix(".0")
+    fields.update(designation=_designation(fields["perm_id"], fields["prov_id"]), reported_mjd_utc=math.nan)
     fields["mjd_utc"], fields["leap_s"] = _time(values["obstime"])
     return fields | _measurements(values) | _site(values)
 
@@ -119,6 +121,11 @@ def _name(values: Values) -> str:
                 raise RecordError(f"{name} is not printable ASCII of at most {_WIDTHS['trksub']} characters")
             return packed(text) if name in ("permID", "provID") else text
     raise RecordError("no trkSub or designation")
+
+
+@functools.lru_cache(maxsize=4096)
+def _designation(perm_id: str, prov_id: str) -> str:
+    return _designation_in(perm_id) or _designation_in(prov_id)
 
 
 def _station(values: Values) -> str:

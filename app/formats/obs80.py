@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.formats.ledger import Ledger
-from app.formats.mpc_codes import CATALOGUES, MODES, OTHER_MODES, name_in_columns
+from app.formats.mpc_codes import CATALOGUES, MODES, OTHER_MODES, _designation_in_columns, name_in_columns
 from app.formats.observations import MAG_RANGE, SITE_FIELDS, Observations, blank_observations, select
 from app.formats.streams import InputError, Lines
 
@@ -20,6 +20,7 @@ WIDTH = 80
 NUMBER, NAME, NOTE, KIND = slice(0, 5), slice(0, 12), slice(12, 14), 14
 DATE, RA, DEC_SIGN, DEC = slice(15, 32), slice(32, 44), 44, slice(45, 56)
 MAG, BAND, CATALOGUE, STATION = slice(65, 70), slice(70, 71), 71, slice(77, 80)
+_REFERENCE = slice(72, 77)
 SITE_UNIT = 32
 SATELLITE_XYZ = (slice(34, 46), slice(46, 58), slice(58, 70))
 ROVING_SITE = (slice(34, 44), slice(45, 55), slice(56, 61))
@@ -127,6 +128,7 @@ def _parse(records: _Records, ledger: Ledger) -> Observations:
 def _fields(characters: Characters) -> Observations:
     rows = blank_observations(len(characters))
     rows["trksub"] = _names(characters)
+    _add_designations(rows, characters)
     rows["station"] = _text(characters[:, STATION])
     rows["note"] = np.strings.rstrip(_text(characters[:, NOTE]))
     rows["band"] = np.strings.strip(_text(characters[:, BAND]))
@@ -155,6 +157,15 @@ def _names(characters: Characters) -> NDArray[np.bytes_]:
     distinct, which = np.unique(columns[numbered], return_inverse=True)
     names[numbered] = np.array([name_in_columns(text.decode()) for text in distinct], dtype=columns.dtype)[which]
     return names
+
+
+def _add_designations(rows: Observations, characters: Characters) -> None:
+    is_published = (characters[:, _REFERENCE] != _BLANK).any(axis=1)
+    is_numbered = (characters[:, NUMBER] != _BLANK).any(axis=1)
+    for published, chosen in ((True, is_published), (False, is_numbered & ~is_published)):
+        distinct, which = np.unique(_text(characters[chosen, NAME]), return_inverse=True)
+        found = [_designation_in_columns(text.decode(), published) for text in distinct]
+        rows["designation"][chosen] = np.array(found, dtype="S")[which]
 
 
 def _decimal(characters: Characters) -> tuple[Floats, Floats]:

@@ -38,6 +38,9 @@ OBSERVATION = np.dtype(
         ("line", "i4"),
         ("last_line", "i4"),  # other lines may stand between the two of a pair
         ("n_lines", "i1"),
+        ("trk_mpc", "S12"),
+        ("reported_mjd_utc", "f8"),  # of one of the records, where mjd_utc is the mean of several
+        ("designation", "S12"),  # packed; only where the record's fields say that it is one
     ]
 )
 Observations = NDArray[Any]

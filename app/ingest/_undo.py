@@ -8,6 +8,7 @@ from app.db import runs
 from app.db.observations import among
 from app.db.tables.observations import _former_holdings, holdings, ingests, sources, tracklets
 from app.errors import ArclinkError
+from app.ingest._designating import remove_designations
 from app.ingest.storing import _LOCK, _reassess
 from app.review.sql import LARGEST_ID
 
@@ -64,5 +65,5 @@ def undo_ingest(connection: Connection, ingest_id: int) -> Undone:
     runs.reopen(connection, restored)
     # Without its hash, the same snapshot is not taken for unchanged.
     connection.execute(update(ingests).where(ingests.c.id == ingest_id).values(undone_at=func.now(), content_hash=None))
-    _reassess(connection, ids)
+    _reassess(connection, ids, remove_designations(connection, ingest_id))
     return Undone(name, withdrawn, len(restored))

@@ -18,7 +18,7 @@ from app.settings.ingest import IngestSettings
 
 Columns = dict[str, NDArray[Any]]
 # The detections table keeps the rest of an observation, under the same names.
-_NOT_PER_DETECTION = ("trksub", "station", "is_ades", "file", "line", "last_line", "n_lines")
+_NOT_PER_DETECTION = ("trksub", "station", "is_ades", "file", "line", "last_line", "n_lines", "designation")
 REPORTED_FIELDS = tuple(name for name in FIELDS if name not in _NOT_PER_DETECTION)
 
 

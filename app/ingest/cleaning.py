@@ -46,6 +46,10 @@ class Groups:
     def only(self, chosen: Bools) -> "Groups":
         return Groups(select(self.rows, chosen[self.owner]), self.sizes[chosen])
 
+    def _without(self, dropped: Bools) -> "Groups":
+        """Without these rows, and without the tracklets that have no others."""
+        return Groups.of(select(self.rows, ~dropped), self.owner[~dropped])
+
     def rows_of(self, index: int) -> Observations:
         return self.rows[self.starts[index] : self.starts[index] + self.sizes[index]]
 
@@ -82,8 +86,17 @@ def _split_at_gaps(rows: Observations, settings: IngestSettings, leave_out: Leav
     elapsed, moved = _steps(rows)
     repeated = same_name & (elapsed == 0) & (moved == 0)
     leave_out(select(rows, repeated), "duplicate", "repeats another line")
+    _hand_on_labels(rows, np.flatnonzero(repeated), np.flatnonzero(~repeated)[np.cumsum(~repeated)[repeated] - 1])
     labels = np.cumsum(~same_name | (elapsed > settings.max_gap_days))
     return Groups.of(select(rows, ~repeated), labels[~repeated])
+
+
+def _hand_on_labels(rows: Observations, dropped: Ints, kept: Ints) -> None:
+    """What only a duplicate says about its object goes to the row that stays in its place."""
+    for name in ("designation", "trk_mpc"):
+        column = rows[name]
+        says_more = (column[dropped] != b"") & (column[kept] == b"")
+        column[kept[says_more]] = column[dropped[says_more]]
 
 
 def _split_at_jumps(groups: Groups, max_rate: float) -> Groups:
@@ -119,6 +132,8 @@ def _keep_best(run: Observations) -> int:
 
 
 def _average_time(run: Observations) -> int:
+    if np.isnan(run["reported_mjd_utc"][0]):
+        run["reported_mjd_utc"][0] = run["mjd_utc"][0]
     run["mjd_utc"][0], run["leap_s"][0] = run["mjd_utc"].mean(), np.nan
     return 0
 
@@ -145,9 +160,10 @@ def _merge(
             runs.append([index - 1, index])
         elif times[index] - times[runs[-1][0]] <= window:
             runs[-1][1] = index
-    dropped = np.zeros(len(rows), dtype=bool)
+    kept = np.arange(len(rows))
     for first, last in runs:
-        dropped[first : last + 1] = True
-        dropped[first + combine(rows[first : last + 1])] = False
+        kept[first : last + 1] = first + combine(rows[first : last + 1])
+    dropped = kept != np.arange(len(rows))
+    _hand_on_labels(rows, np.flatnonzero(dropped), kept[dropped])
     leave_out(select(rows, dropped), "duplicate", reason)
     return Groups.of(select(rows, ~dropped), groups.owner[~dropped])

@@ -10,6 +10,8 @@ from app.db.bulk import read_integers
 from app.db.observations import load_observations
 from app.db.tables.observations import holdings, tracklets
 from app.formats.observations import Observations, join
+from app.ingest._copies import designations_of, is_named_by_designation, preferred
+from app.ingest._stored_copies import StoredCopies, StoredCopy
 from app.ingest.cleaning import Groups
 from app.ingest.hashing import fingerprints
 from app.ingest.namesakes import Namesake, extended, find_namesakes, is_within
@@ -26,6 +28,7 @@ class Differences:
     taken_up: dict[int, int] = field(default_factory=dict)  # stored tracklets for the source to hold: fingerprint by id
     returned: list[int] = field(default_factory=list)  # those among them that were withdrawn
     released: set[int] = field(default_factory=set)  # no longer the source's
+    designations: dict[int, str] = field(default_factory=dict)  # that the input gives to stored tracklets, by id
 
 
 def _holdings(connection: Connection, source_id: int, settings: IngestSettings) -> tuple[Ints, Ints]:
@@ -53,6 +56,8 @@ class Comparison:
         self.held_prints, self.held_ids = _holdings(connection, source_id, self.settings) if snapshot else (none, none)
         self.seen = np.zeros(len(self.held_ids), dtype=bool)
         self.predecessors: list[tuple[list[int], bool]] = []  # what each newcomer may replace, and if it came back
+        self._copies = StoredCopies(connection, source_id)
+        self._renamed: set[int] = set()  # stored under a designation, and now to be stored under a trkSub
 
     def run(self, arrivals: Arrivals) -> Differences:
         done = 0
@@ -60,9 +65,14 @@ class Comparison:
             prints = fingerprints(groups.rows, groups.starts)
             is_new = ~self._already_held(prints)
             self.found.counts.unchanged += int((~is_new).sum())
+            designations = designations_of(groups)
+            for index in np.flatnonzero(~is_new & (designations != b"")).tolist():
+                held_id = self.held_ids[np.searchsorted(self.held_prints, prints[index])]
+                self.found.designations[int(held_id)] = designations[index].decode()
+            is_stored = is_new[groups.owner]
             if is_new.any():
-                is_new[is_new] = self._compare(groups.only(is_new), prints[is_new], arrivals)
-            self.reading.count(groups.rows, is_new[groups.owner])
+                is_stored[is_stored] = self._sort_out(groups.only(is_new), prints[is_new], arrivals)
+            self.reading.count(groups.rows, is_stored)
             done += len(prints)
             self.reading.progress(f"Comparing: {done:,} tracklets")
         self._settle()
@@ -75,6 +85,49 @@ class Comparison:
         held: Bools = self.held_prints[places] == prints
         self.seen[places[held]] = True
         return held
+
+    def _sort_out(self, groups: Groups, prints: Ints, arrivals: Arrivals) -> Bools:
+        """Whether each row is stored. Those that the database has under another name are set aside first."""
+        designations = designations_of(groups)
+        is_copy = np.zeros(len(groups.rows), dtype=bool)
+        for index, copies in self._copies.find(groups, designations != b"").items():
+            rows = groups.rows_of(index)
+            for copy in copies if designations[index] else ():
+                self.found.designations[copy.id] = designations[index].decode()
+            current = [copy for copy in copies if not copy.withdrawn]
+            for copy in self._standing_in(rows, designations[index], int(prints[index]), current):
+                is_copy[copy.rows] = True
+            rows["designation"] = preferred([designations[index], *(copy.designation for copy in current)])
+        if is_copy.any():
+            groups = groups._without(is_copy)
+            self.found.counts.unchanged += len(prints) - len(groups.sizes)
+            if not len(groups.sizes):
+                return ~is_copy
+            prints = fingerprints(groups.rows, groups.starts)
+        is_stored = ~is_copy
+        is_stored[~is_copy] = self._compare(groups, prints, arrivals)[groups.owner]
+        return is_stored
+
+    def _standing_in(
+        self, rows: Observations, designation: bytes, fingerprint: int, copies: list[StoredCopy]
+    ) -> list[StoredCopy]:
+        """Those of a tracklet's copies that stay, so that it need not be stored with their detections."""
+        name, staying = rows["trksub"][0], []
+        if any(copy.name == name and len(copy.rows) == len(rows) for copy in copies):
+            return []
+        for copy in (copy for copy in copies if copy.name != name):
+            lacks_trksub = is_named_by_designation(copy.name, copy.designation)
+            gains_trksub = lacks_trksub and not is_named_by_designation(name, designation)
+            if gains_trksub and copy.is_within and copy.held and not copy.held_by_others:
+                self._renamed.add(copy.id)
+                self.found.released.add(copy.id)
+            elif copy.is_within or not (self.snapshot and copy.held):  # else it is leaving
+                staying.append(copy)
+                # A snapshot that does not hold it stores its own trkSub once the other source lets go.
+                to_hold = (copy.held or not gains_trksub) if self.snapshot else not copy.held
+                if copy.is_within and to_hold:
+                    self.found.taken_up[copy.id] = fingerprint if len(copy.rows) == len(rows) else copy.fingerprint
+        return staying
 
     def _compare(self, groups: Groups, prints: Ints, arrivals: Arrivals) -> Bools:
         """Whether each tracklet brings anything that the database does not have now."""
@@ -154,4 +207,8 @@ class Comparison:
             found.counts.returned += came_back
             found.counts.changed += not came_back and bool(replaced)
             found.counts.arrived += not came_back and not replaced
-        found.counts.left = len(found.released - superseded)
+        renamed = self._renamed & found.released - superseded
+        n_renamed = min(len(renamed), found.counts.arrived)
+        found.counts.arrived -= n_renamed
+        found.counts.changed += n_renamed
+        found.counts.left = len(found.released - superseded - renamed)

@@ -9,14 +9,15 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from app.astro.compiled import Bools
+from app.astro.compiled import Bools, Floats
 from app.astro.constants import DAY_S
 from app.astro.planets import LAST_MJD
 from app.formats.ledger import Ledger, Outcome, printable
 from app.formats.observations import Observations, select
 from app.formats.reader import read_observations
 from app.formats.streams import InputError, Limits
-from app.ingest.cleaning import Groups, clean
+from app.ingest._copies import CopiesInInput
+from app.ingest.cleaning import Groups, LeaveOut, clean
 from app.ingest.hashing import name_hashes
 from app.ingest.sites import site_faults
 from app.ingest.spool import Spool
@@ -68,6 +69,7 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
         self.progress: Progress = progress or (lambda _: None)
         self.ledgers: list[Ledger] = []
         self._spool = Spool()
+        self._designated_times: list[Floats] = []
 
     def __exit__(self, *_: object) -> None:
         self._spool.close()
@@ -88,6 +90,8 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
             self.leave_out(select(rows, faulty & ~dropped), "skipped", reason)
             dropped |= faulty
         rows = select(rows, ~dropped)
+        if (is_designated := rows["designation"] != b"").any():
+            self._designated_times.append(rows["mjd_utc"][is_designated])
         bins = (name_hashes(rows) % np.uint64(_NAME_BINS)).astype(np.int64)
         self._spool.add(rows, bins, bins)
 
@@ -104,13 +108,21 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
     def tracklets(self) -> Iterator[Groups]:
         """Batches in no particular order, each with every tracklet of the names in it. Call it once."""
         minimum = self.settings.min_detections
-        for rows, _ in self._spool.batches(BATCH_ROWS):
-            groups = clean(rows, self.settings, self.leave_out)
+        copies = None
+        if self._designated_times:
+            copies = CopiesInInput(self._cleaned(lambda *_: None), np.concatenate(self._designated_times))
+        for batch, groups in enumerate(self._cleaned(self.leave_out)):
+            if copies:
+                groups = copies.resolve(batch, groups, self.leave_out)
             short = groups.sizes < minimum
             self.leave_out(groups.only(short).rows, "skipped", f"tracklet of fewer than {minimum} detections")
             if not short.all():
                 yield groups.only(~short)
         self._spool.close()
+
+    def _cleaned(self, leave_out: LeaveOut) -> Iterator[Groups]:
+        for rows, _ in self._spool.batches(BATCH_ROWS):
+            yield clean(rows, self.settings, leave_out)
 
     def leave_out(self, rows: Observations, outcome: Outcome, reason: str) -> None:
         for file in np.unique(rows["file"]).tolist():

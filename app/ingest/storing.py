@@ -1,5 +1,7 @@
 """Ingesting files into the database, all of them or none."""
 
+from collections.abc import Collection
+
 import numpy as np
 from sqlalchemy import Connection, Engine, delete, exists, func, insert, select, text, update
 
@@ -12,6 +14,7 @@ from app.db.tables.observations import _former_holdings, detections, holdings, i
 from app.db.tables.orbits import members
 from app.errors import ArclinkError
 from app.formats.ledger import printable
+from app.ingest._designating import designate_new, designate_stored
 from app.ingest.attributables import measure
 from app.ingest.differences import Comparison, Differences
 from app.ingest.hashing import fingerprints
@@ -66,7 +69,7 @@ def ingest_files(
             former = ((ingest_id, tracklet_id, held_before.get(tracklet_id)) for tracklet_id in touched)
             copy_rows(connection, _former_holdings, ("ingest_id", "tracklet_id", "fingerprint"), former)
             _store(connection, arrivals, reading, source_id, ingest_id)
-            _reassess(connection, touched)
+            _reassess(connection, touched, designate_stored(connection, found.designations, source, ingest_id))
             report = load_report(connection, ingest_id)
     assert report is not None
     return report
@@ -91,14 +94,21 @@ def _fingerprints(connection: Connection, source_id: int, ids: list[int]) -> dic
     return dict(connection.execute(query.where(among(holdings.c.tracklet_id, ids))).all())
 
 
-def _reassess(connection: Connection, ids: list[int]) -> None:
-    """Whether an uploaded tracklet counts towards the MPC's rules depends on who else holds it."""
+def _reassess(connection: Connection, ids: list[int], redesignated: Collection[int] = ()) -> None:
+    """Whether an uploaded tracklet counts towards the MPC's rules depends on who else holds it.
+
+    And a linkage is a known object or not by its tracklets' designations.
+    """
     uploaded = members.join(holdings, holdings.c.tracklet_id == members.c.tracklet_id).join(
         sources, (sources.c.id == holdings.c.source_id) & sources.c.name.startswith(UPLOAD_PREFIX)
     )
     query = select(members.c.orbit_id).select_from(uploaded).where(among(members.c.tracklet_id, ids))
-    if ids and connection.scalar(select(HAS_UPLOADS)) and (orbit_ids := set(connection.scalars(query))):
-        lock_orbits(connection)
+    orbit_ids = set(connection.scalars(query)) if ids and connection.scalar(select(HAS_UPLOADS)) else set()
+    if orbit_ids or redesignated:
+        lock_orbits(connection)  # first, or a run could link one of them unseen
+        orbit_ids.update(
+            connection.scalars(select(members.c.orbit_id).where(among(members.c.tracklet_id, redesignated)))
+        )
         sync.refresh(connection, orbit_ids)
 
 
@@ -127,5 +137,6 @@ def _store(connection: Connection, arrivals: Arrivals, reading: Reading, source_
         copy_columns(connection, detections, tables.detections)
         held = {"tracklet_id": ids, "source_id": np.full(len(ids), source_id), "fingerprint": prints}
         copy_columns(connection, holdings, held)
+        designate_new(connection, groups, ids, ingest_id)
     if arrivals.count > _ANALYZE_SHARE * last_id:  # linking starts at once, before autovacuum would get to it
         connection.execute(text("ANALYZE tracklets, detections, holdings"))
