@@ -43,7 +43,6 @@ class QueryString(BaseModel):
             options = [option for option in schema.pop("anyOf", []) if option != {"type": "null"}]
             schema = {key: value for key, value in schema.items() if value is not None}
             schema |= {"anyOf": options} if len(options) > 1 else options[0] if options else {}
-            parameters.append(
-                {"name": name, "in": "query", "description": schema.pop("description", ""), "schema": schema}
-            )
+            about = {"name": name, "in": "query", "description": schema.pop("description", ""), "schema": schema}
+            parameters.append(about | {"required": True} if cls.model_fields[name].is_required() else about)
         return {"parameters": parameters}

@@ -4,7 +4,17 @@ from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
 from app.review import sync
-from app.web import _bulk_pages, batch_pages, candidate_page, dashboard, login_page, logins, queue_page, rendering
+from app.web import (
+    _bulk_pages,
+    _tonight_page,
+    batch_pages,
+    candidate_page,
+    dashboard,
+    login_page,
+    logins,
+    queue_page,
+    rendering,
+)
 
 ROUTERS = (
     login_page.router,
@@ -13,6 +23,7 @@ ROUTERS = (
     candidate_page.router,
     batch_pages.router,
     _bulk_pages.router,
+    _tonight_page.router,
 )
 
 

@@ -19,9 +19,11 @@ from app.astro.constants import ARCSEC
 from app.errors import ArclinkError
 from app.review import rules, wording
 from app.review._facts import station_name
+from app.review._tonight import wording as sky_wording
 from app.review.errors import ConflictError, NotFoundError
 from app.review.linkage import night_date
 from app.web import logins
+from app.web._ephemeris_card import ephemeris_card
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
@@ -52,6 +54,7 @@ _templates.filters |= {
     "utc": lambda mjd_utc: f"{from_mjd(mjd_utc):%Y-%m-%d %H:%M:%S}",
     "with_sigma": wording.with_sigma,
 }
+_templates.globals |= {"ephemeris_card": ephemeris_card, "sky": sky_wording}
 
 
 class PageError(Exception):
@@ -92,6 +95,7 @@ def render(request: Request, template: str, status: int = 200, /, **values: obje
         "viewer": getattr(request.state, "viewer", None),
         "csrf": logins.csrf_token(request.cookies.get(logins.LOGIN_COOKIE, "")),
         "path": request.url.path,
+        "asked": request.query_params,
         "url": url,
     }
     return HTMLResponse(_templates.get_template(template).render(shared | values), status, _HEADERS)

@@ -21,6 +21,7 @@ ROUTES = {  # the lowest rank let in, and what makes the request a good one
     "GET /orbits/{orbit_id}": ("reader", {}),
     "GET /orbits/{orbit_id}/ephemeris": ("reader", {"params": {"station": "F51", "time": 58000}}),
     "GET /orbits/{orbit_id}/eligibility": ("reader", {}),
+    "GET /tonight": ("reader", {"params": {"station": "F51", "limit": 1}}),
     "GET /tracklets": ("reader", {}),
     "GET /tracklets/{tracklet_id}": ("reader", {}),
     "GET /tracklets/{tracklet_id}/orbit": ("reader", {}),

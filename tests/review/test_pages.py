@@ -30,6 +30,8 @@ LEAST_ROLE = {
     ("GET", "/review/plots/{name}.png"): "reader",
     ("GET", "/review/queue"): "reader",
     ("GET", "/review/queue.csv"): "reader",
+    ("GET", "/tonight"): "reader",
+    ("GET", "/tonight.csv"): "reader",
     ("GET", CANDIDATE): "reader",
     ("GET", CANDIDATE + "/plots/{name}.png"): "reader",
     ("GET", CANDIDATE + "/observations.{extension}"): "reader",
@@ -94,6 +96,7 @@ def requests(sky, approve, export):
         form |= {"outcome": "refused", "linkage": asteroid.id, "name": "Test", "email": "test@example.org"}
         form |= {"action": "approve", "seen": sky.do(_bulk.preview, "approve", [asteroid.id], Settings().review).seen}
         made[method, route] = route.format(orbit_id=asteroid.id, batch_id=1, name=name, extension="psv"), form
+    made["GET", "/tonight.csv"] = "/tonight.csv?station=F51", {}
     return made
 
 
