@@ -24,11 +24,11 @@ EPOCH = 57_000.0
 
 
 def exact_catalogue(state, days):
-    """Geocentric attributables of a two-body orbit, with ids 1, 2..."""
+    """Geocentric attributables of a two-body orbit, with ids 1, 2... `state` may also have a row for each day."""
     t = EPOCH + np.array(days, dtype=float)
     (q, q_dot), rho = earth_state(t), np.zeros(len(t))
     for _ in range(5):
-        seen = propagate_states(np.tile(state, (len(t), 1)), t - rho / LIGHT_SPEED - EPOCH)
+        seen = propagate_states(np.broadcast_to(state, (len(t), 6)), t - rho / LIGHT_SPEED - EPOCH)
         rho = np.linalg.norm(seen[:, :3] - q, axis=1)
     e, u = (seen[:, :3] - q) / rho[:, None], (seen[:, 3:] - q_dot) / rho[:, None]
     rows = np.zeros(len(t), TRACKLET)
@@ -51,6 +51,15 @@ def simulated(method="auto", **plan):
     return Linker(catalogue, LinkingSettings(method=method)), [
         frozenset(ids) for ids in objects.values() if len(ids) > 1
     ]
+
+
+def gaps(linker, ids):
+    return np.diff(np.sort(linker.catalogue.tracklets["t"][list(ids)]))
+
+
+def assert_most(wanted, got, least, missed=1):
+    """At least `least` are wanted, and no more than `missed` of them are lacking."""
+    assert len(wanted) >= least and len(wanted - got) <= missed
 
 
 def all_anchors(linker):

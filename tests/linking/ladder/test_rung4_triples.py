@@ -19,7 +19,7 @@ def triples():
         if spans.min() < 30 and (fit := largest_fit(linker, frozenset(ordered[spans.argmin() :][:3].tolist()))):
             found.append((fit, ids))
     found = [(fit, ids) for fit, ids in found if len(fit.ids) == 3 and list(slices(fit, linker.catalogue.last_id))]
-    assert len(found) >= 5
+    assert len(found) >= 14
     return linker, found
 
 
@@ -37,4 +37,4 @@ def test_they_find_the_objects_other_years_and_nothing_else(triples):
     linker, found = triples
     grown = [(linkage.fit.members, ids) for fit, ids in found if (linkage := follow_triple(linker, fit))]
     assert all(members <= ids for members, ids in grown)
-    assert sum(members == ids for members, ids in grown) >= 0.8 * len(found)
+    assert sum(members == ids for members, ids in grown) >= len(found) - 1

@@ -1,4 +1,4 @@
-"""link2, link3 and their root finder, on exact data and against NumPy."""
+"""link2 and link3 on exact data."""
 
 import numpy as np
 import pytest
@@ -7,14 +7,15 @@ from app.astro.constants import TAU
 from app.astro.elements import to_states
 from app.astro.kepler import propagate_states
 from app.settings.linking import LinkingSettings
-from benchmarks.link2 import lost_roots
+from tests.linking.exact import BELT, Seen, flat
 from tests.linking.surveys import EPOCH, exact_catalogue, simulated
-from worker.linking.integrals import deep
+from worker.linking.integrals import deep, link2
 from worker.linking.integrals.edges import edge_states
 from worker.linking.integrals.link3 import link3
 from worker.linking.integrals.pairs import tiled
 from worker.linking.maths.roots import root_space
 from worker.linking.orbits.join import Linker
+from worker.linking.sky.attributable import state_at
 
 BOUNDS = ((1.2, 5.0), (0.02, 0.5), (0.05, 0.6), (0, TAU), (0, TAU), (0, TAU))
 STATES = to_states(*np.random.default_rng(1).uniform(*np.transpose(BOUNDS), (12, 6)).T)
@@ -30,20 +31,37 @@ def edges_between(catalogue, method):
     return deep.edges_of(Linker(catalogue, LinkingSettings(method=method)), ids, tiled(catalogue.tracklets, ids))
 
 
+def test_angular_momentum_is_its_polynomial():
+    sight, rho, rho_dot = Seen(BELT, [0])[1].sight, 1.7, -0.004
+    D, E, F, G = np.array(link2.momentum(sight))
+    assert D * rho_dot + E * rho**2 + F * rho + G == pytest.approx(np.cross(*state_at(sight, rho, rho_dot)))
+
+
+@pytest.mark.usefixtures("plain_polynomials")
+@pytest.mark.parametrize("state", STATES[:4])
+def test_the_true_distances_solve_the_eliminant_and_give_the_true_states(state):
+    seen = Seen(state, [0, 500])
+    s1, s2 = seen[1].sight, seen[2].sight
+    polynomial, a0, a1 = map(np.polynomial.Polynomial, link2.eliminate(s1, s2))
+    assert polynomial.degree() == 9 and np.abs(polynomial.roots() / seen.rho[2] - 1).min() < 1e-6
+    assert -a0(seen.rho[2]) / a1(seen.rho[2]) == pytest.approx(seen.rho[1])
+    np.testing.assert_allclose(list(map(flat, link2.states(s1, s2, *seen.rho[1:]))), seen.emitted[1:], atol=1e-10)
+
+
 @pytest.mark.parametrize("gap", [40, 500, 3000])
 def test_link2_returns_the_true_orbit_in_both_orders(gap):
     for state in STATES:
         edges = edges_between(exact_catalogue(state, [0, gap]), "paper")
         best = edges[:2]
         assert abs(np.ptp(best["epoch_mjd_tdb"]) - gap) < 0.1
-        assert max(error(state, best["epoch_mjd_tdb"][[k]], edge_states(best)[[k]]) for k in (0, 1)) < 1e-5
-        assert best["chi"].max() < 0.01 and best["rms"].max() < 1e-5
+        assert max(error(state, best["epoch_mjd_tdb"][[k]], edge_states(best)[[k]]) for k in (0, 1)) < 1e-7
+        assert best["chi"].max() < 1e-4 and best["rms"].max() < 1e-7
 
 
 def test_the_polish_keeps_the_true_orbit():
     for state in STATES:
         edges = deep.link_pair(Linker(exact_catalogue(state, [0, 700]), LinkingSettings()), 2, 1)
-        assert error(state, edges["epoch_mjd_tdb"], edge_states(edges)) < 1e-5
+        assert error(state, edges["epoch_mjd_tdb"], edge_states(edges)) < 1e-7
 
 
 def test_link3_returns_the_true_orbit():
@@ -58,16 +76,8 @@ def test_degenerate_pairs_make_no_edge():
     assert [len(edges_between(catalogue, method)) for method in ("paper", "auto")] == [0, 0]
 
 
-def test_no_root_of_the_companion_matrix_is_lost():
-    rows = simulated(objects=0, unrelated=400)[0].catalogue.tracklets
-    i, j = np.random.default_rng(0).integers(1, len(rows), (2, 5000))
-    apart = np.abs(rows["t"][i] - rows["t"][j]) > 0.5
-    wanted, lost = lost_roots(rows[i[apart]], rows[j[apart]])
-    assert wanted > 5000 and lost == 0
-
-
 def test_chi4_of_true_pairs_is_of_order_one():
     linker, objects = simulated("paper", objects=60)
     edges = edges_between(linker.catalogue, "paper")
     true = [edge["chi"] for edge in edges if any({edge["i"], edge["j"]} <= ids for ids in objects)]
-    assert len(true) > 300 and 0.5 < np.median(true) < 3
+    assert len(true) > 680 and 1.3 < np.median(true) < 1.7

@@ -1,0 +1,51 @@
+"""The evidence integral against Monte Carlo, and against the anchor's own fit."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+
+from app.astro.vectors import state_of
+from tests.linking.surveys import all_anchors, search, simulated
+from worker.linking.ladder._pair_sample import explain_anchors
+from worker.linking.odds._evidence import COLUMNS, SHAPE_ROWS, _log_integral, fill_shape
+from worker.linking.odds._explanations import explain
+from worker.linking.odds._terms import KINDS
+from worker.linking.odds.population import phase_density
+
+STATE = np.array([2.5, 0.4, 0.3, -0.002, 0.0098, 0.0045])
+
+
+@pytest.mark.parametrize("speed_error", [1e-6, 3e-4])
+def test_the_integral_over_the_prior_agrees_with_monte_carlo(speed_error):
+    rng, state = np.random.default_rng(1), STATE
+    sigmas = np.array([0.02, 1e-4, 1e-4, speed_error, 1e-6, speed_error])
+    triangle, shape = np.zeros((COLUMNS, COLUMNS)), np.empty((SHAPE_ROWS, COLUMNS))
+    triangle[:6, :6] = np.diag(1 / sigmas)
+    fill_shape(state, shape, np.empty(6))
+    ours = _log_integral(shape, triangle, np.empty((COLUMNS + SHAPE_ROWS, COLUMNS)))
+    mean = np.mean([phase_density(state_of(draw)) for draw in rng.normal(state, sigmas, (2000, 6))])
+    assert ours == pytest.approx(math.log(mean * np.prod(math.sqrt(2 * math.pi) * sigmas)), abs=0.03)
+
+
+@pytest.fixture(scope="module")
+def survey():
+    return simulated(objects=40, tracklets_per_object=3, unrelated=3000, years=0.6, seed=3)
+
+
+def test_a_pair_s_evidence_does_not_depend_on_the_linkage_that_it_is_seen_from(survey):
+    """The anchor's own fit, which shares no code with the linear integral, is the truth."""
+    linker, _ = survey
+    catalogue = dataclasses.replace(linker.catalogue)
+    catalogue.__dict__["_sigmas"] = catalogue.tracklets["sigma_position"] * 2  # the weights, which that fit uses
+    catalogue.__dict__["background"] = catalogue.background._replace(rate_density=np.zeros(catalogue.last_id + 1))
+    anchors = all_anchors(linker)
+    terms = explain_anchors(catalogue.tracklets, catalogue.background, anchors)[0]
+    by_anchor = {frozenset(ids): row[2]["value"] for ids, row in zip(anchors[["i", "j"]].tolist(), terms, strict=True)}
+    errors = []
+    for linkage in search(linker, (2, 3)):
+        own = explain(catalogue, linkage.fit)
+        theirs = np.array([value for ids, value in by_anchor.items() if ids < linkage.fit.members])
+        errors += [np.abs(value - theirs).min() for value in own["value"][(own["table"] == KINDS) & (own["code"] == 8)]]
+    assert len(errors) > 220 and np.median(errors) < 0.33
