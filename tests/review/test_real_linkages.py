@@ -31,11 +31,11 @@ def test_real_mixed_against_mpcorb_and_out_to_the_mpc(shared_data, arclink, data
     in_file = {line[:7].strip() for line in mpcorb.read_text().splitlines()}
     main_object = {linkage: max(names, key=names.count) for linkage, names in objects.items()}
     expected = {linkage: name for linkage, name in main_object.items() if name in in_file}
-    assert len(expected) >= 30 and len(objects) - len(expected) >= 100
+    assert len(expected) >= 60 and len(objects) >= 251
     assert {row.orbit_id: row.known_designation for row in flags.flagged(connection)} == expected
 
     offered = [row["linkage"] for row in csv.DictReader(run("review", "list", "--csv").splitlines())]
-    assert len(offered) >= 5 and expected.keys().isdisjoint(map(int, offered))
+    assert len(offered) >= 105 and expected.keys().isdisjoint(map(int, offered))
     run("review", "approve", *offered[:20])
     run("review", "export", "--name", "Test Submitter", "--email", "test@example.org")
     assert queue.count_by_state(connection)["exported"] == len(offered[:20])

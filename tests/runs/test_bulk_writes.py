@@ -29,7 +29,7 @@ def test_stored_orbits_are_their_fits(database):
     with database.engine.connect() as connection:
         linker, sigmas = RunContext(connection, latest_run(connection)).linker, _read_sigmas(connection, true())
     stored = database.rows(select(orbits).where(orbits.c.status == "current"))
-    assert len(stored) >= 6
+    assert len(stored) == 8
     for orbit in stored:
         own = {row.tracklet_id: row for row in database.rows(select(members).where(members.c.orbit_id == orbit.id))}
         fit = linker.fit(own, orbit.epoch_mjd_tdb, np.array(orbit.state))

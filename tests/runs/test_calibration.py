@@ -19,5 +19,5 @@ def test_every_band_holds_as_many_false_linkages_as_it_predicts(database, tmp_pa
     database.link((tmp_path / "tracklets.obs.gz").read_bytes(), limits=_Limits(None, 4, True))
     score = database.score(read_truth(tmp_path / "truth.csv"))
     assert [band for band in score.calibration if not agree(band.counted_false, band.predicted_false)] == []
-    assert score.linkages > 300 and score.tentative_false_linkages > 20
+    assert score.linkages > 560 and score.tentative_false_linkages > 25
     assert score.purity >= 0.998 and score.eligible.completeness > 0.9

@@ -28,17 +28,17 @@ def test_three_batches_give_the_papers_graph_of_one(survey, database, other_data
         database.link(lines, method="paper")
     graph = database.graph()
     assert graph == other_database.graph()
-    assert len(graph[0]) > 100 and len(graph[1]) > 30
-    assert database.score(survey.truth).completeness > 0.4
+    assert len(graph[0]) > 175 and len(graph[1]) > 68
+    assert database.score(survey.truth).completeness >= 0.6  # the paper's limits lose a third
 
 
-@pytest.mark.parametrize("deep", [None, False])
-def test_three_batches_find_what_one_finds(survey, database, other_database, deep):
+@pytest.mark.parametrize(("deep", "completeness"), [(None, 1.0), (False, 0.9)])
+def test_three_batches_find_what_one_finds(survey, database, other_database, deep, completeness):
     other_database.link(survey.obs80(), deep)
     for lines in batches(survey):
         database.link(lines, deep)
     once, thrice = other_database.score(survey.truth), database.score(survey.truth)
-    assert thrice.completeness == once.completeness > 0.8
+    assert thrice.completeness == once.completeness >= completeness
     assert thrice.false_linkages == once.false_linkages == 0
 
 
@@ -63,7 +63,7 @@ def test_a_database_keeps_its_settings(survey, database):
         with pytest.raises(SettingsError, match="was linked with"):
             database.link(**other)
     database.link(second)
-    assert 3 < database.rows(select(func.max(edges.c.chi)))[0][0] <= 4
+    assert 3.9 < database.rows(select(func.max(edges.c.chi)))[0][0] <= 4
 
 
 @pytest.fixture(scope="module")

@@ -21,7 +21,7 @@ def link_and_score(arclink, database_url, folder, *flags):
 def test_a_simulated_survey(arclink, database_url, tmp_path):
     simulate(Plan(objects=40, unrelated=200)).write(tmp_path)
     result, score = link_and_score(arclink, database_url, tmp_path, "--deep")
-    assert score["completeness"] > 0.9 and score["false_linkages"] == 0 and score["d_criterion"]["median"] < 0.005
+    assert score["completeness"] == 1 and score["false_linkages"] == 0 and score["d_criterion"]["median"] < 3e-5
     assert "pairs to try" in result.stderr and "Deep search: the" in result.stdout
     with (tmp_path / "members.csv").open() as file:
         assert next(csv.reader(file))[:4] == ["linkage", "trksub", "station", "grade"]
@@ -30,7 +30,7 @@ def test_a_simulated_survey(arclink, database_url, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "completeness", "false"),
-    [("real-f51", 0.99, 0), ("real-mixed", 0.99, 0), ("real-tno", 0.98, 0), ("real-rubin", 0.98, 0)],
+    [("real-f51", 1.0, 0), ("real-mixed", 0.996, 0), ("real-tno", 0.997, 0), ("real-rubin", 1.0, 0)],
 )
 def test_real_tracklets_of_known_objects(arclink, database_url, shared_data, name, completeness, false):
     _, score = link_and_score(arclink, database_url, shared_data / name)
@@ -62,7 +62,7 @@ def test_a_time_limit_stops_cleanly_and_the_next_run_goes_on(arclink, database_u
     assert result.code == 0 and "Stopped at the time limit" in result.stdout
     assert "Backlog: rung 2 (3-cycles of anchors) for 1,400 tracklets; anchors is begun" in result.stdout
     result, score = link_and_score(arclink, database_url, tmp_path, "--time-limit", "1h30m")
-    assert score["completeness"] > 0.9 and "Backlog" not in result.stdout and "Finding anchors" in result.stdout
+    assert score["completeness"] == 1 and "Backlog" not in result.stdout and "Finding anchors" in result.stdout
 
 
 @pytest.mark.parametrize(("text", "seconds"), [("30s", 30), ("90m", 5400), ("1h30m", 5400), ("1.5H", 5400), ("", None)])
