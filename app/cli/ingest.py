@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Engine, exists, select
 
 from app.cli import options
 from app.cli._limits import Budget
+from app.cli._table_options import Columns, DefaultStation, TimeScale, table_flags
 from app.cli.ingest_output import file_lines, progress_line, report_text, write_notes, write_tracklets
 from app.cli.link import link_until_done
 from app.db import runs
@@ -62,15 +63,20 @@ def command(
     database: options.Database = None,
     config: options.Config = None,
     undo: Annotated[int | None, typer.Option(metavar="N", help=_UNDO_HELP)] = None,
+    columns: Columns = None,
+    time_scale: TimeScale = None,
+    default_station: DefaultStation = None,
 ) -> None:
     """Store the observations in files as tracklets.
 
-    The format is found from the content: 80-column, ADES PSV or XML, or CSV or JSON with ADES names; plain or gzip.
+    The format is found from the content: 80-column, ADES PSV or XML, a table (CSV, spaces, ECSV, JSON, Parquet or
+    FITS), or a saved MPC answer or web page; plain, or packed by gzip, bzip2, xz or zip.
     Bad lines are skipped and reported. If a file is truncated or cannot be read, nothing is stored.
     """
-    settings = load_settings(config, database=database, ingest=filter_flags(stations, min_detections))
+    flags = filter_flags(stations, min_detections) | table_flags(columns, time_scale, default_station)
+    settings = load_settings(config, database=database, ingest=flags)
     if undo is not None:
-        if files or snapshot or dry_run or source or stations or min_detections or force or report:
+        if files or snapshot or dry_run or source or force or report or any(flags.values()):
             raise SettingsError("--undo takes no files, and none of the options for reading them")
         _undo(undo, settings)
         return

@@ -55,6 +55,8 @@ def file_lines(file: FileReport) -> Iterator[str]:
     for reason in file.reasons[:_REASONS_SHOWN]:
         place = f"{'first at ' * (reason.count > 1)}{file.unit} {reason.first_line}"
         yield f"  {reason.count:,} {reason.outcome}: {reason.reason} ({place})"
+    for remark in file.remarks:
+        yield f"  {remark}"
 
 
 def tracklet_text(counts: TrackletCounts) -> str:

@@ -16,6 +16,7 @@ from app.errors import ArclinkError
 from app.evaluation._reach import Moment
 from app.evaluation.csv_table import Row, read_rows
 from app.evaluation.similarity import Orbit
+from app.formats.ades import _NULLS
 
 EPOCH_MJD_TDB = 57_700.0  # of the elements, in a file without an epoch_mjd_tdb column
 UNCLASSIFIED = "unclassified"
@@ -50,7 +51,10 @@ def read_truth(*paths: Path) -> Truth:
     for path in paths:
         row = None
         for row in read_rows(path, ("trksub", "object")):
-            trksub, stated = row.required("trksub"), _true_object(row)
+            trksub = row.required("trksub")  # which may be any text
+            if not _NULLS.isdisjoint(filter(None, row.cells.values())):
+                row.cells = {column: "" if text in _NULLS else text for column, text in row.cells.items()}
+            stated = _true_object(row)
             body = objects.setdefault(stated.name, stated)
             if stated.orbit_class not in (UNCLASSIFIED, body.orbit_class) or stated.orbit not in (None, body.orbit):
                 row.fail(f"object {body.name!r} has another class or orbit here than on its first row")

@@ -1,35 +1,25 @@
 """One ADES record, whatever its syntax, as an observation."""
 
-import datetime
 import functools
 import math
-import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.astro.constants import DAY_S
-from app.astro.timescales import ends_in_leap_second
+from app.formats import _times
+from app.formats._column_names import NAMING_FIELDS, OTHER_KINDS
 from app.formats.ledger import Ledger, printable
 from app.formats.mpc_codes import _designation_in, packed
 from app.formats.observations import FIELDS, MAG_RANGE, OBSERVATION, SITE_FIELDS, SITE_SYSTEMS, Observations
 
-MJD_ZERO_DATE = datetime.date(1858, 11, 17)
+MJD_ZERO_DATE = _times.MJD_ZERO_DATE
 _BATCH = 20_000
-_NULLS = frozenset(("", "\\N", "NULL", "null", "None", "NaN", "nan", "NA", "N/A", "#N/A"))
-_TIME = re.compile(
-    r"(\d{4}[-/]\d\d?[-/]\d\d?)[Tt ]+(\d\d?):(\d\d):(\d\d(?:[.,]\d*)?) ?(?:[Zz]|UTC|([+-])([01]\d):?([0-5]\d)?)?",
-    re.ASCII,
-)
-_LAST_INSTANT_S = DAY_S - 1e-5
+# As databases, spreadsheets, R, pandas and astropy write a missing value.
+_NULLS = frozenset(("", "\\N", "NULL", "null", "None", "NaN", "nan", "NA", "N/A", "#N/A", "<NA>", "NaT", "--", "b''"))
 _EARTH = 399
 _LARGEST_NUMBER = 1e12
-_OTHER_KINDS = {
-    "radar record": ("delay", "doppler", "trx", "rcv"),
-    "offset or occultation record": ("obscenter", "deltara", "dist", "rastar"),
-}
 _TEXT_FIELDS = {
     **{"band": "band", "catalogue": "astCat", "mode": "mode", "obs_id": "obsID"},
     **{"trk_id": "trkID", "perm_id": "permID", "prov_id": "provID", "trk_mpc": "trkMPC"},
@@ -45,38 +35,63 @@ class Record(NamedTuple):
     line: int
     n_lines: int = 1
     text: str = ""
+    clock: _times.Clock = _times.Clock()
 
 
 class RecordError(ValueError):
     """Why one record cannot be used. The message holds no values, so that like faults are counted together."""
 
 
-def to_observations(records: Iterator[Record], ledger: Ledger) -> Iterator[Observations]:
+def to_observations(records: Iterator[Record | Observations], ledger: Ledger) -> Iterator[Observations]:
+    """Observations that are ready among the records are passed on."""
     rows: list[tuple[Any, ...]] = []
+    scales: list[str | None] = []
+    kinds_of_time = {("dates", None), ("dates", "utc")}  # that need no remark, or have had it
     for record in records:
+        if not isinstance(record, Record):
+            yield record
+            continue
+        unusable: list[str] = []
         try:
-            fields = _parse({name: _plain(value) for name, value in record.values.items() if value not in _NULLS})
-        except RecordError as error:
+            values = {name: _plain(value) for name, value in record.values.items() if value not in _NULLS}
+            fields = _parse(values, record.clock, unusable)
+        except (RecordError, _times.TimeError) as error:
             text = record.text or " ".join(f"{name}={value}" for name, value in record.values.items())
             ledger.skip(record.line, str(error), text, range(record.line + 1, record.line + record.n_lines))
             continue
+        for name in unusable:
+            ledger._count_remark(f"with a bad {name}, taken as unknown", record.line)
+        time = fields["time"]
+        if (time.form, time.scale) not in kinds_of_time:
+            kinds_of_time.add((time.form, time.scale))
+            ledger._remark(_times.describe(time, record.clock))
         fields.update(is_ades=True, file=0, line=record.line, n_lines=record.n_lines)
         fields["last_line"] = record.line + record.n_lines - 1
         rows.append(tuple(map(fields.__getitem__, FIELDS)))
+        scales.append(time.scale)
         if len(rows) == _BATCH:
-            yield np.array(rows, dtype=OBSERVATION)
-            rows = []
-    yield np.array(rows, dtype=OBSERVATION)
+            yield _batch(rows, scales)
+            rows, scales = [], []
+    yield _batch(rows, scales)
+
+
+def _batch(rows: list[tuple[Any, ...]], scales: list[str | None]) -> Observations:
+    batch = np.array(rows, dtype=OBSERVATION)
+    _times.bring_to_utc(batch, scales)
+    return batch
 
 
 def _plain(text: str) -> str:
-    """With the ASCII forms of full-width digits and typographic minus signs."""
+    """With the ASCII forms of full-width digits and typographic minus signs, and without pandas' marks on bytes."""
+    if text[-1:] == "'" and text.startswith("b'"):
+        return text[2:-1].strip()
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
 
 
-def _parse(values: Values) -> dict[str, Any]:
+def _parse(values: Values, clock: _times.Clock, unusable: list[str]) -> dict[str, Any]:
+    """The names of the optional numbers that had to be given up are added to `unusable`."""
     if "ra" not in values:
-        for kind, names in _OTHER_KINDS.items():
+        for kind, names in OTHER_KINDS.items():
             if not values.keys().isdisjoint(names):
                 raise RecordError(kind)
     if values.get("deprecated", "").upper() == "X":
@@ -92,8 +107,9 @@ def _parse(values: Values) -> dict[str, Any]:
     fields.update(trksub=_name(values), station=_station(values), note="*" * (values.get("disc") == "*"))
     fields["perm_id"] = fields["perm_id"].removesuffix(".0")
     fields.update(designation=_designation(fields["perm_id"], fields["prov_id"]), reported_mjd_utc=math.nan)
-    fields["mjd_utc"], fields["leap_s"] = _time(values["obstime"])
-    return fields | _measurements(values) | _site(values)
+    fields["time"] = time = _times.read_time(values["obstime"], clock)
+    fields.update(mjd_utc=time.mjd, leap_s=time.leap_s)
+    return fields | _position(values) | _optional_numbers(values, unusable) | _site(values)
 
 
 def _label(text: str) -> str:
@@ -115,7 +131,7 @@ def _number(values: Values, name: str) -> float:
 
 
 def _name(values: Values) -> str:
-    for name in ("trkSub", "trkMPC", "permID", "provID", "artSat", "trkID"):
+    for name in NAMING_FIELDS:
         if text := values.get(name.lower()):
             if not (text.isascii() and text.isprintable() and len(text) <= _WIDTHS["trksub"]):
                 raise RecordError(f"{name} is not printable ASCII of at most {_WIDTHS['trksub']} characters")
@@ -136,50 +152,33 @@ def _station(values: Values) -> str:
     return code
 
 
-@functools.lru_cache(maxsize=4096)
-def _day(date: str) -> int:
-    try:
-        year, month, day = map(int, re.split("[-/]", date))
-        return (datetime.date(year, month, day) - MJD_ZERO_DATE).days
-    except ValueError:
-        raise RecordError("bad date") from None
-
-
-def _time(text: str) -> tuple[float, float]:
-    """The MJD, and how far the time is into a leap second."""
-    match = _TIME.fullmatch(text)
-    if not match:
-        raise RecordError("obsTime is not of the form 2024-01-31T23:59:59.9Z")
-    day, hour, minute, second = _day(match[1]), int(match[2]), int(match[3]), float(match[4].replace(",", "."))
-    minutes = 60 * hour + minute
-    if match[5]:
-        minutes -= int(match[5] + "1") * (60 * int(match[6]) + int(match[7] or 0))
-    more_days, minutes = divmod(minutes, 24 * 60)
-    day, seconds = day + more_days, 60 * minutes + second
-    if hour < 24 and minute < 60 and second < 60:
-        return day + min(seconds, _LAST_INSTANT_S) / DAY_S, math.nan
-    if hour < 24 and minute < 60 and second < 61 and seconds >= DAY_S and ends_in_leap_second(day):
-        return day + _LAST_INSTANT_S / DAY_S, seconds - _LAST_INSTANT_S
-    raise RecordError("bad time of day")
-
-
-def _measurements(values: Values) -> dict[str, float]:
-    ra_deg, dec_deg, mag = _number(values, "ra"), _number(values, "dec"), _number(values, "mag")
+def _position(values: Values) -> dict[str, float]:
+    ra_deg, dec_deg = _number(values, "ra"), _number(values, "dec")
     if not 0 <= ra_deg <= 360:
         raise RecordError("bad right ascension")
     if not -90 <= dec_deg <= 90:
         raise RecordError("bad declination")
-    fields = {"ra": math.radians(ra_deg % 360), "dec": math.radians(dec_deg)}
+    return {"ra": math.radians(ra_deg % 360), "dec": math.radians(dec_deg)}
+
+
+def _optional_numbers(values: Values, unusable: list[str]) -> dict[str, float]:
+    """None of these is worth a position."""
+
+    def number(name: str, least: float = -math.inf, most: float = math.inf) -> float:
+        try:
+            value = _number(values, name)
+            if not (value < least or value > most):
+                return value
+        except RecordError:
+            pass
+        unusable.append(name)
+        return math.nan
+
+    fields = {field: number(name, 0) or math.nan for field, name in _UNCERTAINTIES.items()}  # zero is "not known"
+    mag = number("mag")
     fields["mag"] = mag if mag != 0 and MAG_RANGE[0] <= mag <= MAG_RANGE[1] else math.nan
-    for field, name in _UNCERTAINTIES.items():
-        value = _number(values, name)
-        if value < 0:
-            raise RecordError(f"{name} is negative")
-        fields[field] = value or math.nan  # zero stands for "not known"
-    fields["rms_correlation"] = _number(values, "rmsCorr")
-    if abs(fields["rms_correlation"]) > 1:
-        raise RecordError("rmsCorr is not between -1 and 1")
-    steps = (15 * _number(values, "precRA"), _number(values, "precDec"))
+    fields["rms_correlation"] = number("rmsCorr", -1, 1)
+    steps = (15 * number("precRA"), number("precDec"))
     fields["precision_arcsec"] = max((step for step in steps if step >= 1), default=math.nan)
     return fields
 

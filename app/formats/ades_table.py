@@ -1,4 +1,4 @@
-"""ADES records from PSV and CSV, whose header may change on any line."""
+"""ADES records from PSV, CSV and tables set with spaces, whose header may change on any line."""
 
 import csv
 import itertools
@@ -7,20 +7,32 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from app.formats import _column_names as usual
+from app.formats._columns import NO_OPTIONS, NOTHING_DECLARED, Declared, Plan, TableOptions
 from app.formats.ades import Record
 from app.formats.ledger import Ledger
 from app.formats.streams import InputError, Lines
 
-_SEPARATORS = "|,;\t"
+_SEPARATORS = "|,;\t "
 _MAX_RECORD_LINES = 20  # a quoted CSV value may hold line ends
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
-_NUMBERS = ("ra", "dec", "mag", "rms", "pos", "prec")
-_USED_ONCE = ("trksub", "stn", "obstime", "ra", "dec", "mag", "band", "rmsra", "rmsdec")
+_MEASUREMENT = re.compile(r"\d[.,:]\d\d")
+_RULE = re.compile(r"[-=+:| ]+")  # under a header
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_WORD_OR_TIME = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\d{4}-\d\d-\d\d \d\d:\S+|\S+)')
 
 
 class Header(NamedTuple):
     separator: str
     names: list[str]
+
+
+class _Table(NamedTuple):
+    separator: str
+    plan: Plan
+    line: int
+    text: str
+    spans: tuple[slice, ...] = ()  # of the columns, where a rule under the header marks them
 
 
 class _Line(NamedTuple):
@@ -29,36 +41,78 @@ class _Line(NamedTuple):
     cut_short: bool
 
 
+def _words(text: str, pattern: re.Pattern[str] = _WORD) -> list[str]:
+    return [bare or quoted.replace('""', '"').strip() for quoted, bare in pattern.findall(text)]
+
+
 def _split(text: str, separator: str) -> list[str]:
     """The trimmed values; none where the quotes do not close."""
     if separator == "|" or '"' not in text:
         return [value.strip() for value in text.split(separator)]
+    is_space = separator == " "
     try:
-        values = next(csv.reader([text.strip(" ") + separator], delimiter=separator, skipinitialspace=True))
+        text = text if is_space else text.strip(" ")
+        values = next(csv.reader([text + separator], delimiter=separator, skipinitialspace=not is_space))
     except csv.Error:
         return []
     return [] if values[-1] else [value.strip() for value in values[:-1]]
 
 
-def find_header(text: str) -> Header | None:
-    """Names are matched in any letter case and with any spacing: "Obs Time" and "obs_time" are obsTime."""
-    lowered = text.lower().replace(" ", "").replace("_", "")
-    if "obstime" in lowered:
-        for separator in _SEPARATORS:
-            names = _split(lowered, separator)
-            if len(names) > 1 and "obstime" in names:
-                return Header(separator, names)
+def _possible_headers(text: str, options: TableOptions) -> Iterator[Header]:
+    """The line's names by each separator that sets off a known one."""
+    given = set(map(usual.key, options.columns.values()))
+    for separator in _SEPARATORS:
+        if separator not in text:
+            continue
+        bare = text.lstrip("#")
+        names = _split(bare, separator) if separator != " " else _words(bare)
+        if separator == " " and text.startswith(" ") and "  " not in text:
+            names.insert(0, "")  # pandas' index
+        while names and not names[-1]:
+            names.pop()
+        if len(names) > 1 and any(usual.is_known(key) or key in given for key in map(usual.key, names)):
+            yield Header(separator, names)
+
+
+def _find_table(line: _Line, options: TableOptions, declared: Declared) -> _Table | None:
+    for separator, names in _possible_headers(line.text, options):
+        plan = Plan(names, options, declared)
+        if plan.has_positions or ("obstime" in plan.keys and separator != " "):
+            return _Table(separator, plan, line.number, line.text)
     return None
 
 
-def _values(text: str, header: Header) -> list[str]:
-    values = _split(text, header.separator)
-    while len(values) > len(header.names) and not values[-1]:
+def find_header(text: str, options: TableOptions = NO_OPTIONS) -> Header | None:
+    """Names are matched in any letter case and with any spacing: "Obs Time" and "obs_time" are obsTime."""
+    table = _find_table(_Line(0, text, False), options, NOTHING_DECLARED)
+    return Header(table.separator, table.plan.keys) if table else None
+
+
+def _complaint_about(text: str, options: TableOptions) -> str:
+    """What a line lacks, if it is much like a header."""
+    for separator, names in _possible_headers(text, options):
+        plan = Plan(names, options)
+        if len(plan.sources) > (2 if separator == " " else 1):
+            return plan.complaint()
+    return ""
+
+
+def _values(text: str, table: _Table) -> list[str]:
+    separator, names = table.separator, table.plan.names
+    values = [text[span].strip() for span in table.spans]
+    if values and sum(len(value.replace(" ", "")) for value in values) == len(text.replace(" ", "")):
+        return values  # nothing stands between the columns
+    values = _split(text, separator)
+    if separator == " ":  # single spaces around empty values, as pandas writes them, or else any run of blanks
+        for pattern in (_WORD, _WORD_OR_TIME):
+            if len(values) != len(names):
+                values = [""] * (not names[0] and text.startswith(" ")) + _words(text, pattern)
+    while len(values) > len(names) and not values[-1]:
         values.pop()
-    if header.separator != "," and "," in text:
-        for index, (name, value) in enumerate(zip(header.names, values, strict=False)):
-            if name.startswith(_NUMBERS) and _DECIMAL_COMMA.fullmatch(value):
-                values[index] = value.replace(",", ".")
+    if separator != "," and "," in text:
+        for index in table.plan.numeric_columns:
+            if index < len(values) and _DECIMAL_COMMA.fullmatch(values[index]):
+                values[index] = values[index].replace(",", ".")
     return values
 
 
@@ -69,51 +123,73 @@ def _each_line(blocks: Iterator[Lines], ledger: Ledger) -> Iterator[_Line]:
             yield _Line(number, text, block.cut_short)
 
 
-def read_table(blocks: Iterator[Lines], ledger: Ledger) -> Iterator[Record]:
-    header = None
+def read_table(
+    blocks: Iterator[Lines], ledger: Ledger, options: TableOptions = NO_OPTIONS, declared: Declared = NOTHING_DECLARED
+) -> Iterator[Record]:
+    """The first header with rows must have all that is needed. Under a later one, each row is judged alone."""
+    table, has_rows = None, False
     lines = _each_line(blocks, ledger)
     ahead: deque[_Line] = deque()
     while line := ahead.popleft() if ahead else next(lines, None):
-        bare = line.text.strip(_SEPARATORS + ' "\x1a\xa0')
-        if bare in ("", "sep="):
+        bare = line.text.strip(_SEPARATORS + '"\x1a\xa0')
+        if bare in ("", "sep=") or (table and line.text == table.text):
             ledger.layout += 1
-        elif found := find_header(line.text.lstrip("#")):
-            header = _checked(found, line, ledger)
+        elif _RULE.fullmatch(bare):
+            table = table and _ruled(table, line.text)
             ledger.layout += 1
-        elif bare.startswith(("#", "!")) and not (header and len(_values(line.text, header)) == len(header.names)):
+        elif found := _next_table(line, table, options, declared):
+            table = found
+            if table.plan.fault:
+                table.plan.require(f"{ledger.name}, line {table.line}")
             ledger.layout += 1
-        elif header is None:
+        elif bare.startswith(("#", "!")) and not (table and _is_row(line.text, table)):
+            ledger.layout += 1
+        elif table is None:
             ledger.skip(line.number, "above the column header", line.text)
-        elif record := _record(line, header, lines, ahead, ledger):
-            yield record
+        else:
+            if not has_rows:
+                table.plan.require(f"{ledger.name}, line {table.line}")
+                has_rows = True
+            if record := _record(line, table, lines, ahead, ledger):
+                yield record
 
 
-def _checked(header: Header, line: _Line, ledger: Ledger) -> Header:
-    for name in _USED_ONCE:
-        if header.names.count(name) > 1:
-            raise InputError(f"{ledger.name}, line {line.number}: the header has two columns named {name}")
-    while not header.names[-1]:
-        header.names.pop()
-    return header
+def _ruled(table: _Table, rule: str) -> _Table:
+    spans = tuple(slice(*dashes.span()) for dashes in re.finditer("[-=]+", rule))
+    return table._replace(spans=spans) if table.separator == " " and len(spans) == len(table.plan.names) else table
 
 
-def _record(line: _Line, header: Header, lines: Iterator[_Line], ahead: deque[_Line], ledger: Ledger) -> Record | None:
+def _is_row(comment: str, table: _Table) -> bool:
+    """A name may start like a comment."""
+    is_full = len(values := _values(comment, table)) == len(table.plan.names)
+    return is_full and (table.separator != " " or values[0] not in "#!")
+
+
+def _next_table(line: _Line, table: _Table | None, options: TableOptions, declared: Declared) -> _Table | None:
+    if table and _MEASUREMENT.search(line.text) and "obstime" not in line.text.lower():
+        return None
+    found = _find_table(line, options, declared)
+    is_prose = found and found.separator == " " and (found.plan.complaint() or line.text.startswith(("#", "!")))
+    return None if is_prose and table and not table.plan.complaint() and not table.text.startswith("#") else found
+
+
+def _record(line: _Line, table: _Table, lines: Iterator[_Line], ahead: deque[_Line], ledger: Ledger) -> Record | None:
     """The record that starts on this line, taking further lines from `ahead` while a quote is open."""
-    values, text = _values(line.text, header), line.text
-    if len(values) == len(header.names):
-        return Record(dict(zip(header.names, values, strict=True)), line.number, 1, text)
+    values, text, width = _values(line.text, table), line.text, len(table.plan.names)
+    if len(values) == width:
+        return table.plan.record(values, ledger, line.number, 1, text)
     if not values:
         ahead.extend(itertools.islice(lines, _MAX_RECORD_LINES - 1 - len(ahead)))
         for count, following in enumerate(ahead, 1):
-            if len(_values(following.text, header)) == len(header.names):
+            if len(_values(following.text, table)) == width:
                 break  # a record of its own: the quote was a stray one
             text += " " + following.text
-            if len(joined := _values(text, header)) == len(header.names):
+            if len(joined := _values(text, table)) == width:
                 for _ in range(count):
                     ahead.popleft()
-                return Record(dict(zip(header.names, joined, strict=True)), line.number, 1 + count, text)
-    if line.cut_short and len(values) < len(header.names) and not line.text.replace(" ", "").isalpha():
+                return table.plan.record(joined, ledger, line.number, 1 + count, text)
+    if line.cut_short and len(values) < width and not line.text.replace(" ", "").isalpha():
         raise InputError(f"{ledger.name}, line {line.number}: the file is truncated in the middle of a record")
-    reason = f"not the {len(header.names)} columns of the header" if values else "a quote that is not closed"
+    reason = f"not the {width} columns of the header" if values else "a quote that is not closed"
     ledger.skip(line.number, reason, line.text)
     return None

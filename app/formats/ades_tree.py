@@ -7,15 +7,18 @@ from xml.parsers import expat
 
 import ijson  # type: ignore[import-untyped]
 
+from app.formats._columns import NO_OPTIONS
 from app.formats.ades import Record
 from app.formats.ledger import Ledger, printable
 from app.formats.streams import InputError, Limits
 
 _RECORD_ELEMENTS = ("optical", "offset", "occultation", "radar")
 _RECORD_KEYS = ("obstime", "ra", "dec", "stn")
+_EMBEDDED_KEYS = ("xml", "obs80")  # under which the MPC's API gives a whole file as one string
+_LONGEST_EMBEDDED = 200_000_000
 _MAX_FIELDS = 1000
 _PIECE = 1 << 16
-_BARE_NAN = re.compile(r'(?<!\\)":\s*NaN\b')  # not JSON, but Python and pandas write it
+_BARE_NAN = re.compile(r'((?<!\\)":|[,\[])\s*(?:NaN|-?Infinity)(?=\s*[,\]}])')  # not JSON, but Python writes it
 
 
 def _pieces(blocks: Iterator[str]) -> Iterator[str]:
@@ -101,19 +104,28 @@ def read_xml(blocks: Iterator[str], ledger: Ledger, limits: Limits) -> Iterator[
 def _json_events(blocks: Iterator[str], name: str, limits: Limits) -> Iterator[tuple[str, Any]]:
     events = ijson.sendable_list()
     parser = ijson.basic_parse_coro(events, multiple_values=True)
-    rest, since_event, at_end = "", 0, False
+    rest, since_event, at_end, longest = "", 0, False, limits.max_line_length
     try:
         for piece in _pieces(blocks):
-            text = rest + piece
-            cut = text.rfind(",") + 1 or len(text)  # keeps a NaN together with its key
-            parser.send(_BARE_NAN.sub('":null', text[:cut]).encode(errors="replace"))
-            rest, since_event = text[cut:], 0 if events else since_event + len(piece)
-            if since_event > limits.max_line_length:
-                raise InputError(f"{name}: a value longer than the limit of {limits.max_line_length:,} characters")
+            rest += piece
+            since_event += len(piece)
+            if longest == _LONGEST_EMBEDDED and 2 * len(rest) < since_event < longest:
+                continue  # the parser starts a string again with each piece of it, so they must grow
+            # A NaN stays together with what is on either side of it.
+            text = _BARE_NAN.sub(r"\1null", rest)
+            cut = max(text.rfind(","), 0) or len(text)
+            parser.send(text[:cut].encode(errors="replace"))
+            rest = text[cut:]
+            if events:
+                event, value = events[-1]
+                is_embedded = event == "map_key" and value.lower() in _EMBEDDED_KEYS
+                since_event, longest = 0, _LONGEST_EMBEDDED if is_embedded else limits.max_line_length
+            if since_event > longest:
+                raise InputError(f"{name}: a value longer than the limit of {longest:,} characters")
             yield from events
             events.clear()
         if rest:
-            parser.send(_BARE_NAN.sub('":null', rest).encode(errors="replace"))
+            parser.send(_BARE_NAN.sub(r"\1null", rest).encode(errors="replace"))
         at_end = True
         parser.close()
     except (ijson.JSONError, ValueError, ArithmeticError) as error:
@@ -125,22 +137,10 @@ def _json_events(blocks: Iterator[str], name: str, limits: Limits) -> Iterator[t
 
 
 def read_json(blocks: Iterator[str], ledger: Ledger, limits: Limits) -> Iterator[Record]:
-    """Every object, at any depth, with an observation's keys. Records are numbered from 1."""
-    open_values: list[dict[str, str] | None] = []  # None for an array
-    key = ""
-    for event, value in _json_events(blocks, ledger.name, limits):
-        if event == "map_key":
-            key = value.lower().replace(" ", "").replace("_", "")
-        elif event in ("start_map", "start_array"):
-            open_values.append({} if event == "start_map" else None)
-            if len(open_values) > limits.max_depth:
-                raise InputError(f"{ledger.name}: nested deeper than the limit of {limits.max_depth}")
-        elif event in ("end_map", "end_array"):
-            values = open_values.pop()
-            if values and not values.keys().isdisjoint(_RECORD_KEYS):
-                _count(ledger, limits)
-                yield Record(values, ledger.total)
-        elif open_values and (values := open_values[-1]) is not None and len(values) < _MAX_FIELDS:
-            values[key] = "" if value is None else str(value).strip()
-    if not ledger.total:
-        raise InputError(f"{ledger.name}: the JSON has no objects with ADES names (obsTime, ra, dec, stn)")
+    """The observations that JSON has as objects or tables, with the default options. They are numbered from 1."""
+    from app.formats._json_tables import JsonReader  # which builds on this module
+
+    for found in JsonReader(ledger, limits, NO_OPTIONS).read(blocks):
+        if not isinstance(found, Record):
+            raise InputError(f"{ledger.name}: the JSON holds 80-column records, which only read_observations takes")
+        yield found

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 Outcome = Literal["skipped", "duplicate"]
 _MAX_EXCERPTS = 10_000
 _EXCERPT_LENGTH = 200
+_MAX_REMARKS = 50
+_UNITS = {"xml": "record", "json": "record", "parquet": "row", "fits": "row"}
 
 
 class Note(NamedTuple):
@@ -37,10 +39,11 @@ class Ledger:
     _lines: dict[tuple[Outcome, str], list[NDArray[np.int32]]] = field(default_factory=lambda: defaultdict(list))
     _single_lines: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
     _excerpts: dict[int, str] = field(default_factory=dict)
+    _remarks: dict[str, tuple[int, int]] = field(default_factory=dict)  # how many lines it is about, and the first
 
     @property
     def unit(self) -> str:
-        return "record" if self.format in ("xml", "json") else "line"
+        return _UNITS.get(self.format, "line")
 
     @property
     def skipped(self) -> int:
@@ -61,6 +64,23 @@ class Ledger:
         if len(numbers):
             self.reasons[outcome, reason] += len(numbers)
             self._lines[outcome, reason].append(numbers)
+
+    def _remark(self, text: str) -> None:
+        """Say how something was read."""
+        if len(self._remarks) < _MAX_REMARKS:
+            self._remarks.setdefault(text, (0, 0))
+
+    def _count_remark(self, text: str, first_line: int, count: int = 1) -> None:
+        """The same for some lines; the text is to follow their number."""
+        earlier, line = self._remarks.get(text, (0, first_line))
+        self._remarks[text] = (earlier + count, min(line, first_line))
+
+    @property
+    def remarks(self) -> list[str]:
+        return [
+            f"{count:,} {text} ({'first at ' * (count > 1)}{self.unit} {line})" if count else text
+            for text, (count, line) in self._remarks.items()
+        ]
 
     def lines(self, outcome: Outcome, reason: str) -> NDArray[np.int32]:
         singles = np.array(self._single_lines.get(reason, []) if outcome == "skipped" else [], dtype=np.int32)

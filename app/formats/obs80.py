@@ -97,6 +97,7 @@ def _parse(records: _Records, ledger: Ledger) -> Observations:
     codes = np.frombuffer(raw, dtype=np.uint32).reshape(-1, WIDTH)
     unreadable = (codes < _BLANK) | (codes > ord("~"))
     characters = np.asfortranarray(np.where(unreadable, ord("?"), codes).astype(np.uint8))
+    unreadable[:, MAG.start : BAND.stop] = False  # not worth the position
     rows = _fields(characters)
     rows["line"] = records.lines
     rows["last_line"] = rows["line"]
@@ -113,7 +114,6 @@ def _parse(records: _Records, ledger: Ledger) -> Observations:
         "bad date": np.isnan(rows["mjd_utc"]),
         "bad right ascension": np.isnan(rows["ra"]),
         "bad declination": np.isnan(rows["dec"]),
-        "bad magnitude": np.isinf(rows["mag"]),
         "no trkSub or designation": rows["trksub"] == b"",
     }
     dropped = is_second
@@ -122,6 +122,11 @@ def _parse(records: _Records, ledger: Ledger) -> Observations:
             second = [int(rows["last_line"][index])] if rows["n_lines"][index] > 1 else []
             ledger.skip(records.lines[index], reason, records.texts[index], second)
         dropped = dropped | faulty
+    if (has_bad_mag := np.isinf(rows["mag"]) & ~dropped).any():
+        ledger._count_remark(
+            "with a bad mag, taken as unknown", int(rows["line"][has_bad_mag][0]), int(has_bad_mag.sum())
+        )
+        rows["mag"][has_bad_mag] = np.nan
     return select(rows, ~dropped)
 
 

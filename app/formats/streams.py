@@ -1,20 +1,31 @@
-"""Opening an input: gzip, text encodings, lines, and the limits on all three."""
+"""Opening an input: unpacking, text encodings, lines, and the limits on all three."""
 
+import bz2
 import codecs
+import contextlib
 import gzip
 import io
+import lzma
 import re
+import tempfile
+import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from app.errors import ArclinkError
 
 _BLOCK = 1 << 22
-_GZIP_MAGIC = b"\x1f\x8b"
 _EXPANSION_GRACE = 1 << 24  # small files may expand by any ratio
-_OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+_PACKINGS = {
+    "gzip": re.compile(b"\x1f\x8b"),
+    "bzip2": re.compile(b"BZh[1-9](1AY|\x17rE)"),
+    "xz": re.compile(b"\xfd7zXZ"),
+    "zip": re.compile(b"PK(\x03\x04|\x05\x06)"),
+}
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_NOT_DATA = re.compile(r"/$|^__MACOSX/|(^|/)\.[^./]")  # in a zip file: folders, and what macOS adds
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,7 +41,7 @@ class InputError(ArclinkError):
 
 @dataclass(frozen=True)
 class Limits:
-    max_bytes: int = 20_000_000_000  # after gzip
+    max_bytes: int = 20_000_000_000  # after unpacking
     max_lines: int = 100_000_000
     max_line_length: int = 100_000  # also of one value in XML or JSON
     max_gzip_ratio: int = 200
@@ -46,7 +57,7 @@ class Lines(NamedTuple):
 class _Counted(io.RawIOBase):
     """A stream that counts its bytes, with its head available for sniffing."""
 
-    def __init__(self, stream: IO[bytes] | gzip.GzipFile) -> None:
+    def __init__(self, stream: IO[bytes]) -> None:
         self.stream = stream
         self.head = stream.read(512)
         self.count = 0
@@ -58,30 +69,81 @@ class _Counted(io.RawIOBase):
 
 
 def read_bytes(stream: IO[bytes], name: str, limits: Limits) -> Iterator[bytes]:
-    """The content in blocks, unpacked if it is gzip."""
+    """The content in blocks, unpacked if it is gzip, bzip2, xz or zip."""
+    kind = None
     try:
-        raw = _Counted(stream)
-        content = _Counted(gzip.GzipFile(fileobj=raw)) if raw.head.startswith(_GZIP_MAGIC) else raw
-        _refuse_archive(content.head, name)
-        while block := content.read(_BLOCK):
-            if content.count > limits.max_bytes:
-                raise InputError(f"{name}: larger than the limit of {limits.max_bytes:,} bytes")
-            if content.count > _EXPANSION_GRACE + limits.max_gzip_ratio * raw.count:
-                raise InputError(f"{name}: gzip expands by more than the limit of {limits.max_gzip_ratio} times")
-            yield block
+        with contextlib.ExitStack() as stack:
+            raw = content = _Counted(stream)
+            if kind := _packing(raw.head):
+                content = _Counted(_unpacking(kind, raw, name, limits, stack))
+            _refuse_archive(content.head, name)
+            for block in _blocks(content, name, limits):
+                if content.count > _EXPANSION_GRACE + limits.max_gzip_ratio * raw.count:
+                    raise InputError(f"{name}: {kind} expands by more than the limit of {limits.max_gzip_ratio} times")
+                yield block
     except EOFError as error:
-        raise InputError(f"{name}: the gzip file is truncated") from error
-    except (gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"{name}: the gzip file is damaged ({error})") from error
-    except OSError as error:
-        raise InputError(f"{name}: cannot be read ({error.strerror or error})") from error
+        raise InputError(f"{name}: the {kind} file is truncated") from error
+    except (zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError) as error:
+        if isinstance(error, OSError) and (error.errno or not kind):
+            raise InputError(f"{name}: cannot be read ({error.strerror or error})") from error
+        raise InputError(f"{name}: the {kind} file is damaged ({error})") from error
+
+
+def _blocks(content: _Counted, name: str, limits: Limits) -> Iterator[bytes]:
+    while block := content.read(_BLOCK):
+        if content.count > limits.max_bytes:
+            raise InputError(f"{name}: larger than the limit of {limits.max_bytes:,} bytes")
+        yield block
+
+
+def _packing(head: bytes) -> str | None:
+    return next((kind for kind, magic in _PACKINGS.items() if magic.match(head)), None)
+
+
+def _unpacking(kind: str, raw: _Counted, name: str, limits: Limits, stack: contextlib.ExitStack) -> Any:
+    if kind == "zip":  # its table of contents is at the end
+        return _only_member(stack.enter_context(_on_disk(_blocks(raw, name, limits))), name)
+    opener: Any = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}[kind]
+    return opener(raw)
+
+
+@contextlib.contextmanager
+def _on_disk(blocks: Iterator[bytes]) -> Iterator[IO[bytes]]:
+    """For the formats that cannot be read from front to back."""
+    with tempfile.TemporaryFile(prefix="arclink-", buffering=0) as file:
+        for block in blocks:
+            try:
+                while block:
+                    block = block[file.write(block) :]
+            except OSError as error:
+                raise ArclinkError(f"cannot write in {tempfile.gettempdir()} ({error.strerror}); set TMPDIR") from error
+        file.seek(0)
+        yield file
+
+
+def _only_member(file: IO[bytes], name: str) -> IO[bytes]:
+    if not zipfile.is_zipfile(file):
+        raise EOFError
+    try:
+        archive = zipfile.ZipFile(file)
+        members = [one for one in archive.infolist() if not _NOT_DATA.search(one.filename)]
+        if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
+            raise InputError(f"{name}: is a spreadsheet or a document; save the table as CSV")
+        if len(members) != 1:
+            raise InputError(f"{name}: the zip file holds {len(members)} files, not one; unpack it and give them all")
+        if members[0].flag_bits & 1:
+            raise InputError(f"{name}: the zip file needs a password; unpack it first")
+        if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # the rest expand unchecked
+            raise InputError(f"{name}: the zip file is packed by another method than deflate; unpack it first")
+        return archive.open(members[0])
+    except (NotImplementedError, ValueError, OverflowError, OSError) as error:
+        raise zipfile.BadZipFile(error) from error
 
 
 def _refuse_archive(head: bytes, name: str) -> None:
-    kinds = [kind for magic, kind in _OTHER_ARCHIVES.items() if head.startswith(magic)]
-    kinds += ["tar"] * (head[257:262] == b"ustar") + ["twice-compressed"] * head.startswith(_GZIP_MAGIC)
-    if kinds:
-        raise InputError(f"{name}: is a {kinds[0]} file; give plain or gzipped text")
+    kinds = ["zstd"] * head.startswith(_ZSTD_MAGIC) + ["tar"] * (head[257:262] == b"ustar")
+    if kinds := kinds + ["twice-compressed"] * bool(_packing(head)):
+        raise InputError(f"{name}: is a {kinds[0]} file; give it plain, or packed once by gzip, bzip2, xz or zip")
 
 
 def _encoding(head: bytes) -> str:
@@ -98,7 +160,10 @@ def _encoding(head: bytes) -> str:
 
 def read_text(stream: IO[bytes], name: str, limits: Limits) -> Iterator[str]:
     """The content as blocks of text with "\\n" line ends. A stray byte in UTF-8 becomes U+FFFD and spoils one value."""
-    blocks = read_bytes(stream, name, limits)
+    return _decoded(read_bytes(stream, name, limits), name)
+
+
+def _decoded(blocks: Iterator[bytes], name: str) -> Iterator[str]:
     head = next(blocks, b"")
     encoding = _encoding(head)
     try:

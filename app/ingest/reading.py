@@ -12,6 +12,7 @@ import numpy as np
 from app.astro.compiled import Bools, Floats
 from app.astro.constants import DAY_S
 from app.astro.planets import LAST_MJD
+from app.formats._columns import TableOptions
 from app.formats.ledger import Ledger, Outcome, printable
 from app.formats.observations import Observations, select
 from app.formats.reader import read_observations
@@ -75,11 +76,12 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
         self._spool.close()
 
     def read(self, inputs: Inputs) -> None:
+        options = TableOptions(self.settings.columns, self.settings.time_scale, self.settings.default_station)
         for item in map(as_input, inputs):
             ledger = Ledger(item.name)
             self.ledgers.append(ledger)
             with open_input(item) as stream:
-                for rows in read_observations(stream, ledger, limits_of(self.settings)):
+                for rows in read_observations(stream, ledger, limits_of(self.settings), options):
                     rows["file"] = len(self.ledgers) - 1
                     self._add(rows)
                     self.progress(f"Reading {item.name}: {ledger.total:,} {ledger.unit}s")

@@ -32,6 +32,7 @@ class FileReport(BaseModel):
     skipped: int
     layout: int  # blank lines, comments and headers
     reasons: list[Reason]  # the commonest; duplicates with no reason were in the database already
+    remarks: list[str] = []  # how columns and times were read, values given up, and names shared by objects
 
     @classmethod
     def of(cls, ledger: Ledger) -> "FileReport":

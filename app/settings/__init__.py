@@ -4,6 +4,7 @@ import difflib
 import json
 import logging
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -54,9 +55,31 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
             table = table.setdefault(section, {})
         table[key[-1]] = value
     try:
-        return Settings.model_validate(values)
+        settings = Settings.model_validate(values)
     except ValidationError as error:
         raise SettingsError("; ".join(_complaints(error, chosen))) from None
+    _warn_of_unknown_stations(settings.ingest, chosen)
+    return settings
+
+
+def _warn_of_unknown_stations(ingest: IngestSettings, chosen: Mapping[Key, _Given]) -> None:
+    """No error, as the list of stations may only be out of date."""
+    named = {
+        "stations": ingest.stations,
+        "station_sigmas_arcsec": tuple(ingest.station_sigmas_arcsec),
+        "default_station": (ingest.default_station,) if ingest.default_station else (),
+    }
+    if not any(named.values()):
+        return
+    from app.astro.observers import stations  # too slow an import for every command
+
+    for name, codes in named.items():
+        for code in (code for code in codes if code not in stations()):
+            _, value, origin = chosen.get(("ingest", name)) or _Given((), "", f"ingest.{name}")
+            as_written = re.search(code, str(value), re.IGNORECASE)
+            logging.getLogger(__name__).warning(
+                "%s: there is no station %s", origin, as_written[0] if as_written else code
+            )
 
 
 def known_settings(model: type[BaseModel] = Settings, section: Key = ()) -> dict[Key, Any]:

@@ -240,3 +240,13 @@ def test_orbits_are_compared_at_the_epoch_of_the_truth(tmp_path, scored):
 @pytest.mark.parametrize(("name", "findable"), [("real-f51", 92), ("real-mixed", 267), ("sim-paper", 1021)])
 def test_reference_truths_have_their_stated_objects(shared_data, name, findable):
     assert score([], read_truth(shared_data / name / "truth.csv")).findable == findable
+
+
+@pytest.mark.parametrize("missing", ["NA", "NaN", "<NA>", "--"])
+def test_na_and_nan_mean_missing(scored, missing):
+    members = members_of("a1 a2 a3 a4", "n1 n2 n3 n4")
+    known = "trksub,object,H\n" + "".join(f"a{k},X,18\n" for k in range(1, 5))
+    result = scored(members, known + "".join(f"n{k},{missing},18\n" for k in range(1, 5)))
+    assert (result.code, "truth.csv, line 6: object is empty" in result.stderr) == (1, True)
+    result = scored(members, known + "".join(f"n{k},other{k},{missing}\n" for k in range(1, 5)))
+    assert json.loads(result.stdout)["purity"] == 0.5

@@ -4,12 +4,14 @@ import csv
 import datetime
 import io
 import json
+import zipfile
 from xml.sax.saxutils import escape
 
 import numpy as np
 from sqlalchemy import select
 
 from app.db.tables.observations import tracklets
+from app.formats._columns import TableOptions
 from app.formats.ledger import Ledger
 from app.formats.observations import join
 from app.formats.reader import read_observations
@@ -83,12 +85,20 @@ def as_json(rows):
     return json.dumps([{name.lower(): value for name, value in row.items()} for row in rows])
 
 
-def parse(content, limits=None):
+def zipped(method=zipfile.ZIP_DEFLATED, **members):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", method) as archive:
+        for name, data in members.items():
+            archive.writestr(zipfile.ZipInfo(name), data, method)
+    return content.getvalue()
+
+
+def parse(content, limits=None, **options):
     """The observations and the ledger of some text, lines or bytes."""
     content = as_text(content) if isinstance(content, list | tuple) else content
     ledger = Ledger("sample")
     stream = io.BytesIO(content.encode() if isinstance(content, str) else content)
-    return join(list(read_observations(stream, ledger, limits or Limits()))), ledger
+    return join(list(read_observations(stream, ledger, limits or Limits(), TableOptions(**options)))), ledger
 
 
 def skips(ledger):

@@ -76,8 +76,7 @@ def test_a_time_zone_is_converted():
         ({"stn": "F 51"}, "stn is not a station code"),
         ({"trkSub": ""}, "no trkSub or designation"),
         ({"trkSub": "a" * 26}, "trkSub is not printable ASCII of at most 25 characters"),
-        ({"rmsRA": "-1"}, "rmsRA is negative"),
-        ({"rmsCorr": "2"}, "rmsCorr is not between -1 and 1"),
+        ({"obsTime": "20200304.4"}, "obsTime is a number, but no MJD or JD"),
         ({"deprecated": "X"}, "deleted or superseded record"),
         ({"ra": "", "delay": "12.5"}, "radar record"),
         ({"ra": "", "deltaRA": "1"}, "offset or occultation record"),
@@ -89,6 +88,17 @@ def test_a_bad_record_is_skipped_with_its_reason(fields, reason):
     first, second, third = ades_rows()
     rows, ledger = parse(as_xml([first, second | fields, third]))
     assert (len(rows), skips(ledger)) == (2, {2: reason})
+
+
+@pytest.mark.parametrize("bad", ["inf", "-inf", "--", "<NA>", "bright", "-99", "1e400"])
+def test_a_bad_magnitude_or_uncertainty_does_not_cost_the_position(bad):
+    names = ("mag", "rmsMag", "rmsRA", "rmsDec", "rmsCorr", "rmsTime", "precRA")
+    first, second = ades_rows(steps=(0, 1), **dict.fromkeys(names, "0.5"))
+    rows, ledger = parse(as_csv([first, second | dict.fromkeys(names, bad)]))
+    fields = ["mag", "rms_mag", "rms_ra_arcsec", "rms_dec_arcsec", "rms_correlation", "rms_time_s"]
+    assert rows[fields][0].tolist() == (0.5,) * 6
+    assert np.isnan(rows[fields][1].tolist()).all()
+    assert ("1 with a bad rmsRA, taken as unknown (line 3)" in ledger.remarks) == (bad not in ("--", "<NA>"))
 
 
 def test_a_quoted_value_may_span_lines_but_a_stray_quote_spoils_only_its_own():

@@ -57,7 +57,6 @@ def test_blank_magnitudes_and_unknown_codes_are_kept():
         (record(dec="+13 04 39 8"), "bad declination"),
         (record(dec="+90 00 01.0"), "bad declination"),
         (record(dec=" 10 00 00.0"), "bad declination"),
-        (record(mag="2x.5"), "bad magnitude"),
         (record(name=""), "no trkSub or designation"),
         (record(name="caf\xe9"), "characters that are not printable ASCII"),
         (record(kind="R"), "radar record"),
@@ -127,3 +126,10 @@ def test_a_title_and_submission_header_are_accounted_for():
 )
 def test_the_mpcs_examples_of_packed_designations(designation, expected):
     assert packed(designation) == expected
+
+
+@pytest.mark.parametrize("mag", ["2x.5", "*****", "nan", "21\xb75"])
+def test_a_bad_magnitude_does_not_cost_the_position(mag):
+    rows, ledger = parse([record(), record(mag=mag)])
+    assert np.isnan(rows["mag"]).tolist() == [False, True]
+    assert ledger.remarks == ["1 with a bad mag, taken as unknown (line 2)"]

@@ -1,11 +1,15 @@
 """Encodings, truncation, limits and fuzzing, for every reader."""
 
+import bz2
 import gzip
 import io
+import lzma
 import random
+import zipfile
 
 import pytest
 
+from app.formats import streams
 from app.formats.streams import InputError, Limits
 from app.ingest import Input
 from app.ingest.offline import table_batches
@@ -19,6 +23,7 @@ TEXTS = {
     "obs80": as_text([*SATELLITE, *ROVER, *tracklet()]),
     "psv": samples.as_psv(ROWS),
     "csv": samples.as_csv(ROWS).replace("\r", ""),
+    "text": samples.as_csv(ROWS, " ").replace("\r", ""),
     "xml": samples.as_xml(ROWS),
     "json": samples.as_json(ROWS),
 }
@@ -32,6 +37,9 @@ ENCODINGS = {
     "blank lines": lambda text: "\n" + text.replace("\n", "\n \n"),
     "no last line end": lambda text: text.rstrip(),
     "gzip": lambda text: gzip.compress(text.encode()),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode(), preset=0),
+    "zip": lambda text: samples.zipped(**{"night/a.txt": text.encode(), "__MACOSX/._a.txt": b"", "night/": b""}),
     "gzip in two members": lambda text: gzip.compress(text[:99].encode()) + gzip.compress(text[99:].encode()),
 }
 
@@ -51,7 +59,10 @@ def test_a_legacy_code_page_in_the_context_is_harmless():
 
 
 @pytest.mark.parametrize("name", TEXTS)
-@pytest.mark.parametrize("encode", [str.encode, ENCODINGS["gzip"], lambda text: text.encode("utf-16") + b"\0"])
+@pytest.mark.parametrize(
+    "encode",
+    [str.encode, *map(ENCODINGS.get, ("gzip", "bzip2", "xz", "zip")), lambda text: text.encode("utf-16") + b"\0"],
+)
 def test_a_truncated_file_is_refused(name, encode):
     with pytest.raises(InputError, match="truncated"):
         parse(encode(TEXTS[name])[:-20])
@@ -63,7 +74,15 @@ def test_a_truncated_file_is_refused(name, encode):
         (b"", "is empty"),
         (b"Dear all,\nplease find attached\n", "has no 80-column record"),
         (bytes(range(256)), "is binary"),
-        (b"PK\x03\x04 and more", "is a zip file"),
+        (b"PK\x03\x04 and more", "the zip file is truncated"),
+        (samples.zipped(a=b"1", b=b"2"), "holds 2 files, not one"),
+        (samples.zipped(**{"[Content_Types].xml": b""}), "is a spreadsheet"),
+        (samples.zipped(zipfile.ZIP_BZIP2, a=b"1"), "another method than deflate"),
+        (samples.zipped(a=gzip.compress(b"1")), "twice-compressed"),
+        (b"<html><pre>Not found</pre></html>", "is a web page"),
+        (b"<html><![x", "is a web page"),
+        (b"[[1, 2], [3, 4]]", "rows but no column names"),
+        (b'{"ra": [1, 2], "dec": [1]}', "not of one length"),
         (b"<!DOCTYPE html><html>Not found</html>", "is a web page"),
         (b'<?xml version="1.0"?><kml/>', "root is <kml>"),
         (b'<?xml version="1.0" encoding="rot13"?><ades/>', "unknown text encoding"),
@@ -97,10 +116,14 @@ def test_limits(content, limits, cause):
         parse(content, limits)
 
 
-def test_gzip_that_expands_too_far_is_refused():
-    content = gzip.compress(TEXTS["obs80"].encode()) + 100 * gzip.compress((b" " * 9999 + b"\n") * 100)
-    with pytest.raises(InputError, match="expands by more than"):
+@pytest.mark.parametrize("packing", ["gzip", "bzip2", "xz", "zip"])
+def test_a_file_that_expands_too_far_is_refused(packing, monkeypatch):
+    monkeypatch.setattr(streams, "_EXPANSION_GRACE", 1000)
+    content = ENCODINGS[packing](TEXTS["obs80"] + (" " * 9999 + "\n") * 50)
+    with pytest.raises(InputError, match=f"{packing} expands by more than"):
         parse(content)
+    with pytest.raises(InputError, match="limit of 9,000 bytes"):
+        parse(content, Limits(max_bytes=9000))
 
 
 def mutated(data, rng):

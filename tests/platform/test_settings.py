@@ -86,3 +86,30 @@ def test_every_setting_has_a_variable_of_its_own():
 def test_the_manual_lists_the_settings_as_they_are():
     listed = update_settings.PAGE.read_text().partition(update_settings.MARK)[2]
     assert listed == "\n".join(update_settings.tables(Settings())) + "\n", "run: python docs/update_settings.py"
+
+
+@pytest.mark.parametrize(
+    ("value", "codes"),
+    [('[703, "F51"]', ("703", "F51")), ('"F51"', ("F51",)), ("24", ("024",)), ('"f51, G96"', ("F51", "G96"))],
+)
+def test_stations_may_be_one_code_or_bare_numbers(tmp_path, caplog, value, codes):
+    (tmp_path / "arclink.toml").write_text(f"[ingest]\nstations = {value}")
+    assert load_settings().ingest.stations == codes
+    assert not caplog.messages
+
+
+def test_a_station_that_does_not_exist_is_named(tmp_path, caplog):
+    (tmp_path / "arclink.toml").write_text("[ingest.station_sigmas_arcsec]\nF5l = 0.5\nF51 = 0.3")
+    load_settings(ingest={"default_station": "XO5"})
+    assert caplog.messages == [
+        "arclink.toml: ingest.station_sigmas_arcsec: there is no station F5l",
+        "--default-station: there is no station XO5",
+    ]
+
+
+def test_columns_are_given_by_field(monkeypatch):
+    monkeypatch.setenv("ARCLINK_INGEST_COLUMNS", "TRKSUB=track,mjd=t")
+    assert load_settings().ingest.columns == {"trkSub": "track", "obsTime": "t"}
+    for given, complaint in ((["track=trkSub"], "track is no field"), (["track"], "write FIELD=NAME")):
+        with pytest.raises(SettingsError, match=f"--columns: {complaint}"):
+            load_settings(ingest={"columns": given})
