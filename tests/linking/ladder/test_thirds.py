@@ -27,14 +27,15 @@ def thirds_of(seen, way):
         (NEO, -30, _thirds.ON_TIME),
         (TNO, 1100, _thirds.ON_TIME),
         (BELT, 950, _thirds.FAR_SIDE),
-        (BELT, -2850, _thirds.FAR_SIDE),
+        (BELT, 2850, _thirds.FAR_SIDE),
     ],
 )
 def test_a_third_picks_its_own_orbit_out_of_the_family(state, days, way):
+    """On these dates one orbit fits. On some a second does too, and the fit ends at the one nearer its start."""
     family, _ = family_and_trial(Seen(state, [0, 20]))
     planted = flat(_family.state_at_first(family, Vec(1.0, -1.0, 0.0)))
     thirds = thirds_of(Seen([state, state, planted], [0, 20, days]), way)
-    best = thirds[np.hypot(thirds.z_x - 1, thirds.z_y + 1).argmin()]  # another number of revolutions may fit too
+    best = thirds[thirds.log_odds.argmax()]
     assert best.log_odds > 8 and best.variance_x + best.variance_y < 1.2  # of the family's own 2
     assert (best.z_x - 1) ** 2 < 2 * best.variance_x and (best.z_y + 1) ** 2 < 2 * best.variance_y
 
