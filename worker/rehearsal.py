@@ -16,6 +16,8 @@ from worker.linking.integrals import deep
 from worker.linking.integrals.cycles import build_graph
 from worker.linking.integrals.edges import EDGE
 from worker.linking.integrals.pairs import tiled
+from worker.linking.known._errors import KNOWN_ORBIT
+from worker.linking.known._search import find_matches
 from worker.linking.ladder import _rungs
 from worker.linking.ladder._pair_sample import explain_anchors
 from worker.linking.ladder._rung2_close import closing_seeds, triangles_of
@@ -46,6 +48,10 @@ def _columns(times: np.ndarray) -> dict[str, np.ndarray]:
     return columns | {"n_detections": np.full(len(times), len(_EXPOSURES))}
 
 
+def _known_orbit() -> np.ndarray:
+    return np.array([(_EPOCH, *_STATE, 2.5, np.nan, 0.0, _EPOCH, _EPOCH)], KNOWN_ORBIT)
+
+
 def _rehearse_rungs(linker: Linker) -> None:
     """No anchors are needed to compile what follows them."""
     catalogue, limits, anchors, none = linker.catalogue, _rungs.limits_of(linker), np.empty(0, EDGE), np.zeros(0, int)
@@ -65,6 +71,7 @@ def rehearse(part: str) -> None:
     if part == "anchored":
         _rehearse_rungs(linker)
         take_census(catalogue)
+        find_matches(catalogue.tracklets, catalogue.index, _known_orbit())
         explain_anchors(catalogue.tracklets, catalogue.background, np.empty(0, EDGE))
         return
     anchors, _ = _rungs.anchors_of(linker, ids, catalogue.present)

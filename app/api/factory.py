@@ -15,7 +15,18 @@ from app.api.dependencies import TRANSACTIONS
 from app.api.limits import ExplainBodyLimit, new_rate_limiter
 from app.api.metrics import MeasureRequests, RequestMetrics
 from app.api.reading import Reader
-from app.api.routes import _review, _tonight, ephemerides, graph, operations, orbits, proposed, tracklets, uploads
+from app.api.routes import (
+    _known,
+    _review,
+    _tonight,
+    ephemerides,
+    graph,
+    operations,
+    orbits,
+    proposed,
+    tracklets,
+    uploads,
+)
 from app.settings import Settings
 
 PREFIX = "/api/v1"
@@ -63,7 +74,7 @@ def create_app(engine: Engine, settings: Settings) -> FastAPI:
 
 def _add_routes(app: FastAPI, settings: Settings) -> None:
     refusals = problems.refusals(401, 422, 429, 503)
-    for module in (orbits, ephemerides, _tonight, tracklets, graph, proposed, _review):
+    for module in (orbits, ephemerides, _tonight, tracklets, _known, graph, proposed, _review):
         app.include_router(module.router, prefix=PREFIX, responses=refusals)
     app.include_router(uploads.router, prefix=PREFIX, responses=refusals, max_body_size=settings.api.max_upload_bytes)
     app.include_router(operations.router, prefix=PREFIX, responses=refusals)

@@ -55,10 +55,12 @@ def _find_all(connection: Connection, names: Sequence[TrackletName]) -> set[int]
 def _find(connection: Connection, name: TrackletName, date: ColumnElement[Any]) -> int:
     time = detections.c.mjd_utc
     offset = func.abs(time - name.mjd_utc)
+    by_trksub = select(tracklets.c.id).where(tracklets.c.trksub == name.trksub).correlate(None)
+    by_trk_mpc = select(detections.c.tracklet_id).where(detections.c.trk_mpc == name.trksub).correlate(None)
     matches = connection.execute(
         select(*tracklets.c["id", "withdrawn_at"], func.min(offset).label("offset"))
         .join_from(tracklets, detections, detections.c.tracklet_id == tracklets.c.id)
-        .where(tracklets.c.trksub == name.trksub, tracklets.c.station == name.station)
+        .where(tracklets.c.id.in_(by_trksub.union(by_trk_mpc)), tracklets.c.station == name.station)
         .where(date == name.mjd_utc if name.date_only else offset <= TIME_TOLERANCE)
         .group_by(tracklets.c.id)
         .order_by("offset", tracklets.c.id)

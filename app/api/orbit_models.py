@@ -9,7 +9,7 @@ from app.api.paging import Page
 from app.review.queue import State
 
 Grade = Literal["secure", "tentative"]
-Status = Literal["current", "merged", "dissolved", "rejected"]
+Status = Literal["current", "merged", "dissolved", "rejected", "attributed"]
 _ClassProbability = Annotated[float, Field(description="That `orbit_class` is right, by the orbit's covariance")]
 _ClassIsUncertain = Annotated[bool, Field(description="`class_probability` is under 0.9")]
 
@@ -47,8 +47,10 @@ class _Identified(BaseModel):
 class Orbit(Fit, _Identified):
     status: Status
     merged_into: int | None
-    version: int = Field(description="Rises with every change of members or status")
-    is_linkage: bool = Field(description="False for the three-tracklet orbits of the paper's method")
+    version: int = Field(description="Rises with every change of members, grade or status")
+    is_linkage: bool = Field(
+        description="False for the three-tracklet orbits of the paper's method, and for attributed ones"
+    )
     eligible_under: list[str] = Field(description="The rule sets whose MPC criteria it meets")
     review_state: State | None
     known_as: str | None = Field(description="The packed designation of the known object that it is")
@@ -79,6 +81,7 @@ class Member(Residuals):
     night: int
     withdrawn_at: datetime | None
     mjd_utc: list[float]
+    source: str | None = Field(None, description="The sources that hold it; once withdrawn, the one that brought it")
 
 
 class Version(BaseModel):

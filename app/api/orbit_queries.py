@@ -17,6 +17,7 @@ from app.api.paging import Order, Paging, from_cursor_on
 from app.api.values import Count, Id, Moment, Name, Number
 from app.astro.elements import ORBIT_CLASSES, element_sigmas
 from app.astro.planets import FIRST_MJD, LAST_MJD
+from app.db._sources import SOURCE
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, members, orbit_history, orbits
 from app.db.tables.review import candidates
@@ -88,6 +89,7 @@ _MEMBERS = (
     select(
         *members.c,
         *tracklets.c["trksub", "station", "night", "withdrawn_at"],
+        SOURCE,
         select(func.array_agg(aggregate_order_by(detections.c.mjd_utc, detections.c.position)))
         .where(detections.c.tracklet_id == tracklets.c.id)
         .label("mjd_utc"),

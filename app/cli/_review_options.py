@@ -16,7 +16,10 @@ _PANEL = "Filters"
 
 Eligible = Annotated[Answer | None, typer.Option(help="Whether it meets the rule set.", rich_help_panel=_PANEL)]
 Grade = Annotated[Literal["secure", "tentative", "any"] | None, typer.Option(help="Its grade.", rich_help_panel=_PANEL)]
-Known = Annotated[Answer | None, typer.Option(help="Whether it is a known object.", rich_help_panel=_PANEL)]
+Known = Annotated[
+    Literal[Answer, "discovery"] | None,
+    typer.Option(help="Whether it is a known object, or one that you discovered.", rich_help_panel=_PANEL),
+]
 MinNights = Annotated[int | None, typer.Option(min=1, help="The fewest nights.", rich_help_panel=_PANEL)]
 OrbitClass = Annotated[str | None, typer.Option("--class", help=", ".join(ORBIT_CLASSES), rich_help_panel=_PANEL)]
 HasWarning = Annotated[

@@ -105,7 +105,10 @@ def list_candidates(
     warning: _filters.HasWarning = None,
     ranges: _filters.Ranges = None,
 ) -> None:
-    """List the queue. By default: pending, secure, eligible, not a known object, and of four nights or more."""
+    """List the queue. By default: pending, secure, eligible, not a known object, and of four nights or more.
+
+    With --known yes: the links to a designation, which may have any number of nights.
+    """
     given = {"state": state, "rule_set": rule_set, "eligible": eligible, "grade": grade, "known": known, "order": order}
     wanted = given | {"min_nights": min_nights, "orbit_class": orbit_class, "search": search}
     chosen = (queue.UNFILTERED if everything else {}) | _filters.given_filters(ranges, warning=warning, **wanted)
@@ -154,7 +157,7 @@ def rules(database: options.Database = None, config: options.Config = None) -> N
 def approve(
     linkages: _Chosen = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Even if ineligible, tentative, known, uploaded or sent before.")
+        bool, typer.Option("--force", help="Even if ineligible, tentative, uploaded or sent before.")
     ] = False,
     comment: Comment = "",
     revision: Revision = None,

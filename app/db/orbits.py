@@ -33,7 +33,16 @@ from app.db.bulk import _stage, copy_columns
 from app.db.observations import among
 from app.db.records import OrbitRecord
 from app.db.tables.access import proposed_linkages
-from app.db.tables.orbits import _explanations, _last_members, members, orbit_history, orbits, rivals, vetoes
+from app.db.tables.orbits import (
+    _ATTRIBUTED,
+    _explanations,
+    _last_members,
+    members,
+    orbit_history,
+    orbits,
+    rivals,
+    vetoes,
+)
 from app.db.tables.review import candidate_events, candidates
 
 _ORBITS_LOCK = 0x6172636F  # "arco"
@@ -44,7 +53,14 @@ MEMBER_IDS = (
     .correlate(orbits)
     .scalar_subquery()
 )
-_MEMBERS_OR_NONE = func.coalesce(MEMBER_IDS, literal([], ARRAY(Integer)))
+_ATTRIBUTED_IDS = (
+    select(func.array_agg(aggregate_order_by(_last_members.c.tracklet_id, _last_members.c.tracklet_id)))
+    .where(_last_members.c.orbit_id == orbits.c.id, orbits.c.status == _ATTRIBUTED)
+    .correlate(orbits)
+    .scalar_subquery()
+)
+_TRACKLET_IDS = func.coalesce(MEMBER_IDS, _ATTRIBUTED_IDS, type_=ARRAY(Integer))  # of a current or attributed orbit
+_MEMBERS_OR_NONE = func.coalesce(_TRACKLET_IDS, literal([], ARRAY(Integer)))
 _SINGLE_IDS = MEMBER_IDS.where(func.cardinality(members.c.used) == 1)  # null where there are none
 _IS_DECISION = candidate_events.c.actor.is_not(None) & candidate_events.c.action.not_in(("noted", "skipped"))
 # A person proposed the orbit, or decided something about it.
@@ -86,7 +102,7 @@ def _vacate(connection: Connection, orbit_ids: Sequence[int]) -> None:
         connection.execute(delete(table).where(among(table.c.orbit_id, orbit_ids)))
 
 
-def _add_members(connection: Connection, orbit_ids: Sequence[int], fits: Fits) -> None:
+def _add_members(connection: Connection, orbit_ids: Sequence[int], fits: Fits, status: str = "current") -> None:
     """With their explanations. Members with one number of detections go together, as their arrays have one shape."""
     add_explanations(connection, orbit_ids, fits)
     owners, counts = np.repeat(orbit_ids, fits.sizes), fits.members["n_detections"]
@@ -96,7 +112,9 @@ def _add_members(connection: Connection, orbit_ids: Sequence[int], fits: Fits) -
         residuals = fits.residuals[starts[chosen, None] + np.arange(count)]
         columns = {name: fits.members[name][chosen] for name in ("tracklet_id", "h_mag")}
         columns |= {name: residuals[name] for name in RESIDUAL_COLUMNS}
-        copy_columns(connection, members, {"orbit_id": owners[chosen], **columns})
+        copy_columns(
+            connection, _last_members if status == _ATTRIBUTED else members, {"orbit_id": owners[chosen], **columns}
+        )
 
 
 def _fitted_columns(orbit_ids: Sequence[int], fits: Fits) -> dict[str, NDArray[Any]]:
@@ -104,7 +122,7 @@ def _fitted_columns(orbit_ids: Sequence[int], fits: Fits) -> dict[str, NDArray[A
     return columns | {"class_probability": class_probabilities(columns["state"], columns["covariance"])}
 
 
-def _create(connection: Connection, fits: Fits, run_id: int | None) -> list[int]:
+def _create(connection: Connection, fits: Fits, run_id: int | None, status: str = "current") -> list[int]:
     if not (count := len(fits.orbits)):
         return []
     lock_orbits(connection)
@@ -112,10 +130,12 @@ def _create(connection: Connection, fits: Fits, run_id: int | None) -> list[int]
     next_ids = select(func.array_agg(func.nextval(sequence))).select_from(func.generate_series(1, count))
     ids = sorted(connection.execute(next_ids).scalar_one())
     now = np.datetime64(connection.execute(select(func.timezone("UTC", func.clock_timestamp()))).scalar_one())
-    common = {"status": b"current", "version": 1, "updated_at": now} | ({} if run_id is None else {"run_id": run_id})
+    common = {"status": status.encode(), "version": 1, "updated_at": now} | (
+        {} if run_id is None else {"run_id": run_id}
+    )
     copy_columns(connection, orbits, _fitted_columns(ids, fits) | {k: np.full(count, v) for k, v in common.items()})
     with planning_anew(connection):
-        _add_members(connection, ids, fits)
+        _add_members(connection, ids, fits, status)
         _note(connection, ids, "created", run_id)
     return ids
 
@@ -128,19 +148,23 @@ def _event(before: set[int], after: set[int]) -> str:
     return "extended" if after > before else "reduced" if after < before else "changed"
 
 
-def _replace(connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_id: int | None) -> None:
+def _replace(
+    connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_id: int | None, status: str = "current"
+) -> None:
     if not orbit_ids:
         return
     lock_orbits(connection)
     after = dict(zip(orbit_ids, fits.tracklet_ids(), strict=True))
-    before = connection.execute(select(orbits.c.id, MEMBER_IDS).where(among(orbits.c.id, orbit_ids)))
+    before = connection.execute(select(orbits.c.id, _TRACKLET_IDS).where(among(orbits.c.id, orbit_ids)))
     events = {orbit_id: _event(set(ids or ()), set(after[orbit_id])) for orbit_id, ids in before}
     _vacate(connection, orbit_ids)
+    if status == _ATTRIBUTED:
+        connection.execute(delete(_last_members).where(among(_last_members.c.orbit_id, orbit_ids)))
     new = _stage(connection, orbits, _fitted_columns(orbit_ids, fits))
     values = {name: new.c[name] for name in (*ORBIT_COLUMNS, "class_probability")} | _NEXT_VERSION
-    standing = {"status": "current", "run_id": run_id, "unconfirmed": False}  # also for one whose rejection is undone
+    standing = {"status": status, "run_id": run_id, "unconfirmed": False}  # also for one whose rejection is undone
     connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, **standing))
-    _add_members(connection, orbit_ids, fits)
+    _add_members(connection, orbit_ids, fits, status)
     for event in set(events.values()):
         _note(connection, (orbit_id for orbit_id in events if events[orbit_id] == event), event, run_id)
 
@@ -182,7 +206,7 @@ def _set_column(connection: Connection, name: str, by_id: Mapping[int, float]) -
 def _keep_last_members(connection: Connection, orbit_ids: Sequence[int]) -> None:
     """Of those that a person decided on. An orbit can end twice, if its rejection was undone."""
     decided = select(candidates.c.orbit_id).where(
-        among(candidates.c.orbit_id, orbit_ids), candidates.c.state != "pending"
+        among(candidates.c.orbit_id, orbit_ids), candidates.c.state != "pending", ~candidates.c.is_attribution
     )
     rows = select(*members.c[tuple(_last_members.c.keys())]).where(members.c.orbit_id.in_(decided))
     connection.execute(delete(_last_members).where(_last_members.c.orbit_id.in_(decided)))
@@ -226,7 +250,7 @@ def reject(connection: Connection, orbit_id: int) -> None:
 
 def _reject_all(connection: Connection, orbit_ids: Sequence[int]) -> None:
     lock_orbits(connection)
-    sets = select(orbits.c.id, _MEMBERS_OR_NONE).where(among(orbits.c.id, orbit_ids))
+    sets = select(orbits.c.id, _MEMBERS_OR_NONE).where(among(orbits.c.id, orbit_ids), orbits.c.status != _ATTRIBUTED)
     connection.execute(insert(vetoes).from_select(["orbit_id", "tracklet_ids"], sets))
     freed = list(connection.scalars(select(members.c.tracklet_id).where(among(members.c.orbit_id, orbit_ids))))
     end_all(connection, orbit_ids, "rejected", None)

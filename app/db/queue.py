@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, TextClause, text
 
 INTERACTIVE = 10  # the priority of a job that someone is waiting for; others have 0
 WORKER_LOCK = 0x61726377  # "arcw": a live worker holds the advisory lock (WORKER_LOCK, its id)
@@ -60,6 +60,14 @@ def defer_many(
             FROM jsonb_array_elements(CAST(:arguments AS jsonb))))""")
     values = {"task": task_name, "priority": priority, "arguments": json.dumps(list(arguments))}
     return connection.scalar(statement, values) or []
+
+
+def _has_job_of(*task_names: str) -> TextClause:
+    """The question whether a job of one of these tasks is waiting or running."""
+    query = (
+        "SELECT EXISTS (SELECT FROM procrastinate_jobs WHERE status IN ('todo', 'doing') AND task_name = ANY(:names))"
+    )
+    return text(query).bindparams(names=list(task_names))
 
 
 def find_job(connection: Connection, job_id: int) -> Job | None:

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, func, insert, select, text, update
+from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, func, insert, select, update
 
 from app.db import queue
+from app.db._known_passes import has_pass_job
+from app.db.tables._known import HAS_LEFT_THE_SEARCH
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members
 from app.db.tables.runs import backlog, blocks, relinks, reopened, runs, steps
@@ -18,6 +20,7 @@ ADVANCE_TASK = "linking.advance"
 BLOCK_TASK = "linking.block"
 _START_LOCK = 0x61726372  # "arcr"
 _MAY_CHANGE = {"deep_max_tracklets"}  # says how much to search, not how
+_HAS_OWN_JOB = queue._has_job_of(ADVANCE_TASK, BLOCK_TASK)
 
 Run = Row[Any]
 
@@ -115,17 +118,13 @@ def _has_work(connection: Connection, previous: Run | None, deep: bool | None, l
         or _has_backlog(connection, previous, deep, limits)
         or (may_end_a_relink and _unfinished_relink(connection))
         or connection.scalar(select(exists().where(reopened.c.run_id.is_(None))))
-        or connection.scalar(
-            select(exists().where(members.c.tracklet_id == tracklets.c.id, tracklets.c.withdrawn_at.is_not(None)))
-        )
+        or connection.scalar(select(exists().where(members.c.tracklet_id == tracklets.c.id, HAS_LEFT_THE_SEARCH)))
     )
 
 
 def has_live_job(connection: Connection) -> bool:
-    statement = text(
-        "SELECT EXISTS (SELECT FROM procrastinate_jobs WHERE status IN ('todo', 'doing') AND task_name IN (:a, :b))"
-    )
-    return bool(connection.scalar(statement, {"a": ADVANCE_TASK, "b": BLOCK_TASK}))
+    """One of the run's own, or of the pass over known objects that it may be waiting for."""
+    return bool(connection.scalar(_HAS_OWN_JOB)) or has_pass_job(connection)
 
 
 def _impose(connection: Connection, run: Run, limits: _Limits) -> None:
@@ -145,7 +144,7 @@ def _resume(connection: Connection, run: Run, deep: bool | None) -> int:
             .where(runs.c.id == run.id, runs.c.finished_at.is_(None))
             .values(deep=False, deep_tracklets=None)
         )
-    if not has_live_job(connection):
+    if not connection.scalar(_HAS_OWN_JOB):
         waiting = select(blocks.c.id).where(blocks.c.run_id == run.id, blocks.c.seconds.is_(None))
         queue.defer_many(connection, BLOCK_TASK, ({"block_id": block} for block in connection.scalars(waiting).all()))
         queue.defer(connection, ADVANCE_TASK, run_id=run.id, stage=run.stage)

@@ -8,6 +8,8 @@ from sqlalchemy import Connection, Integer, Row, func, literal, select
 from app.db import runs as run_store
 from app.db._relinks import ADVICE, RelinkState, relink_state
 from app.db._rungs import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
+from app.db._sources import SOURCE
+from app.db.tables._known import IS_WITHHELD
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, members, orbits
 from app.db.tables.runs import blocks, runs
@@ -33,6 +35,7 @@ class Summary:
     ran_out_of_time: bool = False
     relink: RelinkState | None = None
     uncertain: dict[str, dict[str, int]] = field(default_factory=dict)  # of `classes`: the orbit does not support it
+    n_known: int = 0  # tracklets that left the search as known objects
 
     def count(self, grade: str) -> int:
         return sum(self.classes.get(grade, {}).values())
@@ -72,6 +75,8 @@ class Summary:
             classes = self._classes_text(grade)
             detail = f" ({classes}); {self.expected_false[grade]:.2g} expected false" if classes else ""
             lines.append(f"{grade.capitalize()} linkages: {self.count(grade):,}{detail}.")
+        if self.n_known:
+            lines.append(f"Tracklets of known objects, not searched: {self.n_known:,}; see `arclink known tracklets`.")
         lines.append(f"New: {self.created:,}. Changed: {self.changed:,}.")
         lines.extend(work_lines(self.rungs))
         lines.extend(self._coverage() if self.last_id else ())
@@ -118,6 +123,7 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
         ran_out_of_time=bool(run and first_run_id and run.id >= first_run_id and run.ran_out_of_time),
         relink=relink_state(connection),
         uncertain=uncertain,
+        n_known=connection.scalar(select(func.count()).where(tracklets.c.withdrawn_at.is_(None), IS_WITHHELD)) or 0,
     )
 
 
@@ -128,7 +134,7 @@ def member_rows(connection: Connection) -> Iterator[Row]:
             "id", "grade", "false_probability", "epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "h_mag"
         ]
     )
-    query = query.add_columns(*tracklets.c["trksub", "station", "night"]).select_from(
+    query = query.add_columns(*tracklets.c["trksub", "station", "night"], SOURCE).select_from(
         orbits.join(members).join(tracklets)
     )
     yield from connection.execute(query.where(IS_LINKAGE).order_by(orbits.c.id, tracklets.c.mjd_tdb))

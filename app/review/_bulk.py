@@ -11,14 +11,15 @@ from sqlalchemy import Connection, select
 from app.db import orbits as orbit_store
 from app.db._planning import planning_anew
 from app.db.observations import among
-from app.db.tables.orbits import IS_LINKAGE, orbits
+from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates
 from app.errors import ArclinkError
 from app.review import concerns, events, queue, sync
 from app.review._warnings import Code, warnings_of
 from app.review.decisions import _approval_comment, _check_comment, _obstacle
 from app.review.errors import ConflictError
-from app.review.sql import HAS_WITHDRAWN_MEMBER, LARGEST_ID, Record
+from app.review.known._attributions import gather_for
+from app.review.sql import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, LARGEST_ID, Record
 from app.settings.review import ReviewSettings
 
 Action = Literal["approve", "reject"]
@@ -45,7 +46,11 @@ def _read(connection: Connection, ids: Sequence[int]) -> dict[int, Record]:
     own = candidates.c[
         "orbit_id", "state", "revision", "dropping_id", "eligible_under", "known_designation", "known_name"
     ]
-    standing = IS_LINKAGE.label("is_live"), HAS_WITHDRAWN_MEMBER.label("has_withdrawn")
+    standing = (
+        IS_LIVE.label("is_live"),
+        HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
+        HAS_UNDESIGNATED_MEMBER.label("has_undesignated"),
+    )
     query = select(*own, *orbits.c["grade", "n_nights", "status"], *standing).join_from(candidates, orbits)
     rows = connection.execute(query.where(among(orbits.c.id, (n for n in ids if 0 < n <= LARGEST_ID))))
     return {row.orbit_id: row for row in rows}
@@ -97,4 +102,5 @@ def decide(
             orbit_store._reject_all(connection, plan.ready)
     if action == "reject":
         sync.refresh(connection, plan.ready)
+        gather_for(connection, plan.ready)
     return plan

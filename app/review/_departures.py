@@ -28,6 +28,21 @@ IS_PROBABLY_ACCEPTED = (
 )
 
 
+# Sent as a new object and taken, and a catalogue has its designation.
+IS_DISCOVERY = (
+    candidates.c.known_designation.is_not(None)
+    & exists()
+    .where(batch_links.c.orbit_id == candidates.c.orbit_id, batch_links.c.designation.is_(None))
+    .where((batch_links.c.outcome == "accepted") | LINK_IS_PROBABLY_ACCEPTED)
+    .correlate(candidates)
+).label("is_discovery")
+
+
+def count_discoveries(connection: Connection) -> int:
+    is_sent = candidates.c.state.in_(("exported", "accepted"))
+    return connection.execute(select(func.count()).where(is_sent, IS_DISCOVERY)).scalar_one()
+
+
 def probably_accepted(connection: Connection) -> list[int]:
     """The exported linkages that have no answer noted, and seem to have been taken."""
     return list(

@@ -40,4 +40,6 @@ def orbit_facts(candidate: Record, members: Sequence[Record]) -> dict[str, str]:
             "Earth MOID": f"{facts.earth_moid:.4f} au",
             "Hazardous": _hazard(facts, candidate.h_mag),
         }
+    if candidate.is_attribution:
+        shown.pop("U", None)  # it would be that of a covariance, which the catalogue lacks
     return shown | {"Observed": f"{night_date(members[0].night)} to {night_date(members[-1].night)}"}

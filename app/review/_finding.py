@@ -7,15 +7,16 @@ from sqlalchemy import Connection, select
 from app.db._sources import SOURCE
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits
+from app.review.known._listing import KNOWN_AS
 from app.review.sql import Record
 
 _MOST_SHOWN = 50
 
 
 def tracklets_named(connection: Connection, trksub: str) -> Sequence[Record]:
-    """In time order, each with the orbit that holds it."""
+    """In time order, each with the orbit that holds it and the known object that it is."""
     columns = tracklets.c["id", "trksub", "station", "night", "n_detections", "v_mag", "withdrawn_at"]
-    query = select(*columns, SOURCE, members.c.orbit_id, orbits.c.is_linkage)
+    query = select(*columns, SOURCE, KNOWN_AS, members.c.orbit_id, orbits.c.is_linkage)
     query = query.select_from(tracklets.outerjoin(members).outerjoin(orbits)).where(
         tracklets.c.trksub == trksub.strip()
     )

@@ -8,11 +8,12 @@ from sqlalchemy import ColumnElement, Connection, exists, func, or_, select
 
 from app.db._sources import IS_IN_A_SNAPSHOT, IS_ONLY_UPLOADED, SOURCE
 from app.db.observations import among
-from app.db.tables.observations import tracklets
-from app.db.tables.orbits import members
-from app.db.tables.review import known_objects
+from app.db.tables._known import IS_DESIGNATED
+from app.db.tables.observations import detections, tracklets
+from app.db.tables.review import candidates, known_objects
 from app.review.known.store import current_catalogue
 from app.review.linkage import night_date
+from app.review.sql import IS_MEMBER
 from app.review.wording import count_of
 
 _TRKSUB = r"^[-A-Za-z0-9_ ?+@.()/\\]{1,8}$"  # what ADES allows in one, old data included
@@ -26,18 +27,22 @@ HAS_LIVE_NAMESAKE = (
     .where(_namesake.c.id != tracklets.c.id, _namesake.c.withdrawn_at.is_(None))
     .correlate(tracklets)
 )
-IS_NO_TRKSUB: ColumnElement[bool] = ~tracklets.c.trksub.regexp_match(_TRKSUB)
+_TRK_MPC = select(func.min(detections.c.trk_mpc)).where(detections.c.tracklet_id == tracklets.c.id).correlate(tracklets)
+MPC_NAME = func.coalesce(_TRK_MPC.scalar_subquery(), tracklets.c.trksub)  # a trkMPC supersedes the observer's name
+IS_NO_TRKSUB: ColumnElement[bool] = ~MPC_NAME.regexp_match(_TRKSUB)
 
 
 def objections_to_tracklets(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list[str]]:
     """By orbit, for those that have any."""
     faults = (
         IS_ONLY_UPLOADED.label("is_uploaded"),
-        HAS_LIVE_NAMESAKE.label("has_namesake"),
-        IS_NO_TRKSUB.label("is_odd"),
+        (HAS_LIVE_NAMESAKE & ~IS_DESIGNATED).label("has_namesake"),
+        (IS_NO_TRKSUB & ~IS_DESIGNATED).label("is_odd"),
     )
-    query = select(members.c.orbit_id, *tracklets.c["trksub", "station", "night"], SOURCE, *faults)
-    query = query.join_from(members, tracklets).where(among(members.c.orbit_id, orbit_ids), or_(*faults))
+    query = select(candidates.c.orbit_id, *tracklets.c["trksub", "station", "night"], SOURCE, *faults)
+    query = query.join_from(candidates, tracklets, IS_MEMBER).where(
+        among(candidates.c.orbit_id, orbit_ids), or_(*faults)
+    )
     found = defaultdict(list)
     for row in connection.execute(query.order_by(tracklets.c.mjd_tdb, tracklets.c.id)):
         if row.is_uploaded:
@@ -68,8 +73,8 @@ def _catalogue_doubt(connection: Connection) -> str | None:
 
 def export_doubts(connection: Connection, orbit_ids: Sequence[int]) -> list[str]:
     """What a person should know before these go to the MPC. None of it stops an export."""
-    query = select(func.count()).join_from(members, tracklets)
-    unbacked = connection.execute(query.where(among(members.c.orbit_id, orbit_ids), ~IS_IN_A_SNAPSHOT)).scalar_one()
+    query = select(func.count()).join_from(candidates, tracklets, IS_MEMBER).where(~IS_DESIGNATED)
+    unbacked = connection.execute(query.where(among(candidates.c.orbit_id, orbit_ids), ~IS_IN_A_SNAPSHOT)).scalar_one()
     snapshot_doubt = (
         f"No snapshot holds {count_of(unbacked, 'tracklet')} of these linkages, which the ITF may lack: "
         "run `arclink nightly` on the ITF"

@@ -4,15 +4,28 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Integer, case, cast, exists, func, literal_column, or_, select
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Integer,
+    any_,
+    case,
+    cast,
+    exists,
+    func,
+    literal_column,
+    or_,
+    select,
+    union_all,
+)
 
 from app.astro.constants import ARCSEC, DAY_S, TAU
 from app.db._sources import HAS_UPLOADS, IS_ONLY_UPLOADED
 from app.db.observations import among
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import members, orbits, rivals
+from app.db.tables.orbits import _last_members, members, orbits, rivals
 from app.db.tables.review import batch_links, candidates
-from app.review.sql import SHARES_SENT_TRACKLET
+from app.review.sql import IS_LIVE, IS_MEMBER, SHARES_SENT_TRACKLET
 from app.settings.review import RuleSet
 
 Code = Literal["neo", "distant", "bright", "poor-fit", "rival", "sent-before", "uploaded", "twin", "lone-tracklet"]
@@ -63,16 +76,14 @@ _N_TWINS = select(func.count()).select_from(OTHER).where(IS_TWIN).correlate(trac
 
 def _has_member(condition: ColumnElement[bool]) -> ColumnElement[bool]:
     """Counted, as PostgreSQL would answer an EXISTS for all orbits at once, which for twins takes hours."""
-    own = select(func.count()).select_from(members.join(tracklets)).where(members.c.orbit_id == orbits.c.id, condition)
-    return own.correlate(orbits).scalar_subquery() > 0
+    own = select(func.count()).select_from(tracklets).where(IS_MEMBER, condition)
+    return IS_LIVE & (own.correlate(candidates).scalar_subquery() > 0)
 
 
 def _is_alone_in_its_apparition() -> ColumnElement[bool]:
-    fellow = members.alias()
     is_near = func.abs(OTHER.c.night - tracklets.c.night) <= RuleSet().apparition_gap_days
-    company = exists().select_from(fellow.join(OTHER, OTHER.c.id == fellow.c.tracklet_id))
-    company = company.where(fellow.c.orbit_id == members.c.orbit_id, OTHER.c.id != tracklets.c.id, is_near)
-    return ~company.correlate(members, tracklets)
+    company = exists().where(OTHER.c.id == any_(candidates.c.tracklet_ids), OTHER.c.id != tracklets.c.id, is_near)
+    return ~company.correlate(candidates, tracklets)
 
 
 class _Warning(NamedTuple):
@@ -83,14 +94,20 @@ class _Warning(NamedTuple):
 
 _H_LIMIT = case(*((orbits.c[name] < bound, limit) for name, bound, limit in BRIGHTNESS_LIMITS))
 _HAS_CLOSE_RIVAL = exists().where(rivals.c.orbit_id == orbits.c.id, rivals.c.rank > orbits.c.rank - _CLOSE_RIVAL)
-_WITH_UPLOADS = select(members.c.orbit_id).join(tracklets).where(IS_ONLY_UPLOADED).correlate(None)
+_WITH_UPLOADS = union_all(
+    *(
+        select(table.c.orbit_id).join(tracklets).where(IS_ONLY_UPLOADED).correlate(None)
+        for table in (members, _last_members)
+    )
+)
+_IS_NEW = candidates.c.known_designation.is_(None)  # the MPC's holds on new objects do not apply to a known one
 _WAS_SENT = exists().where(SHARES_SENT_TRACKLET, batch_links.c.orbit_id != orbits.c.id)
 
 WARNINGS: dict[Code, _Warning] = {
-    "neo": _Warning("near-Earth", orbits.c.q < 1.3),
+    "neo": _Warning("near-Earth", _IS_NEW & (orbits.c.q < 1.3)),
     "distant": _Warning("beyond Neptune", orbits.c.a > 30),
-    "bright": _Warning("too bright to be new", func.coalesce(orbits.c.h_mag < _H_LIMIT, False)),
-    "poor-fit": _Warning("poor fit", orbits.c.normalised_rms > _POOR_FIT),
+    "bright": _Warning("too bright to be new", _IS_NEW & func.coalesce(orbits.c.h_mag < _H_LIMIT, False)),
+    "poor-fit": _Warning("poor fit", ~candidates.c.is_attribution & (orbits.c.normalised_rms > _POOR_FIT)),
     "rival": _Warning("has a rival", _HAS_CLOSE_RIVAL.correlate(orbits)),
     "sent-before": _Warning("a tracklet was sent before", _WAS_SENT.correlate(orbits, candidates)),
     "uploaded": _Warning("uploaded tracklet", HAS_UPLOADS & orbits.c.id.in_(_WITH_UPLOADS)),

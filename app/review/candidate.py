@@ -9,13 +9,14 @@ from sqlalchemy import Connection, select
 from app.db._sources import SOURCE
 from app.db.observations import among
 from app.db.runs import stored_settings
+from app.db.tables._known import CARRIED_DESIGNATION
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, _last_members, members, orbits, rivals
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, _last_members, members, orbits, rivals
 from app.db.tables.review import candidates
-from app.review._departures import IS_PROBABLY_ACCEPTED
+from app.review._departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
 from app.review._restoring import IS_RESTORING
 from app.review.errors import NotFoundError
-from app.review.sql import HAS_WITHDRAWN_MEMBER, LARGEST_ID, Record
+from app.review.sql import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, LARGEST_ID, Record
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ def read_candidate(connection: Connection, orbit_id: int) -> Record:
         *of_orbit,
         candidates.c.state,
         orbits.c.state.label("state_vector"),
-        IS_LINKAGE.label("is_live"),
+        IS_LIVE.label("is_live"),
+        HAS_UNDESIGNATED_MEMBER.label("has_undesignated"),
+        IS_DISCOVERY,
         HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
         _CLASS_IS_UNCERTAIN,
         IS_PROBABLY_ACCEPTED,
@@ -54,7 +57,12 @@ def read_members(connection: Connection, candidate: Record) -> Sequence[Record]:
     held = members if candidate.status == "current" else _last_members
     in_orbit = (held.c.tracklet_id == tracklets.c.id) & (held.c.orbit_id == candidate.orbit_id)
     return connection.execute(
-        select(tracklets, SOURCE, *held.c["h_mag", "residual_east_arcsec", "residual_north_arcsec", "used"])
+        select(
+            tracklets,
+            SOURCE,
+            CARRIED_DESIGNATION,
+            *held.c["h_mag", "residual_east_arcsec", "residual_north_arcsec", "used"],
+        )
         .outerjoin(held, in_orbit)
         .where(among(tracklets.c.id, candidate.tracklet_ids))
         .order_by(tracklets.c.mjd_tdb, tracklets.c.id)

@@ -36,13 +36,14 @@ def _objections_of(connection: Connection, chosen: Sequence[Record], settings: R
 
 def _to_linkage(candidate: Record, checks: list[rules.Check], settings: ReviewSettings) -> Iterator[str]:
     if remedies := rules.remedies(checks):
-        yield f"It does not meet {settings.rule_set}: it needs {remedies}"
+        rule_set = (
+            f"the rules for a link to {candidate.known_name}" if candidate.known_designation else settings.rule_set
+        )
+        yield f"It does not meet {rule_set}: it needs {remedies}"
     if candidate.grade == "tentative" and not settings.offer_tentative:
         yield "It is tentative"
-    if candidate.n_nights < settings.min_nights:
+    if candidate.n_nights < settings.min_nights and not candidate.known_designation:
         yield f"It has fewer than {settings.min_nights} nights"
-    if candidate.known_designation:
-        yield f"It is the known object {candidate.known_name}"
 
 
 def _earlier_exports(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list[str]]:
@@ -65,7 +66,7 @@ def _earlier_exports(connection: Connection, orbit_ids: Sequence[int]) -> dict[i
 
 def advice(connection: Connection, candidate: Record, nights: Sequence[int], gap_days: float) -> list[str]:
     """What the MPC discourages or handles by hand. None of it stops an approval."""
-    notes = orbit_advice(candidate.a, candidate.q, candidate.h_mag)
+    notes = [] if candidate.known_designation else orbit_advice(candidate.a, candidate.q, candidate.h_mag)
     apparitions = split_apparitions(nights, gap_days)
     lone = [
         name

@@ -20,6 +20,7 @@ from app.review import concerns, events, sync
 from app.review._restoring import lift_rejection
 from app.review.candidate import read_candidate
 from app.review.errors import ConflictError
+from app.review.known._attributions import gather_for
 from app.review.sql import Record
 from app.settings.review import ReviewSettings
 
@@ -73,6 +74,7 @@ def reject(connection: Connection, decision: Decision) -> None:
     _record(connection, decision, "rejected", state="rejected")
     orbit_store.reject(connection, decision.orbit_id)
     sync.refresh(connection, [decision.orbit_id])
+    gather_for(connection, [decision.orbit_id])
 
 
 def reopen(connection: Connection, decision: Decision) -> None:
@@ -125,7 +127,7 @@ def finish_drop(connection: Connection, orbit_id: int, failure: str | None = Non
     elif candidate.is_live:
         result = f"{candidate.n_tracklets} tracklets, RMS {candidate.rms_arcsec:.2f}″, {candidate.grade}"
     else:
-        result = "the other tracklets do not make a linkage"
+        result = "it has no tracklet left" if candidate.is_attribution else "the other tracklets do not make a linkage"
     events.record(connection, [orbit_id], "refitted", None, result, dropping_id=None)
 
 
@@ -176,4 +178,6 @@ def _obstacle(candidate: Record, action: str) -> str | None:
         return "it is waiting for a refit"
     if action == "approved" and candidate.has_withdrawn:
         return "a tracklet was withdrawn, and the next linking run will refit it"
+    if action == "approved" and not candidate.has_undesignated:
+        return f"all its observations are of {candidate.known_name} already, so there is nothing to send"
     return None

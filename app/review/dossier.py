@@ -59,6 +59,9 @@ def read_dossier(
 
 
 def _describe_known(candidate: Record, catalogue: Record | None) -> str:
+    if candidate.known_designation and candidate.known_offset_arcsec is None:
+        count = f"{candidate.known_tracklets} of the {candidate.n_tracklets}"
+        return f"{candidate.known_name}: {count} tracklets carry that designation"
     if candidate.known_designation:
         return (
             f"{candidate.known_name}: its orbit passes {candidate.known_offset_arcsec:.1f}″ from "

@@ -14,7 +14,7 @@ from app.db._sources import HAS_UPLOADS, IS_ONLY_UPLOADED
 from app.db.observations import among
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits
-from app.review import rule_sets, rules
+from app.review import _designation_rules, rule_sets, rules
 from app.review.linkage import Linkage, Sighting, Uncertainty
 from app.review.rules import Check
 from app.review.wording import count_of
@@ -24,7 +24,7 @@ _RELATIVE_STEP = 1e-7  # as in `element_sigmas`, whose results these must match
 
 
 def checklist(connection: Connection, orbit_id: int, rule_set_name: str) -> list[Check]:
-    """Every rule of the set, met or not. Empty for an orbit that is not current."""
+    """Every rule of the set, met or not. A known object has the rules of links to a designation. Empty once it ends."""
     return checklists(connection, [orbit_id], rule_set_name).get(orbit_id, [])
 
 
@@ -37,7 +37,8 @@ def checklists(connection: Connection, orbit_ids: Sequence[int], rule_set_name: 
         left = f"{count_of(len(rest.nights), 'night')} without them"
         if not rules.remedies(found[orbit_id]):
             found[orbit_id].append(Check("uploads", "It does not rely on uploaded tracklets", not remedy, left, remedy))
-    return found
+    known = _designation_rules.read_identifications(connection, orbit_ids)
+    return found | {n: _designation_rules.check(link, rule_set.apparition_gap_days) for n, link in known.items()}
 
 
 def sets_met(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list[str]]:
@@ -45,7 +46,15 @@ def sets_met(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list
     choices = rule_sets.available(connection)
     linkages = _read_linkages(connection, orbit_ids, choices.values())
     rests = _without_uploads(connection, linkages)
-    return {
+    as_known = {
+        orbit_id: [
+            name
+            for name, rule_set in choices.items()
+            if not rules.remedies(_designation_rules.check(link, rule_set.apparition_gap_days))
+        ]
+        for orbit_id, link in _designation_rules.read_identifications(connection, orbit_ids).items()
+    }
+    as_new = {
         orbit_id: [
             name
             for name, rule_set in choices.items()
@@ -53,6 +62,7 @@ def sets_met(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list
         ]
         for orbit_id, linkage in linkages.items()
     }
+    return as_new | as_known
 
 
 def _meets(rest: Linkage, rule_set: RuleSet) -> bool:

@@ -8,11 +8,12 @@ from sqlalchemy import ColumnElement, Connection, Select, UnaryExpression, false
 
 from app.astro.elements import ORBIT_CLASSES
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, orbits
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, orbits
 from app.db.tables.review import candidates
-from app.review._departures import IS_PROBABLY_ACCEPTED
+from app.formats.mpc_codes import packed
+from app.review._departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
 from app.review._warnings import HAS_QUICK_WARNING, N_QUICK_WARNINGS, WARNINGS, Code
-from app.review.sql import HAS_WITHDRAWN_MEMBER, Record
+from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, Record
 from app.settings.review import ReviewSettings
 
 State = Literal["pending", "approved", "rejected", "exported", "accepted", "refused"]
@@ -49,7 +50,7 @@ class Selection(BaseModel):
     state: State | Literal["any"] = "pending"
     grade: Literal["secure", "tentative", "any"] = "any"
     eligible: Literal["yes", "no", "any"] = "any"
-    known: Literal["yes", "no", "any"] = "any"
+    known: Literal["yes", "no", "any", "discovery"] = "any"
     min_nights: int = Field(1, ge=1, le=10_000)
     orbit_class: str = Field("any", pattern=f"^(any|{'|'.join(ORBIT_CLASSES)})$")
     search: str = Field("", pattern=r"^[^\x00]*$", max_length=100)  # a trkSub, linkage number or known object
@@ -72,7 +73,9 @@ class Selection(BaseModel):
             offered["state"] = "any"
         elif chosen.get("state", "pending") == "pending":
             grade = "any" if settings.offer_tentative else "secure"
-            offered |= {"grade": grade, "eligible": "yes", "known": "no", "min_nights": settings.min_nights}
+            offered |= {"grade": grade, "eligible": "yes", "known": "no"}
+            if chosen.get("known") != "yes":  # one night can be linked to a designation
+                offered["min_nights"] = settings.min_nights
         return cls(**offered | chosen)
 
 
@@ -94,13 +97,16 @@ def count_by_state(connection: Connection) -> dict[str, int]:
 def page(connection: Connection, selection: Selection, limit: int | None, offset: int = 0) -> Sequence[Record]:
     ids = _ranked_ids(selection).limit(limit).offset(offset)
     rows = select(
-        *candidates.c["orbit_id", "state", "revision", "known_designation", "known_name", "dropping_id"],
+        *candidates.c[
+            "orbit_id", "state", "revision", "known_designation", "known_name", "dropping_id", "is_attribution"
+        ],
         *orbits.c["orbit_class", "a", "e", "i", "h_mag", "n_tracklets", "n_nights", "arc_days", "rms_arcsec"],
         *orbits.c["false_probability", "grade", "status"],
         eligible(selection.rule_set).label("eligible"),
         HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
         _CLASS_IS_UNCERTAIN,
         IS_PROBABLY_ACCEPTED,
+        IS_DISCOVERY,
         candidates.c.skipped_at,
     ).join_from(candidates, orbits)
     ranked = rows.where(orbits.c.id.in_(ids.correlate(None))).order_by(*_ORDERS[selection.order], orbits.c.id)
@@ -126,7 +132,7 @@ def _ranked_ids(selection: Selection) -> Select[*tuple[Any, ...]]:
 
 def _selected(selection: Selection, *columns: Any) -> Select[*tuple[Any, ...]]:
     # What a person decided stays listed after its orbit has ended.
-    conditions = [IS_LINKAGE | (candidates.c.state != "pending"), orbits.c.n_nights >= selection.min_nights]
+    conditions = [IS_LIVE | (candidates.c.state != "pending"), orbits.c.n_nights >= selection.min_nights]
     for column, value in (
         (candidates.c.state, selection.state),
         (orbits.c.grade, selection.grade),
@@ -138,8 +144,10 @@ def _selected(selection: Selection, *columns: Any) -> Select[*tuple[Any, ...]]:
         (eligible(selection.rule_set), selection.eligible),
         (candidates.c.known_designation.is_not(None), selection.known),
     ):
-        if answer != "any":
+        if answer in ("yes", "no"):
             conditions.append(condition if answer == "yes" else ~condition)
+    if selection.known == "discovery":
+        conditions.append(IS_DISCOVERY.element)
     for name, element in _RANGED.items():
         low, high = getattr(selection, f"{name}_min"), getattr(selection, f"{name}_max")
         conditions += [] if low is None else [element >= low]
@@ -158,7 +166,7 @@ def _matches(search: str) -> ColumnElement[bool]:
     is_number = search.isascii() and search.isdigit() and len(search) < 10
     return (
         candidates.c.tracklet_ids.bool_op("&&")(named)
-        | (candidates.c.known_designation == search)
+        | candidates.c.known_designation.in_((search, packed(search)))
         | candidates.c.known_name.icontains(search, autoescape=True)
         | (candidates.c.orbit_id == int(search) if is_number else false())
     )

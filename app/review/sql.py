@@ -4,7 +4,9 @@ from typing import Any
 
 from sqlalchemy import Row, any_, exists, func, select
 
+from app.db.tables._known import IS_DESIGNATED
 from app.db.tables.observations import tracklets
+from app.db.tables.orbits import _ATTRIBUTED, IS_LINKAGE, orbits
 from app.db.tables.review import batch_links, candidates, catalogues
 
 Record = Row[*tuple[Any, ...]]
@@ -12,10 +14,14 @@ Record = Row[*tuple[Any, ...]]
 LARGEST_ID = 2**31 - 1
 
 
+IS_LIVE = IS_LINKAGE | (orbits.c.status == _ATTRIBUTED)
+# A known object because its own observations say so, and not by a catalogue's orbit.
+IS_DESIGNATED_ITSELF = candidates.c.known_designation.is_not(None) & candidates.c.known_offset_arcsec.is_(None)
+IS_MEMBER = tracklets.c.id == any_(candidates.c.tracklet_ids)
+HAS_UNDESIGNATED_MEMBER = exists(select(tracklets.c.id).where(IS_MEMBER, ~IS_DESIGNATED).correlate(candidates))
+
 HAS_WITHDRAWN_MEMBER = exists(
-    select(tracklets.c.id)
-    .where(tracklets.c.id == any_(candidates.c.tracklet_ids), tracklets.c.withdrawn_at.is_not(None))
-    .correlate(candidates)
+    select(tracklets.c.id).where(IS_MEMBER, tracklets.c.withdrawn_at.is_not(None)).correlate(candidates)
 )
 
 # A catalogue of known objects is loaded, and the candidate's present members have not been compared with it.

@@ -9,8 +9,9 @@ from sqlalchemy import Connection, Select, func, insert, select
 from app.astro.constants import GM_SUN, MJD_ZERO_JD, TAU
 from app.db.observations import among
 from app.db.orbits import lock_orbits
+from app.db.tables._known import IS_DESIGNATED
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, orbits
+from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, orbits
 from app.db.tables.review import batch_links, batches, candidates
 from app.formats.identifications import (
     CometaryOrbit,
@@ -23,10 +24,11 @@ from app.formats.identifications import (
 )
 from app.review import astrometry, events, sync
 from app.review._departures import LINK_IS_PROBABLY_ACCEPTED
+from app.review._provenance import MPC_NAME
 from app.review.errors import ConflictError, NotFoundError
 from app.review.known import flags
 from app.review.queue import RANK
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_UNCOMPARED, LARGEST_ID, Record
+from app.review.sql import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED, LARGEST_ID, Record
 from app.settings.review import ReviewSettings
 
 MAX_BATCH = 100  # as the MPC advises
@@ -70,7 +72,7 @@ def export(
         if missing := sorted(set(orbit_ids) - {candidate.orbit_id for candidate in chosen}):
             raise ConflictError(
                 f"nothing was exported: linkage {', '.join(map(str, missing))} is not approved, is exported already, "
-                "has lost a tracklet or is a known object"
+                "has lost a tracklet, or has changed with the catalogue of known objects"
             )
     return _store_batch(connection, header, actor, chosen) if chosen else None
 
@@ -114,7 +116,8 @@ def read_batch(connection: Connection, batch_id: int) -> Record:
 def read_links(connection: Connection, batch_id: int) -> Sequence[Record]:
     """The batch's links in the file's order."""
     own = batch_links.c.batch_id == read_batch(connection, batch_id).id
-    links = select(batch_links, LINK_IS_PROBABLY_ACCEPTED.label("is_probably_accepted")).where(own)
+    links = select(batch_links, LINK_IS_PROBABLY_ACCEPTED.label("is_probably_accepted"), candidates.c.known_name)
+    links = links.join_from(batch_links, candidates).where(own)
     return connection.execute(links.order_by(batch_links.c.position)).all()
 
 
@@ -150,26 +153,33 @@ def cometary_orbit(orbit: Record) -> CometaryOrbit:
 def _ready() -> Select[*tuple[Any, ...]]:
     return (
         select(
-            *candidates.c["orbit_id", "tracklet_ids"],
+            *candidates.c["orbit_id", "tracklet_ids", "known_designation", "known_name"],
             *orbits.c["epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "q"],
             *orbits.c["orbit_class", "n_nights", "arc_days", "false_probability"],
             _CLASS_IS_UNCERTAIN,
         )
         .join_from(candidates, orbits)
-        .where(_APPROVED, IS_LINKAGE, candidates.c.orbit_version == orbits.c.version, ~HAS_WITHDRAWN_MEMBER)
+        .where(_APPROVED, IS_LIVE, candidates.c.orbit_version == orbits.c.version)
+        .where(~HAS_WITHDRAWN_MEMBER, HAS_UNDESIGNATED_MEMBER)
         .order_by(*RANK, orbits.c.id)
     )
 
 
+def _link(connection: Connection, key: str, candidate: Record) -> Link:
+    """A known object's has no orbit: the MPC's own rests on more observations."""
+    names = _tracklet_names(connection, candidate.tracklet_ids)
+    if candidate.known_designation:
+        return Link(key, names, designations=(candidate.known_designation,))
+    return Link(key, names, orbit=cometary_orbit(candidate))
+
+
 def _store_batch(connection: Connection, header: Header, actor: str, chosen: Sequence[Record]) -> int:
-    links = [
-        Link(f"link_{position}", _tracklet_names(connection, candidate.tracklet_ids), orbit=cometary_orbit(candidate))
-        for position, candidate in enumerate(chosen)
-    ]
+    links = [_link(connection, f"link_{position}", candidate) for position, candidate in enumerate(chosen)]
     batch = insert(batches).values(document=write_identifications(header, links), created_by=actor)
     batch_id: int = connection.execute(batch.returning(batches.c.id)).scalar_one()
     rows = [
         {"position": position, "orbit_id": candidate.orbit_id, "tracklet_ids": candidate.tracklet_ids}
+        | {"designation": candidate.known_designation}
         for position, candidate in enumerate(chosen)
     ]
     connection.execute(insert(batch_links).values(batch_id=batch_id), rows)
@@ -179,10 +189,12 @@ def _store_batch(connection: Connection, header: Header, actor: str, chosen: Seq
 
 
 def _tracklet_names(connection: Connection, tracklet_ids: Sequence[int]) -> tuple[TrackletName, ...]:
+    """Of those that the ITF may hold, each by the time of a real observation."""
+    first = detections.alias("first")
     rows = connection.execute(
-        select(tracklets.c.trksub, detections.c.mjd_utc, tracklets.c.station)
-        .join(detections, (detections.c.tracklet_id == tracklets.c.id) & (detections.c.position == 0))
-        .where(among(tracklets.c.id, tracklet_ids))
-        .order_by(detections.c.mjd_utc, tracklets.c.id)
+        select(MPC_NAME, func.coalesce(first.c.reported_mjd_utc, first.c.mjd_utc), tracklets.c.station)
+        .join_from(tracklets, first, (first.c.tracklet_id == tracklets.c.id) & (first.c.position == 0))
+        .where(among(tracklets.c.id, tracklet_ids), ~IS_DESIGNATED)
+        .order_by(first.c.mjd_utc, tracklets.c.id)
     )
     return tuple(TrackletName(*row) for row in rows)

@@ -9,12 +9,13 @@ from app.db import queue
 from app.db._columns import read_ids
 from app.db._planning import planning_anew
 from app.db.observations import among
-from app.db.orbits import MEMBER_IDS, lock_orbits
-from app.db.tables.orbits import IS_LINKAGE, orbits
+from app.db.orbits import _TRACKLET_IDS, lock_orbits
+from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates, catalogues, rule_sets
 from app.review import eligibility, events
+from app.review.known._designated import flag_designated
 from app.review.rule_sets import available
-from app.review.sql import HAS_WITHDRAWN_MEMBER
+from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE
 from app.settings.review import ReviewSettings
 
 MATCH_TASK = "review.match_known"
@@ -40,6 +41,7 @@ def refresh(connection: Connection, orbit_ids: Iterable[int]) -> None:
             for names, alike in _by_verdict(connection, some).items():
                 _copy_live(connection, alike, names)
                 _store_verdict(connection, alike, names)
+            _assess_known(connection, some)
     if ids and connection.scalar(select(exists(catalogues.select()))):
         queue.defer(connection, MATCH_TASK, priority=MATCH_PRIORITY)
 
@@ -60,7 +62,18 @@ def adopt_rule_sets(connection: Connection, settings: ReviewSettings) -> None:
     lock_orbits(connection)
     rows = insert(rule_sets).values([{"name": name, "rules": rules.model_dump()} for name, rules in changed.items()])
     connection.execute(rows.on_conflict_do_update(index_elements=["name"], set_={"rules": rows.excluded.rules}))
-    ids = _select_ids(connection, IS_LINKAGE)
+    _reassess(connection, _select_ids(connection, IS_LIVE))
+
+
+def _assess_known(connection: Connection, ids: Sequence[int]) -> None:
+    """Their rules go by the candidate's own columns, so these must be up to date."""
+    is_known = among(candidates.c.orbit_id, ids) & candidates.c.known_designation.is_not(None)
+    were_known = _select_ids(connection, is_known)
+    flag_designated(connection, ids)
+    _reassess(connection, sorted({*were_known, *_select_ids(connection, is_known)}))
+
+
+def _reassess(connection: Connection, ids: Sequence[int]) -> None:
     for start in range(0, len(ids), _ORBITS_AT_ONCE):
         for names, alike in _by_verdict(connection, ids[start : start + _ORBITS_AT_ONCE]).items():
             _store_verdict(connection, alike, names)
@@ -72,12 +85,12 @@ def _select_ids(connection: Connection, *conditions: ColumnElement[bool]) -> lis
 
 def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
     approved, refused = candidates.c.state == "approved", candidates.c.state == "refused"
-    other_members = candidates.c.tracklet_ids != MEMBER_IDS
+    other_members = candidates.c.tracklet_ids != _TRACKLET_IDS
     changes = orbits.c.version - candidates.c.orbit_version
     only_became_secure = (changes == 1) & (candidates.c.grade == "tentative") & (orbits.c.grade == "secure")
     causes = {
-        "the linkage ended": approved & ~IS_LINKAGE,
-        "its tracklets changed": (approved | refused) & IS_LINKAGE & other_members,
+        "the linkage ended": approved & ~IS_LIVE,
+        "its tracklets changed": (approved | refused) & IS_LIVE & other_members,
         "a tracklet was withdrawn": approved & HAS_WITHDRAWN_MEMBER,
         "it became tentative": approved & (candidates.c.grade == "secure") & (orbits.c.grade == "tentative"),
         "its orbit changed": approved & (changes != 0) & ~only_became_secure,
@@ -89,10 +102,10 @@ def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
 
 def _copy_live(connection: Connection, ids: Sequence[int], names: Verdict) -> None:
     verdict = literal(list(names), candidates.c.eligible_under.type)
-    live = select(*orbits.c["id", "version", "grade"], MEMBER_IDS, verdict)
+    live = select(*orbits.c["id", "version", "grade"], _TRACKLET_IDS, verdict)
     rows = insert(candidates).from_select(
         ["orbit_id", "orbit_version", "grade", "tracklet_ids", "eligible_under"],
-        live.where(among(orbits.c.id, ids), IS_LINKAGE),
+        live.where(among(orbits.c.id, ids), IS_LIVE),
     )
     copied = ("orbit_version", "grade", "tracklet_ids")
     same_members = candidates.c.tracklet_ids == rows.excluded.tracklet_ids
@@ -112,7 +125,7 @@ def _copy_live(connection: Connection, ids: Sequence[int], names: Verdict) -> No
 def _note_ended(connection: Connection, ids: Sequence[int]) -> None:
     connection.execute(
         update(candidates)
-        .where(candidates.c.orbit_id == orbits.c.id, among(orbits.c.id, ids), ~IS_LINKAGE)
+        .where(candidates.c.orbit_id == orbits.c.id, among(orbits.c.id, ids), ~IS_LIVE)
         .where(candidates.c.orbit_version != orbits.c.version)
         .values(orbit_version=orbits.c.version, revision=candidates.c.revision + 1, eligible_under=[])
     )
@@ -120,7 +133,7 @@ def _note_ended(connection: Connection, ids: Sequence[int]) -> None:
 
 def _by_verdict(connection: Connection, ids: Sequence[int]) -> dict[Verdict, list[int]]:
     """The current linkages among these orbits. There are few verdicts, so each can be one statement."""
-    live = read_ids(connection, select(orbits.c.id).where(among(orbits.c.id, ids), IS_LINKAGE)).tolist()
+    live = read_ids(connection, select(orbits.c.id).where(among(orbits.c.id, ids), IS_LIVE)).tolist()
     groups: dict[Verdict, list[int]] = {}
     for orbit_id, names in eligibility.sets_met(connection, live).items():
         groups.setdefault(tuple(names), []).append(orbit_id)

@@ -41,7 +41,8 @@ def queue_table(
 
 def _notes(row: Record, checks: list[Check], warnings: list[Code]) -> Iterator[str]:
     if row.known_name:
-        yield f"known: {row.known_name}"
+        relation = "designated" if row.is_discovery else "attributed to" if row.is_attribution else "known:"
+        yield f"{relation} {row.known_name}"
     if row.is_probably_accepted:
         yield "probably accepted"
     elif row.status in ("merged", "dissolved"):
@@ -57,7 +58,8 @@ def _found_table(found: Sequence[Record]) -> str:
     """Of stored tracklets."""
 
     def standing(row: Record) -> str:
-        return f"in linkage {row.orbit_id}" if row.is_linkage else "withdrawn" if row.withdrawn_at else "not linked"
+        place = f"in linkage {row.orbit_id}" if row.is_linkage else "withdrawn" if row.withdrawn_at else "not linked"
+        return f"{place}, known as {row.known_as}" if row.known_as else place
 
     rows = [(r.id, r.trksub, r.station, night_date(r.night), r.n_detections, r.source, standing(r)) for r in found]
     return table(("tracklet", "trkSub", "station", "night", "detections", "source", ""), rows)
@@ -78,14 +80,17 @@ def batch_table(batches: Sequence[Record]) -> str:
 def link_table(links: Sequence[Record]) -> str:
     answers = (link.outcome or ("probably accepted" if link.is_probably_accepted else "waiting") for link in links)
     rows = [
-        (f"link_{one.position}", one.orbit_id, label(one.orbit_id), a) for one, a in zip(links, answers, strict=True)
+        (f"link_{one.position}", one.orbit_id, label(one.orbit_id), answer, one.known_name or "")
+        for one, answer in zip(links, answers, strict=True)
     ]
-    return table(("key", "linkage", "observations as", "answer"), rows)
+    return table(("key", "linkage", "observations as", "answer", "object"), rows)
 
 
 def describe(dossier: Dossier) -> str:
     sections = {
-        f"Rules of {dossier.rule_set}": [
+        "Rules for a link to a designation"
+        if dossier.candidate.known_designation
+        else f"Rules of {dossier.rule_set}": [
             f"{'pass' if check.passed else 'FAIL'}  {check.rule}: {check.found}"
             + (f"; needs {check.remedy}" if check.remedy else "")
             for check in dossier.checks
@@ -124,7 +129,9 @@ def _summary(dossier: Dossier) -> Iterator[str]:
     yield from (f"{name}: {value}" for name, value in orbit_facts(candidate, dossier.members).items())
     if candidate.is_probably_accepted:
         yield "Probably accepted: its tracklets have left the ITF since it was exported"
-    yield f"Known object: {printable(dossier.known)}"
+    yield f"{'Designated' if candidate.is_discovery else 'Known object'}: {printable(dossier.known)}"
+    if candidate.is_attribution:
+        yield "The orbit is the catalogue's, and the residuals are from it"
 
 
 def _member_table(members: Sequence[Record]) -> str:
@@ -132,7 +139,7 @@ def _member_table(members: Sequence[Record]) -> str:
         (
             *(member.id, member.trksub, member.station, night_date(member.night), member.n_detections),
             *(fixed(member.h_mag, 1), member_rms(member), member.source, station_name(member.station)),
-            "withdrawn" if member.withdrawn_at else "",
+            "withdrawn" if member.withdrawn_at else f"carries {member.designation}" if member.designation else "",
         )
         for member in members
     ]

@@ -6,6 +6,7 @@ from fastapi.staticfiles import StaticFiles
 from app.review import sync
 from app.web import (
     _bulk_pages,
+    _known_page,
     _tonight_page,
     batch_pages,
     candidate_page,
@@ -24,6 +25,7 @@ ROUTERS = (
     batch_pages.router,
     _bulk_pages.router,
     _tonight_page.router,
+    _known_page.router,
 )
 
 

@@ -7,13 +7,15 @@ from fastapi import Request, Response
 from sqlalchemy import func, select
 
 from app.api.dependencies import Configured, Database
+from app.db._known_passes import pass_progress
 from app.db.queue import live_workers
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.evaluation import plots
 from app.ingest import status
 from app.review import queue
-from app.review._departures import probably_accepted
+from app.review._departures import count_discoveries, probably_accepted
 from app.review.known import flags, store
+from app.review.known._listing import count_known
 from app.web.logins import Viewer
 from app.web.rendering import page_router, render
 
@@ -36,6 +38,9 @@ def show_dashboard(request: Request, _: Viewer, connection: Database, settings: 
         catalogue=store.current_catalogue(connection),
         n_known=queue.count(connection, known),
         n_probably_accepted=len(probably_accepted(connection)),
+        n_discoveries=count_discoveries(connection),
+        known_tracklets=count_known(connection),
+        attributing=pass_progress(connection),
         n_uncompared=flags.count_uncompared(connection),
     )
 

@@ -23,6 +23,7 @@ ROUTES = {  # the lowest rank let in, and what makes the request a good one
     "GET /orbits/{orbit_id}/eligibility": ("reader", {}),
     "GET /tonight": ("reader", {"params": {"station": "F51", "limit": 1}}),
     "GET /tracklets": ("reader", {}),
+    "GET /known/tracklets": ("reader", {}),
     "GET /tracklets/{tracklet_id}": ("reader", {}),
     "GET /tracklets/{tracklet_id}/orbit": ("reader", {}),
     "GET /tracklets/{tracklet_id}/edges": ("reader", {}),

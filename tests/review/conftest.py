@@ -3,6 +3,7 @@ import pytest
 from app.formats.identifications import Header
 from app.review import decisions, submissions
 from app.review.decisions import Decision
+from app.review.known import store
 from app.settings.review import ReviewSettings
 from tests.review.sky import Sky
 
@@ -26,3 +27,12 @@ def export(sky):
     return lambda *ids, **options: sky.do(
         submissions.export, Header("Test Submitter", "test@example.org"), "first", ids or None, **options
     )
+
+
+@pytest.fixture
+def load(sky, tmp_path):
+    def call(*lines):
+        (tmp_path / "MPCORB.DAT").write_text("\n".join(lines))
+        return sky.do(store.load, tmp_path / "MPCORB.DAT")
+
+    return call

@@ -37,12 +37,12 @@ class Asteroid:
     days: tuple[int, ...]
     id: int | None = None  # of its orbit
 
-    def mpcorb_line(self, designation, epoch=60800.0, ahead_deg=0.0):
+    def mpcorb_line(self, designation, epoch=60800.0, ahead_deg=0.0, **facts):
         at_epoch = elements.to_elements(propagate(self.state, EPOCH, [epoch])[0])._asdict()
         at_epoch["mean_anomaly"] += math.radians(ahead_deg)
         values = {name: float(value) for name, value in at_epoch.items() if name != "q"}
         return format_line(
-            MinorPlanet(designation=designation, name=f"Rock {designation}", epoch_mjd_tt=epoch, **values)
+            MinorPlanet(designation=designation, epoch_mjd_tt=epoch, **{"name": f"Rock {designation}"} | values | facts)
         )
 
 
@@ -52,7 +52,7 @@ class Sky:
         self.random = np.random.default_rng(5)
         self.numbers = itertools.count()
 
-    def observe(self, days=ELIGIBLE, trksubs=None, state=None):
+    def observe(self, days=ELIGIBLE, trksubs=None, state=None, **fields):
         """An asteroid near opposition at EPOCH, with one tracklet on each of these days."""
         if state is None:
             a, e, i, node, anomaly = self.random.uniform([2.55, 0.02, 0.02, 0, -0.1], [2.7, 0.15, 0.2, TAU, 0.1])
@@ -68,6 +68,8 @@ class Sky:
         rows["mag"] = (H_MAG + apparent_minus_absolute(place.sun_distance, place.distance, place.phase)).round(2)
         rows["station"], rows["band"], rows["mode"], rows["catalogue"] = "F51", "V", "CCD", "Gaia2"
         rows["trksub"] = np.repeat(trksubs, 3)
+        for name, values in fields.items():
+            rows[name] = np.repeat(values, 3)
         path = self.folder / "observations.psv"
         path.write_text("\n".join(psv_lines(rows)))
         assert ingest_files(self.engine, [path], IngestSettings()).tracklets.arrived == len(days)

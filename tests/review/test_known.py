@@ -9,19 +9,10 @@ from app.astro.ephemeris import predict
 from app.astro.nbody import propagate
 from app.astro.planets import earth_state
 from app.errors import ArclinkError
-from app.review import events
-from app.review.errors import ConflictError
+from app.review import events, queue
 from app.review.known import flags, store
 from app.review.known.matching import Catalogue, Observed
-
-
-@pytest.fixture
-def load(sky, tmp_path):
-    def call(*lines):
-        (tmp_path / "MPCORB.DAT").write_text("\n".join(lines))
-        return sky.do(store.load, tmp_path / "MPCORB.DAT")
-
-    return call
+from app.settings.review import ReviewSettings
 
 
 def flagged(sky):
@@ -41,15 +32,14 @@ def test_position_decides_not_elements(sky, load):
     assert (candidate.known_tracklets, candidate.known_offset_arcsec < 1) == (5, True)
 
 
-def test_later_linkages_are_compared_by_a_worker(sky, load, run_jobs, approve):
+def test_later_linkages_are_compared_by_a_worker(sky, load, run_jobs):
     asteroid = sky.observe()
     load(asteroid.mpcorb_line("K17S01A", epoch=55000.0), sky.observe().mpcorb_line("00002"))
     sky.store(asteroid)
     assert sky.do(flags.count_uncompared) == 1
     run_jobs()
     assert (flagged(sky), sky.do(flags.count_uncompared)) == ({asteroid.id: "K17S01A"}, 0)
-    with pytest.raises(ConflictError, match="known object Rock K17S01A"):
-        approve(asteroid)
+    assert sky.do(queue.count, queue.Selection.usual(ReviewSettings())) == 0
 
 
 def test_export_compares_what_no_worker_has_yet(sky, load, approve, export):

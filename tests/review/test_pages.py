@@ -30,6 +30,7 @@ LEAST_ROLE = {
     ("GET", "/review/plots/{name}.png"): "reader",
     ("GET", "/review/queue"): "reader",
     ("GET", "/review/queue.csv"): "reader",
+    ("GET", "/review/known"): "reader",
     ("GET", "/tonight"): "reader",
     ("GET", "/tonight.csv"): "reader",
     ("GET", CANDIDATE): "reader",

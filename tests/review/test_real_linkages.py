@@ -6,6 +6,7 @@ from collections import defaultdict
 from app.db.queue import job_counts
 from app.review import queue
 from app.review.known import flags
+from app.review.known._listing import KNOWN_TRACKLETS
 from tests.review.ades import validate_ades
 
 
@@ -42,9 +43,15 @@ def test_real_mixed_against_mpcorb_and_out_to_the_mpc(shared_data, arclink, data
     assert "general is OK" in validate_ades(run("review", "download", 1, "--format", "psv"), tmp_path)
 
 
-def test_link_ends_only_once_its_linkages_are_compared(shared_data, arclink, database_url, connection):
+def test_link_takes_known_tracklets_out_and_ends_only_once_its_linkages_are_compared(
+    shared_data, arclink, database_url, connection
+):
     load = ("known", "load", shared_data / "formats" / "known_objects.mpcorb")
     link = ("link", shared_data / "real-mixed" / "tracklets.obs.gz", "--no-deep", "--workers", 1)
     assert [arclink(*command, "--database", database_url).code for command in (load, link)] == [0, 0]
-    assert flags.flagged(connection) and flags.count_uncompared(connection) == 0
+    truth = {row["trksub"]: row["object"] for row in read_csv(shared_data / "real-mixed" / "truth.csv")}
+    in_file = {line[:7].strip() for line in load[-1].read_text().splitlines()}
+    secure = {row.trksub: row.designation for row in connection.execute(KNOWN_TRACKLETS) if row.grade == "secure"}
+    assert secure.items() <= truth.items() and len(secure) >= 0.99 * sum(name in in_file for name in truth.values())
+    assert not flags.flagged(connection) and flags.count_uncompared(connection) == 0
     assert not any(job_counts(connection))

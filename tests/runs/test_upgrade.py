@@ -15,9 +15,12 @@ from worker.jobs._proposals import read_proposals
 
 BEFORE_THE_BACKLOG = """
     DROP TABLE backlog, steps, relinks, explanations, shares, last_members, former_holdings CASCADE;
-    DROP TABLE designations;
+    DROP TABLE designations, attributions, known_blocks, known_passes;
+    DROP INDEX known_objects_designation_idx;
+    ALTER TABLE known_objects DROP h_mag, DROP first_observed, DROP last_observed, DROP uncertainty, DROP n_oppositions;
+    ALTER TABLE batch_links DROP designation;
     ALTER TABLE detections DROP trk_mpc, DROP reported_mjd_utc;
-    ALTER TABLE candidates DROP skipped_at;
+    ALTER TABLE candidates DROP skipped_at, DROP is_attribution;
     ALTER TABLE ingests DROP undone_at;
     ALTER TABLE runs DROP deadline, DROP last_rung, DROP takes_backlog, DROP ran_out_of_time, DROP search_version;
     ALTER TABLE orbits DROP unconfirmed, DROP class_probability, DROP single_nights, DROP single_arc_days;

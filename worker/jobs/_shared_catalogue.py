@@ -7,8 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from sqlalchemy import Connection, Engine, select
 
-from app.astro.compiled import Floats
+from app.astro.compiled import Floats, Ints
 from app.db._columns import read_ids
+from app.db.tables._known import attributions
 from app.db.tables.observations import tracklets
 from worker.jobs._host_cache import Folder, Shelf, code_version, key_of, warn_of_private_copies
 from worker.jobs._row_files import RowFiles, read_pieces, rows_key
@@ -63,17 +64,25 @@ def _rows(connection: Connection, folder: Folder, last_id: int, widen: bool) -> 
     return private.tracklets[: last_id + 1], private.detections
 
 
+def _absent_ids(connection: Connection, last_id: int) -> Ints:
+    """Those that have left the search: withdrawn, or withheld as known objects."""
+    withdrawn = read_ids(connection, select(tracklets.c.id).where(tracklets.c.withdrawn_at.is_not(None)))
+    ids = np.union1d(
+        withdrawn, read_ids(connection, select(attributions.c.tracklet_id).where(attributions.c.is_withheld))
+    )
+    return ids[ids <= last_id]
+
+
 def shared_catalogue(connection: Connection, last_id: int, widen: bool) -> SharedCatalogue:
-    is_withdrawn = tracklets.c.withdrawn_at.is_not(None) & (tracklets.c.id <= last_id)
-    withdrawn = np.sort(read_ids(connection, select(tracklets.c.id).where(is_withdrawn)))
-    key = key_of(rows_key(connection, last_id, widen), withdrawn.tobytes())
+    absent = _absent_ids(connection, last_id)
+    key = key_of(rows_key(connection, last_id, widen), absent.tobytes())
     if (held := _held.get(connection.engine)) and held.shelf.key == key:
         return held
     folder = Folder(connection.engine.url)
     folder.remove_others_abandoned()
     rows, points = _rows(connection, folder, last_id, widen)
     present = np.ones(last_id + 1, np.bool_)
-    present[0] = present[withdrawn] = False
+    present[0] = present[absent] = False
     shelf = Shelf(folder, "catalogue", key, _CATALOGUES_KEPT)
     _held[connection.engine] = SharedCatalogue(rows, points, present, shelf=shelf, is_widened=widen)
     return _held[connection.engine]

@@ -11,6 +11,7 @@ from sqlalchemy import Connection, delete, exists, insert, select, text, update
 from app.db import _backlog, queue
 from app.db._backlog import IdRange, Window
 from app.db.runs import BLOCK_TASK, Run
+from app.db.tables._known import known_passes
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import proposals
 from app.db.tables.runs import blocks, runs, steps
@@ -43,7 +44,10 @@ def _inherit(connection: Connection, item: Item) -> bytes | None:
         return None
     closed = connection.scalar(select(steps.c.closed).where(steps.c.id == previous.id))
     connection.execute(update(steps).where(steps.c.id == previous.id).values(closed=None))
-    some_left = connection.scalar(select(exists().where(tracklets.c.withdrawn_at > previous.started_at)))
+    some_withdrawn = exists().where(tracklets.c.withdrawn_at > previous.started_at)
+    some_left = connection.scalar(
+        select(some_withdrawn | exists().where(known_passes.c.finished_at > previous.started_at))
+    )
     if (previous.stage, Window.of(previous)) == (item.stage, item.window) and not some_left:
         return closed
     connection.execute(delete(proposals))

@@ -5,9 +5,11 @@ import time
 from sqlalchemy import Connection, bindparam, exists, func, select, update
 
 from app.db import queue
+from app.db._known_passes import request_pass
 from app.db.runs import ADVANCE_TASK, BLOCK_TASK, Run, _unfinished_relink, last_tracklet_id, reopen, request_run
-from app.db.tables.observations import tracklets
+from app.db.tables._known import HAS_LEFT_THE_SEARCH
 from app.db.tables.runs import blocks, runs, steps
+from app.review.known._attributions import gather
 from worker.jobs import _agenda, _relinking
 from worker.jobs._host_cache import Folder
 from worker.jobs._steps import STAGE_NAMED, STEP_COLUMNS, begin_step, latest_step, postpone_blocks, settle_step
@@ -94,7 +96,7 @@ def _start(connection: Connection, run: Run) -> None:
         _relinking.discard_graph(connection, run)
         _agenda.enter_own_tracklets(connection, run, begins_relink=True)  # so that grading knows what is missing
     settlement = Settlement(RunContext(connection, run), run.id)
-    settlement.remove(tracklets.c.withdrawn_at.is_not(None))
+    settlement.remove(HAS_LEFT_THE_SEARCH)
     settlement.commit(reopen_in=run.id)
     if not begins_relink:
         _agenda.enter_own_tracklets(connection, run, begins_relink=False)  # with those that the settlement freed
@@ -107,6 +109,8 @@ def advance(run_id: int, stage: str | None) -> None:
         if run.stage != stage or run.finished_at is not None or _has_blocks_left(connection, run_id, stage):
             return
         if stage is None:
+            if request_pass(connection, run.last_id):
+                return  # its end queues this task again
             _start(connection, run)
         elif step := latest_step(connection):
             settle_step(connection, run, step)
@@ -114,6 +118,7 @@ def advance(run_id: int, stage: str | None) -> None:
             if begin_step(connection, run, item):
                 return
         _relinking.finish_if_searched(connection, run, ran_out_of_time=item is not None)
+        gather(connection)
         end = {"stage": None, "finished_at": func.clock_timestamp(), "ran_out_of_time": item is not None}
         connection.execute(update(runs).where(runs.c.id == run_id).values(end))
     Folder(engine().url).keep_newest(_STEP_SHELF, 0)

@@ -6,7 +6,9 @@ from app.db.orbits import lock_orbits
 from app.review import decisions, events
 from app.review._restoring import RESTORE_TASK, is_restoring
 from app.review.candidate import read_candidate
+from app.review.known import _attributions
 from worker.jobs import single
+from worker.jobs._known_tracklets import settle_withheld
 from worker.jobs.queue import engine, task
 
 
@@ -26,7 +28,9 @@ def refit_without(orbit_id: int, tracklet_id: int) -> None:
         if not candidate.is_live:
             decisions.finish_drop(connection, orbit_id, failure=f"the linkage was {candidate.status} first")
             return
-        if tracklet_id in candidate.tracklet_ids:
+        if candidate.is_attribution:
+            _attributions.drop(connection, orbit_id, tracklet_id)
+        elif tracklet_id in candidate.tracklet_ids:
             single.refit_without(connection, orbit_id, tracklet_id)
         decisions.finish_drop(connection, orbit_id)
 
@@ -44,9 +48,15 @@ def _restore(orbit_id: int) -> None:
         lock_orbits(connection)
         if not is_restoring(connection, orbit_id):
             return
-        if problem := single._revive(connection, read_candidate(connection, orbit_id)):
-            _not_restored(connection, problem, orbit_id)
+        if (candidate := read_candidate(connection, orbit_id)).is_attribution:
+            problem = _attributions.revive(connection, orbit_id)
         else:
+            problem = single._revive(connection, candidate)
+        if problem:
+            _not_restored(connection, problem, orbit_id)
+            _attributions.gather_for(connection, [orbit_id])
+        else:
+            settle_withheld(connection)
             now = read_candidate(connection, orbit_id)
             result = (
                 f"{now.n_tracklets} tracklets, {now.grade}" if now.is_live else f"it is now part of {now.merged_into}"

@@ -38,7 +38,7 @@ def fit_tracklets(connection: Connection, tracklet_ids: Iterable[int]) -> Outcom
     linker, catalogue = Linker(context.linker.catalogue, context.settings), context.linker.catalogue
     can_join = catalogue.usable if linker.is_paper else catalogue.usable | catalogue._singles
     if unusable := sorted(k for k in given if not (0 < k <= context.last_id and can_join[k])):
-        return Outcome(None, unusable, "a tracklet is unknown, withdrawn, or has no rate of motion")
+        return Outcome(None, unusable, "a tracklet is unknown, withdrawn, a known object's, or has no rate of motion")
     wanted = without_singles(catalogue, given)
     if len(wanted) < MIN_NIGHTS:
         return Outcome(None, [], f"an orbit needs tracklets from {MIN_NIGHTS} nights")
@@ -74,7 +74,7 @@ def _revive(connection: Connection, candidate: Record) -> str | None:
     context, ids = _context(connection), candidate.tracklet_ids
     linker, core = context.linker, without_singles(context.linker.catalogue, ids)
     if not linker.catalogue.present[ids].all():
-        return "a tracklet was withdrawn"
+        return "a tracklet was withdrawn, or is a known object's"
     if not context.vetoes.allow(core):
         return "another rejection, or a dropped tracklet, rules this set out"
     fit = linker.fit(core, candidate.epoch_mjd_tdb, np.array(candidate.state_vector))

@@ -35,7 +35,7 @@ class Filter(BaseModel):
     state: queue.State | Literal["any"] | None = None
     grade: Literal["secure", "tentative", "any"] | None = None
     eligible: Answer | None = None
-    known: Answer | None = None
+    known: Answer | Literal["discovery"] | None = None
     rule_set: Name | None = None
     min_nights: int | None = None
     orbit_class: Name | None = None
@@ -76,6 +76,9 @@ class Candidate(BaseModel):
     arc_days: float
     is_probably_accepted: bool = Field(description="It was exported, and its tracklets have left the ITF")
     warnings: list[Code]
+    known_designation: str | None = Field(description="Packed. If it has one, it is exported as a link to that")
+    is_attribution: bool = Field(description="Tracklets at a catalogue's orbit, and no linkage of arclink's")
+    is_discovery: bool = Field(description="It was sent as new, and the designation is the MPC's answer")
 
 
 class Candidates(BaseModel):

@@ -24,6 +24,7 @@ from app.astro.timescales import tdb_to_utc, utc_to_tdb
 from app.db._sources import SOURCE
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import members
+from app.review.known._listing import KNOWN_AS
 
 MAX_RADIUS_DEG = 10
 
@@ -40,6 +41,7 @@ _TRACKLETS = select(
     ),
     select(members.c.orbit_id).where(_IS_MEMBER).label("orbit_id"),
     SOURCE,
+    KNOWN_AS,
 )
 _FILTERS = Filters(
     _TRACKLETS,
@@ -93,6 +95,7 @@ class Tracklet(BaseModel):
     orbit_id: int | None
     withdrawn_at: datetime | None
     source: str | None = Field(None, description="The sources that hold it; once withdrawn, the one that brought it")
+    known_as: str | None = Field(None, description="The packed designation of the known object that it securely is")
 
 
 class Detection(BaseModel):

@@ -67,7 +67,7 @@ orbits = Table(
     # What `n_nights` and `arc_days` owe to single detections.
     Column("single_nights", Integer, nullable=False, server_default="0"),
     Column("single_arc_days", Double, nullable=False, server_default="0"),
-    CheckConstraint("status IN ('current', 'merged', 'dissolved', 'rejected')", name="status"),
+    CheckConstraint("status IN ('current', 'merged', 'dissolved', 'rejected', 'attributed')", name="status"),
     CheckConstraint("grade IN ('secure', 'tentative')", name="grade"),
     _sort_index("id", "id"),
     *(
@@ -77,6 +77,8 @@ orbits = Table(
     _sort_index("h_mag", text("coalesce(h_mag, 99)"), "id"),
     Index(None, "orbit_class"),
 )
+
+_ATTRIBUTED = "attributed"  # the status of a catalogue's orbit that stands for a known object's attributed tracklets
 
 IS_LINKAGE = (orbits.c.status == "current") & orbits.c.is_linkage
 
@@ -101,6 +103,7 @@ members = Table(
 )
 
 # The members that an ended orbit had, if a person had decided on it. Its page is still of interest.
+# An attributed orbit has its members here from the start, out of the search's way.
 _last_members = Table(
     "last_members",
     metadata,

@@ -3,6 +3,7 @@
 from sqlalchemy import (
     ARRAY,
     BigInteger,
+    Boolean,
     CheckConstraint,
     Column,
     DateTime,
@@ -10,6 +11,7 @@ from sqlalchemy import (
     ForeignKey,
     Index,
     Integer,
+    SmallInteger,
     Table,
     Text,
     func,
@@ -19,7 +21,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 
 from app.db.tables.base import metadata
 
-# One row for every orbit that is, or once was, a linkage.
+# One row for every orbit that is, or once was, a linkage or an attribution.
 candidates = Table(
     "candidates",
     metadata,
@@ -36,9 +38,10 @@ candidates = Table(
     Column("catalogue_id", Integer),  # the catalogue these members were compared with; null for none yet
     Column("known_designation", Text),
     Column("known_name", Text),
-    Column("known_offset_arcsec", Double),  # median over the tracklets that match
+    Column("known_offset_arcsec", Double),  # median over the tracklets that match; null if they carry the designation
     Column("known_tracklets", Integer),  # how many match
     Column("skipped_at", DateTime(timezone=True)),  # when a person last put it off
+    Column("is_attribution", Boolean, nullable=False, server_default="false"),  # of tracklets to the known object
     CheckConstraint("state IN ('pending', 'approved', 'rejected', 'exported', 'accepted', 'refused')", name="state"),
     Index("candidates_decided_idx", "state", postgresql_where=text("state <> 'pending'")),
 )
@@ -81,6 +84,7 @@ batch_links = Table(
     Column("orbit_id", ForeignKey("candidates.orbit_id"), nullable=False),
     Column("tracklet_ids", ARRAY(Integer), nullable=False),
     Column("outcome", Text),  # null until the MPC answers
+    Column("designation", Text),  # that it was linked to; null if it was sent as a new object
     CheckConstraint("position BETWEEN 0 AND 99", name="at_most_100"),
     CheckConstraint("outcome IN ('accepted', 'refused')", name="outcome"),
     Index(None, "orbit_id"),
@@ -106,8 +110,11 @@ known_objects = Table(
     Column("position", Integer, primary_key=True),  # 0, 1, 2... in the file's order
     Column("epoch_mjd_tdb", Double, nullable=False),
     *(Column(axis, Double, nullable=False) for axis in ("x", "y", "z", "vx", "vy", "vz")),  # heliocentric ICRF
-    Column("designation", Text, nullable=False),  # packed
+    Column("designation", Text, nullable=False, index=True),  # packed
     Column("name", Text, nullable=False),
+    # Null where the file does not say, and in a catalogue that an earlier release loaded.
+    *(Column(name, Double) for name in ("h_mag", "first_observed", "last_observed")),  # the dates as MJDs
+    *(Column(name, SmallInteger) for name in ("uncertainty", "n_oppositions")),  # the MPC's U, or a guess at it
 )
 
 # Browsers that are logged in.

@@ -9,6 +9,7 @@ from app.astro.compiled import Floats, Ints
 from app.db._explanations import read_shares, write_shares
 from app.db.bulk import copy_rows
 from app.db.observations import among
+from app.db.tables._known import HAS_LEFT_THE_SEARCH
 from app.db.tables.observations import detections, tracklets
 from app.errors import ArclinkError
 from app.evaluation.decoy.scramble import Circumstances, Motions, move_detections, scramble
@@ -16,13 +17,13 @@ from app.evaluation.queries import read_floats
 
 _CHUNK = 10_000  # tracklets
 _ATTRIBUTABLE = ("ra", "dec", "rate_east", "rate_north")
-_PRESENT = tracklets.c.withdrawn_at.is_(None)
+_PRESENT = ~HAS_LEFT_THE_SEARCH
 
 Columns = dict[str, Any]
 
 
 def copy_decoys(source: Connection, target: Connection, rng: np.random.Generator) -> int:
-    """Copy the tracklets that are not withdrawn, renumbered without gaps, and return how many there are."""
+    """Copy the tracklets that are in the search, renumbered without gaps, and return how many there are."""
     ids, real, decoy = _scrambled(source, rng)
     _copy(source, target, ids, real, decoy)
     return len(ids)

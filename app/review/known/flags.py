@@ -12,13 +12,17 @@ from app.db.orbits import lock_orbits
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates, known_objects
-from app.review import events
+from app.review import sync
 from app.review.known import store
+from app.review.known._marks import mark_known, mark_unknown
 from app.review.known.matching import Match, Observed
 from app.review.sql import IS_UNCOMPARED, Record
 
 _MATCH_LOCK = 0x6172636B  # "arck"; taken before the lock on orbits, never after
 _LINKAGES_AT_ONCE = 500
+# An orbit ends when the MPC takes its tracklets, but the next catalogue has its designation.
+_WAS_SENT = candidates.c.state.in_(("exported", "accepted")) & ~candidates.c.is_attribution
+_IS_DUE = (IS_LINKAGE | _WAS_SENT) & IS_UNCOMPARED
 
 
 def flagged(connection: Connection) -> Sequence[Record]:
@@ -27,9 +31,7 @@ def flagged(connection: Connection) -> Sequence[Record]:
 
 
 def count_uncompared(connection: Connection) -> int:
-    return connection.execute(
-        select(func.count()).join_from(candidates, orbits).where(IS_LINKAGE, IS_UNCOMPARED)
-    ).scalar_one()
+    return connection.execute(select(func.count()).join_from(candidates, orbits).where(_IS_DUE)).scalar_one()
 
 
 def compare_all(engine: Engine) -> None:
@@ -47,7 +49,7 @@ def compare_some(connection: Connection, *conditions: ColumnElement[bool]) -> bo
     due = connection.execute(
         select(*candidates.c["orbit_id", "tracklet_ids"], *orbits.c["epoch_mjd_tdb", "state", "covariance"])
         .join_from(candidates, orbits)
-        .where(IS_LINKAGE, IS_UNCOMPARED, *conditions)
+        .where(_IS_DUE, *conditions)
         .limit(_LINKAGES_AT_ONCE)
     ).all()
     if loaded is None or not due:
@@ -94,33 +96,18 @@ def _store(connection: Connection, catalogue_id: int, due: Sequence[Record], mat
     compared = {orbit.orbit_id: orbit.tracklet_ids for orbit in due}
     now = connection.execute(select(candidates).where(among(candidates.c.orbit_id, compared)))
     unchanged = [candidate for candidate in now if candidate.tracklet_ids == compared[candidate.orbit_id]]
-    for candidate in unchanged:
+    by_catalogue = [c for c in unchanged if not c.known_designation or c.known_offset_arcsec is not None]
+    for candidate in by_catalogue:
         if match := matches.get(candidate.orbit_id):
             _flag(connection, candidate, catalogue_id, match)
-    cleared = [c.orbit_id for c in unchanged if c.known_designation and not matches.get(c.orbit_id)]
-    blank = dict.fromkeys(("known_designation", "known_name", "known_offset_arcsec", "known_tracklets"))
-    events.record(connection, cleared, "unflagged", None, f"no object of {loaded.name} matches", **blank)
+    cleared = [c for c in by_catalogue if c.known_designation and not matches.get(c.orbit_id)]
+    mark_unknown(connection, cleared, f"no object of {loaded.name} matches")
     done = among(candidates.c.orbit_id, (candidate.orbit_id for candidate in unchanged))
     connection.execute(update(candidates).where(done).values(catalogue_id=catalogue_id))
+    sync._reassess(connection, [c.orbit_id for c in unchanged if c.known_designation or matches.get(c.orbit_id)])
 
 
 def _flag(connection: Connection, candidate: Record, catalogue_id: int, match: Match) -> None:
-    known = connection.execute(
-        select(known_objects).where(
-            known_objects.c.catalogue_id == catalogue_id, known_objects.c.position == match.position
-        )
-    ).one()
-    connection.execute(
-        update(candidates)
-        .where(candidates.c.orbit_id == candidate.orbit_id)
-        .values(
-            known_designation=known.designation,
-            known_name=known.name,
-            known_offset_arcsec=match.offset / ARCSEC,
-            known_tracklets=match.n_tracklets,
-        )
-    )
-    if known.designation != candidate.known_designation:
-        events.record(connection, [candidate.orbit_id], "flagged", None, f"the known object {known.name}")
-        if candidate.state == "approved":
-            events.send_back(connection, [candidate.orbit_id], "it is a known object")
+    its_line = known_objects.c.catalogue_id == catalogue_id, known_objects.c.position == match.position
+    known = connection.execute(select(known_objects).where(*its_line)).one()
+    mark_known(connection, candidate, known.designation, known.name, match.offset / ARCSEC, match.n_tracklets)

@@ -16,6 +16,7 @@ from app.db.tables.review import catalogues, known_objects
 from app.formats._orbit_files import read_orbit_file
 from app.formats.mpcorb import MinorPlanet, SkippedLine
 from app.formats.streams import InputError
+from app.review.known._accuracy import Accuracy, accuracy_of
 from app.review.known.matching import Catalogue
 from app.review.sql import Record
 
@@ -25,6 +26,12 @@ _ROWS_AT_ONCE = 20_000
 _SKIPS_KEPT = 20
 _MOST_LOST_SHARE = 0.02  # MPCORB only grows, but for the few orbits that prove to be of one object
 _ALWAYS_PLAUSIBLE = 10  # orbits fewer, if they are at most half
+_COLUMNS = {
+    **dict.fromkeys(("catalogue_id", "position"), "int4"),
+    **dict.fromkeys(("epoch_mjd_tdb", "x", "y", "z", "vx", "vy", "vz", "h_mag"), "float8"),
+    **dict.fromkeys(("designation", "name"), "text"),
+    **dict(zip(Accuracy._fields, ("int2", "int2", "float8", "float8"), strict=True)),
+}
 
 # Reading and indexing a full MPCORB takes seconds, so a process keeps the last.
 _cache: dict[tuple[object, ...], Catalogue] = {}
@@ -53,14 +60,18 @@ def load(
     new = insert(catalogues).values(name=name, n_orbits=0, radius_arcsec=radius_arcsec)
     catalogue_id = connection.execute(new.returning(catalogues.c.id)).scalar_one()
     report = LoadReport()
-    with _cursor(connection) as cursor, cursor.copy("COPY known_objects FROM STDIN (FORMAT binary)") as copy:
-        copy.set_types(["int4"] * 2 + ["float8"] * 7 + ["text"] * 2)
+    with (
+        _cursor(connection) as cursor,
+        cursor.copy(f"COPY known_objects ({', '.join(_COLUMNS)}) FROM STDIN (FORMAT binary)") as copy,
+    ):
+        copy.set_types(list(_COLUMNS.values()))
         for position, row in enumerate(_rows(_planets(path, report, force))):
             copy.write_row((catalogue_id, position, *row))
     if last and not force:
         _refuse_implausible(path, report.n_orbits, last)
     connection.execute(delete(known_objects).where(known_objects.c.catalogue_id < catalogue_id))
     connection.execute(update(catalogues).where(catalogues.c.id == catalogue_id).values(n_orbits=report.n_orbits))
+    connection.execute(text("ANALYZE known_objects"))
     lock_orbits(connection)  # a linkage settled from now on sees the catalogue, and queues its own comparison
     return report
 
@@ -109,10 +120,10 @@ def _planets(path: Path, report: LoadReport, force: bool) -> Iterator[MinorPlane
                 report.first_skipped.append(entry)
 
 
-def _rows(planets: Iterator[MinorPlanet]) -> Iterator[tuple[float | str, ...]]:
-    """Epoch, state, designation and name. TT stands in for TDB, which is within 2 ms."""
+def _rows(planets: Iterator[MinorPlanet]) -> Iterator[tuple[object, ...]]:
+    """The columns from the epoch on. TT stands in for TDB, which is within 2 ms."""
     while some := list(islice(planets, _ROWS_AT_ONCE)):
         elements = np.array([(p.a, p.e, p.i, p.node, p.peri, p.mean_anomaly) for p in some])
         for planet, state in zip(some, to_states(*elements.T).tolist(), strict=True):
             name = planet.name if planet.name and planet.name.isprintable() else planet.designation
-            yield planet.epoch_mjd_tt, *state, planet.designation, name
+            yield planet.epoch_mjd_tt, *state, planet.h_mag, planet.designation, name, *accuracy_of(planet)

@@ -1,0 +1,1 @@
+"""Attributing tracklets to a catalogue of known orbits, which has no covariances."""
