@@ -10,6 +10,7 @@ from app.astro.compiled import Bools, Floats, Ints
 from app.astro.constants import ARCSEC, DAY_S
 from app.formats.ledger import Outcome
 from app.formats.observations import Observations, select
+from app.ingest._motion import KINK, Track, kinks, objects_by_id, objects_in
 from app.ingest.hashing import name_hashes
 from app.settings.ingest import IngestSettings
 
@@ -20,6 +21,7 @@ _IDENTICAL = 0.001 * ARCSEC
 _JUMP_ALLOWANCE = 10 * ARCSEC
 
 LeaveOut = Callable[[Observations, Outcome, str], None]
+_OnSplit = Callable[[Observations, str], None]  # the rows of all the parts, and what told them apart
 
 
 @dataclass(frozen=True)
@@ -65,15 +67,20 @@ def _steps(rows: Observations) -> tuple[Floats, Floats]:
     return elapsed, np.linalg.norm(np.diff(unit_vectors(rows), axis=0, prepend=np.nan), axis=1)
 
 
-def clean(rows: Observations, settings: IngestSettings, leave_out: LeaveOut) -> Groups:
+def clean(
+    rows: Observations, settings: IngestSettings, leave_out: LeaveOut, on_split: _OnSplit = lambda *_: None
+) -> Groups:
     """The tracklets among rows that include all of each trkSub and station. The rows' order does not matter."""
     groups = _split_at_gaps(rows, settings, leave_out)
     too_long = groups.sizes > MAX_DETECTIONS
     leave_out(groups.only(too_long).rows, "skipped", f"over {MAX_DETECTIONS} detections in one tracklet")
-    groups = _split_at_jumps(groups.only(~too_long), np.radians(settings.max_rate_deg_day))
+    groups = _split_at_jumps(groups.only(~too_long), np.radians(settings.max_rate_deg_day), on_split)
     groups = _merge(groups, SAME_EXPOSURE, _SAME_SOURCE, _keep_best, "same exposure as another line", leave_out)
     window = settings.duplicate_window_s / DAY_S
-    return _merge(groups, window, _IDENTICAL, _average_time, "same position as a line seconds away; merged", leave_out)
+    groups = _merge(
+        groups, window, _IDENTICAL, _average_time, "same position as a line seconds away; merged", leave_out
+    )
+    return _split_by_motion(_split_by_trk_id(groups, on_split), on_split)
 
 
 def _split_at_gaps(rows: Observations, settings: IngestSettings, leave_out: LeaveOut) -> Groups:
@@ -99,22 +106,63 @@ def _hand_on_labels(rows: Observations, dropped: Ints, kept: Ints) -> None:
         column[kept[says_more]] = column[dropped[says_more]]
 
 
-def _split_at_jumps(groups: Groups, max_rate: float) -> Groups:
-    """Part the detections of different objects that were given one name in one night."""
-    elapsed, moved = _steps(groups.rows)
-    jumps = moved > _JUMP_ALLOWANCE + max_rate * elapsed
-    jumps[groups.starts] = False
-    if not jumps.any():
-        return groups
-    labels = groups.owner * MAX_DETECTIONS
-    for index in np.unique(groups.owner[jumps]).tolist():
+def _split(
+    groups: Groups, suspects: Ints, label: Callable[[Observations], Ints], on_split: _OnSplit, by: str
+) -> Groups:
+    """Part the tracklets of the suspect rows by the labels, from 0, that `label` gives to the rows of each."""
+    labels = np.zeros(len(groups.rows), dtype=np.int64)
+    for index in np.unique(groups.owner[suspects]).tolist():
         start = groups.starts[index]
-        labels[start : start + groups.sizes[index]] += _follow_objects(groups.rows_of(index), max_rate)
+        labels[start : start + groups.sizes[index]] = label(groups.rows_of(index))
+    if not labels.any():
+        return groups
+    on_split(select(groups.rows, np.isin(groups.owner, groups.owner[labels > 0])), by)
+    labels += groups.owner * MAX_DETECTIONS
     order = np.argsort(labels, kind="stable")
     return Groups.of(select(groups.rows, order), labels[order])
 
 
-def _follow_objects(rows: Observations, max_rate: float) -> list[int]:
+def _track(rows: Observations) -> Track:
+    coarsest = np.fmax(2 * rows["precision_arcsec"], 5 * np.fmax(rows["rms_ra_arcsec"], rows["rms_dec_arcsec"]))
+    return Track(rows["mjd_utc"].copy(), unit_vectors(rows), np.fmax(KINK, coarsest * ARCSEC))
+
+
+def _split_by_trk_id(groups: Groups, on_split: _OnSplit) -> Groups:
+    def label(rows: Observations) -> Ints:
+        if len(rows) == 2 and (rows["designation"] != b"").all():
+            return np.zeros(2, dtype=np.int64)  # too few to show one motion, but said to be one object
+        ids, which = np.unique(rows["trk_id"], return_inverse=True)
+        return objects_by_id(_track(rows), which - (ids[0] == b""))
+
+    given = np.flatnonzero(groups.rows["trk_id"] != b"")
+    ids, owner = groups.rows["trk_id"][given], groups.owner[given]
+    return _split(groups, given[1:][(ids[1:] != ids[:-1]) & (owner[1:] == owner[:-1])], label, on_split, "trkID")
+
+
+def _split_by_motion(groups: Groups, on_split: _OnSplit) -> Groups:
+    """Not from spacecraft, whose own motion makes kinks."""
+    is_inner = groups.owner[:-2] == groups.owner[2:]
+    suspects = 1 + np.flatnonzero(kinks(_track(groups.rows)) & is_inner)
+    suspects = suspects[~np.strings.startswith(groups.rows["site_system"][suspects], b"ICRF")]
+    return _split(groups, suspects, lambda rows: objects_in(_track(rows)), on_split, "motion")
+
+
+def _split_at_jumps(groups: Groups, max_rate: float, on_split: _OnSplit) -> Groups:
+    """Part the detections of different objects that were given one name in one night."""
+
+    def label(rows: Observations) -> Ints:
+        by_motion, labels = objects_in(_track(rows)), np.zeros(len(rows), dtype=np.int64)
+        for count, chosen in enumerate(by_motion == one for one in np.unique(by_motion)):
+            labels[chosen] = _follow_objects(rows[chosen], max_rate) + (labels.max() + 1 if count else 0)
+        return labels
+
+    elapsed, moved = _steps(groups.rows)
+    jumps = moved > _JUMP_ALLOWANCE + max_rate * elapsed
+    jumps[groups.starts] = False
+    return _split(groups, np.flatnonzero(jumps), label, on_split, "a jump")
+
+
+def _follow_objects(rows: Observations, max_rate: float) -> Ints:
     """Each detection continues the nearest object that could have reached it, or starts a new one."""
     vectors, times = unit_vectors(rows), rows["mjd_utc"]
     latest, labels = [0], [0]
@@ -124,7 +172,7 @@ def _follow_objects(rows: Observations, max_rate: float) -> list[int]:
         label = int(np.argmin(moved)) if np.isfinite(moved).any() else len(latest)
         latest[label : label + 1] = [index]
         labels.append(label)
-    return labels
+    return np.array(labels)
 
 
 def _keep_best(run: Observations) -> int:

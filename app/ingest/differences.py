@@ -1,5 +1,6 @@
 """Working out what arrived, changed, left and came back. Nothing here writes to the database."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -57,7 +58,7 @@ class Comparison:
         self.seen = np.zeros(len(self.held_ids), dtype=bool)
         self.predecessors: list[tuple[list[int], bool]] = []  # what each newcomer may replace, and if it came back
         self._copies = StoredCopies(connection, source_id)
-        self._renamed: set[int] = set()  # stored under a designation, and now to be stored under a trkSub
+        self._recast: set[int] = set()  # released, to be stored in parts, or under a trkSub in place of a designation
 
     def run(self, arrivals: Arrivals) -> Differences:
         done = 0
@@ -119,7 +120,7 @@ class Comparison:
             lacks_trksub = is_named_by_designation(copy.name, copy.designation)
             gains_trksub = lacks_trksub and not is_named_by_designation(name, designation)
             if gains_trksub and copy.is_within and copy.held and not copy.held_by_others:
-                self._renamed.add(copy.id)
+                self._recast.add(copy.id)
                 self.found.released.add(copy.id)
             elif copy.is_within or not (self.snapshot and copy.held):  # else it is leaving
                 staying.append(copy)
@@ -144,6 +145,8 @@ class Comparison:
                 is_new[index] = False
                 del namesakes[index]
         stored = load_observations(self.connection, {one.id for some in namesakes.values() for one in some})
+        if not self.snapshot:
+            self._release_split(groups, namesakes, stored)
         new: list[Observations] = []
         for index, candidates in namesakes.items():
             rows = groups.rows_of(index)
@@ -153,6 +156,22 @@ class Comparison:
         if new:
             arrivals.add(Groups(join(new), np.array([len(rows) for rows in new])))
         return is_new
+
+    def _release_split(
+        self, groups: Groups, namesakes: dict[int, list[Namesake]], stored: dict[int, Observations]
+    ) -> None:
+        """Let go of the tracklets that the input gives in full, but as those of several objects."""
+        parts = defaultdict(list)
+        for index, candidates in namesakes.items():
+            for one in candidates:
+                if one.held and groups.sizes[index] < len(stored[one.id]):
+                    parts[one.id].append(index)
+        for tracklet_id, indices in parts.items():
+            if len(indices) > 1 and is_within(stored[tracklet_id], join(list(map(groups.rows_of, indices))), True):
+                self._recast.add(tracklet_id)
+                self.found.released.add(tracklet_id)
+                for index in indices:
+                    namesakes[index] = [one for one in namesakes[index] if one.id != tracklet_id]
 
     def _keep(self, stored: Namesake, fingerprint: int) -> None:
         self.found.counts.unchanged += 1
@@ -172,6 +191,11 @@ class Comparison:
                 if not self.snapshot:
                     self.found.counts.unchanged += 1
                     return True
+        # Or the stored ones do together: trkIDs may have parted what this format cannot.
+        parts = [stored[one.id] for one in candidates if not one.withdrawn and one.is_ades and not rows["is_ades"][0]]
+        if len(parts) > 1 and not self.snapshot and is_within(rows, join(parts), True):
+            self.found.counts.unchanged += 1
+            return True
         return False
 
     def _new_version(
@@ -207,8 +231,8 @@ class Comparison:
             found.counts.returned += came_back
             found.counts.changed += not came_back and bool(replaced)
             found.counts.arrived += not came_back and not replaced
-        renamed = self._renamed & found.released - superseded
-        n_renamed = min(len(renamed), found.counts.arrived)
-        found.counts.arrived -= n_renamed
-        found.counts.changed += n_renamed
-        found.counts.left = len(found.released - superseded - renamed)
+        recast = self._recast & found.released - superseded
+        n_recast = min(len(recast), found.counts.arrived)
+        found.counts.arrived -= n_recast
+        found.counts.changed += n_recast
+        found.counts.left = len(found.released - superseded - recast)

@@ -69,4 +69,5 @@ def extended(rows: Observations, stored: Observations, settings: IngestSettings)
     if len(clean(join([rows, stored]), settings, lambda *_: None).sizes) != 1:
         return None
     union = join([rows, stored[~_same_exposure(stored, rows).any(axis=1)]])
-    return clean(union, settings, lambda *_: None).rows
+    cleaned = clean(union, settings, lambda *_: None)
+    return cleaned.rows if len(cleaned.sizes) == 1 else None

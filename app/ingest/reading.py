@@ -18,7 +18,7 @@ from app.formats.observations import Observations, select
 from app.formats.reader import read_observations
 from app.formats.streams import InputError, Limits
 from app.ingest._copies import CopiesInInput
-from app.ingest.cleaning import Groups, LeaveOut, clean
+from app.ingest.cleaning import Groups, clean
 from app.ingest.hashing import name_hashes
 from app.ingest.sites import site_faults
 from app.ingest.spool import Spool
@@ -112,8 +112,8 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
         minimum = self.settings.min_detections
         copies = None
         if self._designated_times:
-            copies = CopiesInInput(self._cleaned(lambda *_: None), np.concatenate(self._designated_times))
-        for batch, groups in enumerate(self._cleaned(self.leave_out)):
+            copies = CopiesInInput(self._cleaned(quietly=True), np.concatenate(self._designated_times))
+        for batch, groups in enumerate(self._cleaned()):
             if copies:
                 groups = copies.resolve(batch, groups, self.leave_out)
             short = groups.sizes < minimum
@@ -122,9 +122,18 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
                 yield groups.only(~short)
         self._spool.close()
 
-    def _cleaned(self, leave_out: LeaveOut) -> Iterator[Groups]:
+    def _cleaned(self, quietly: bool = False) -> Iterator[Groups]:
         for rows, _ in self._spool.batches(BATCH_ROWS):
-            yield clean(rows, self.settings, leave_out)
+            if quietly:
+                yield clean(rows, self.settings, lambda *_: None)
+            else:
+                yield clean(rows, self.settings, self.leave_out, self._note_split)
+
+    def _note_split(self, rows: Observations, told_by: str) -> None:
+        for file in np.unique(rows["file"]).tolist():
+            lines = rows["line"][rows["file"] == file]
+            remark = f"under a name that several objects share in one night; split by {told_by}"
+            self.ledgers[file]._count_remark(remark, int(lines.min()), len(lines))
 
     def leave_out(self, rows: Observations, outcome: Outcome, reason: str) -> None:
         for file in np.unique(rows["file"]).tolist():
