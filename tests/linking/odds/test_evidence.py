@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from app.astro.vectors import state_of
 from tests.linking.surveys import all_anchors, search, simulated
 from worker.linking.ladder._pair_sample import explain_anchors
-from worker.linking.odds._evidence import COLUMNS, SHAPE_ROWS, _log_integral, fill_shape
+from worker.linking.odds._evidence import COLUMNS, SHAPE_ROWS, Equations, Work, _log_integral, fill_shape, log_evidence
 from worker.linking.odds._explanations import explain
 from worker.linking.odds._terms import KINDS
 from worker.linking.odds.population import phase_density
@@ -49,3 +50,24 @@ def test_a_pair_s_evidence_does_not_depend_on_the_linkage_that_it_is_seen_from(s
         theirs = np.array([value for ids, value in by_anchor.items() if ids < linkage.fit.members])
         errors += [np.abs(value - theirs).min() for value in own["value"][(own["table"] == KINDS) & (own["code"] == 8)]]
     assert len(errors) > 220 and np.median(errors) < 0.33
+
+
+@pytest.mark.parametrize(("outlier_sigmas", "tolerance"), [(0.0, 0.1), (8.0, 0.4)])
+def test_the_evidence_under_student_s_errors_agrees_with_monte_carlo(outlier_sigmas, tolerance):
+    """Within the error of Laplace's approximation."""
+    rng, n, dof = np.random.default_rng(2), 6, 12.0
+    units = np.array([1e-4] * 3 + [1e-6] * 3)  # of the state; so small that the prior is the same throughout
+    slopes, residuals = rng.standard_normal((n, 4, 6)), rng.standard_normal((n, 4))
+    residuals[2, 0] += outlier_sigmas
+    shape = np.empty((SHAPE_ROWS, COLUMNS))
+    fill_shape(STATE, shape, np.empty(6))
+    rows = np.concatenate([slopes / units, residuals[:, :, None]], axis=2)
+    equations = Equations(rows, np.full(n, 2 * math.log(2 * math.pi)), np.full(n, dof), np.full(n, np.nan), shape)
+    work = Work(np.empty((4 * n + 3, COLUMNS)), np.empty((COLUMNS + SHAPE_ROWS, COLUMNS)), np.empty(n), np.empty(6))
+
+    proposal = stats.multivariate_t(shape=0.12 * np.eye(6), df=5, seed=rng)
+    draws = proposal.rvs(40_000)
+    errors = np.einsum("kri,di->dkr", slopes, draws) + residuals
+    log_likelihoods = stats.multivariate_t(shape=np.eye(4), df=dof).logpdf(errors).sum(axis=1)
+    integral = np.mean(np.exp(log_likelihoods - proposal.logpdf(draws))) * units.prod() * phase_density(state_of(STATE))
+    assert log_evidence(equations, np.ones(n, bool), work) == pytest.approx(math.log(integral), abs=tolerance)

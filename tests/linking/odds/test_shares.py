@@ -6,8 +6,18 @@ import numpy as np
 import pytest
 
 from worker.linking.odds._census import Census
-from worker.linking.odds._shares import Sets, Shares, false_probabilities_under, fitted_shares
-from worker.linking.odds._terms import BRIGHTNESSES, CROWDINGS, KINDS, LINKS, PIECES, REACHES, TERM
+from worker.linking.odds._shares import Sets, Shares, _Counts, _with_unfound, false_probabilities_under, fitted_shares
+from worker.linking.odds._terms import (
+    BRIGHTNESSES,
+    CROWDINGS,
+    KINDS,
+    LINK_AXES,
+    LINKS,
+    PIECE_AXES,
+    PIECES,
+    REACHES,
+    TERM,
+)
 
 # Made-up triples in one stratum: each is one object, or a pair and a stranger.
 TRACKLETS = 100_000
@@ -57,3 +67,11 @@ def test_borrowed_shares_weigh_a_kind_that_they_never_met():
     shares = Shares.from_bytes(fitted_shares(triples([], n_pairs=1000), CENSUS).to_bytes())
     weak, strong = false_probabilities_under(shares, triples([3.0, 40.0], n_pairs=0))
     assert weak > 0.9 and strong < 1e-6
+
+
+def test_pairs_are_taken_to_have_other_years_as_often_as_triples_do():
+    kinds, pieces = np.array([0o1, 0o10, 0o11, 0o100, 0o101]), np.zeros(PIECE_AXES)
+    found = np.array([50_000.0, 9000, 20, 600, 400])  # so 40% of the triples have a lone night too
+    pieces[0, :, 1, 3, 0], pieces[0, :, 2, 3, 0] = found[1:3], found[3:]
+    counts = _with_unfound(kinds, _Counts(found, pieces, np.zeros(LINK_AXES)))
+    assert counts == pytest.approx([50_000, 9000, 0.4 * 9020, 600, 400], rel=0.01)
