@@ -11,12 +11,13 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NoReturn
 
 import procrastinate
+import psycopg
 from procrastinate.jobs import Job
 from procrastinate.manager import JobManager
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
-from app.db.connect import full_url, reason
+from app.db.connect import _NO_TIMEOUTS, full_url, reason
 from app.settings import Settings
 from worker import liveness
 from worker.jobs import queue
@@ -66,8 +67,13 @@ def _enrolled(engine: Engine) -> Iterator[tuple[Connection, int]]:
         yield connection, worker_id
 
 
+async def _configure(driver: psycopg.AsyncConnection[Any]) -> None:
+    async with driver.transaction():
+        await driver.execute(_NO_TIMEOUTS)
+
+
 async def _work(engine: Engine, worker_id: int, *, wait: bool) -> None:
-    connector = procrastinate.PsycopgConnector(conninfo=full_url(engine), min_size=1, max_size=1)
+    connector = procrastinate.PsycopgConnector(conninfo=full_url(engine), min_size=1, max_size=1, configure=_configure)
     with queue.app.replace_connector(connector) as app:
         app.job_manager = manager = _Manager(connector)
         manager.worker_id = worker_id

@@ -18,6 +18,8 @@ from sqlalchemy import Connection, Engine, create_engine, event
 from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.exc import DBAPIError
 
+from app.db.connect import _NO_TIMEOUTS
+
 READERS = 8
 # The threads share one interpreter, which is not handed round fairly: beyond a few, some requests only wait longer.
 # The others queue in order instead. A slow read gives up its turn and goes on, so that it holds up no quick one.
@@ -69,6 +71,7 @@ class Reader:
             "jit": "off",
             "max_parallel_workers_per_gather": "0",  # starting one takes longer than these queries
         }
+        connection.execute(_NO_TIMEOUTS)
         for option in options.items():
             connection.execute("SELECT set_config(%s, %s, false)", option)
         connection.commit()

@@ -12,6 +12,7 @@ import sqlalchemy
 from sqlalchemy import URL, Engine
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from app.db._servers import unsuitability
 from app.db.embedded import embedded_server
 from app.db.keeper import CLUSTER
 from app.db.migrate import migrate
@@ -28,6 +29,12 @@ SESSION = {
     "tcp_keepalives_count": "3",
     "timezone": "UTC",
 }
+# A server's own time-outs would end a long run, or the idle session that holds its lock. Older servers lack some.
+_NO_TIMEOUTS = """
+    SELECT set_config(name, '0', false)
+    FROM unnest(ARRAY['statement_timeout', 'lock_timeout', 'transaction_timeout', 'idle_session_timeout',
+                      'idle_in_transaction_session_timeout']) name
+    WHERE current_setting(name, true) IS NOT NULL"""
 
 
 @contextlib.contextmanager
@@ -37,8 +44,10 @@ def open_database(target: str | Path, *, migrated: bool = True) -> Iterator[Engi
         engine = create_engine(url)
         try:
             try:
+                if fault := unsuitability(engine):
+                    raise DatabaseError(f"cannot use {describe(target)}: {fault}")
                 engine.connect().close()
-            except DBAPIError as error:
+            except (DBAPIError, psycopg.Error) as error:
                 raise DatabaseError(f"cannot connect to {describe(target)}: {reason(error)}") from None
             if migrated:
                 migrate(engine)
@@ -63,6 +72,8 @@ def create_engine(url: URL | str) -> Engine:
 
 def _configure_session(driver: psycopg.Connection[Any], _record: object) -> None:
     """Apply those of the settings that the server's version and platform have."""
+    with driver.transaction():
+        driver.execute(_NO_TIMEOUTS)
     for name, value in SESSION.items():
         with contextlib.suppress(psycopg.ProgrammingError, psycopg.DataError), driver.transaction():
             driver.execute("SELECT set_config(%s, %s, false)", (name, value))

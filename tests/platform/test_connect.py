@@ -1,16 +1,23 @@
 """Databases given by URL, and what is said when one cannot be used."""
 
+import asyncio
 import sys
 
 import pytest
 from sqlalchemy import text
 
+from app.api.reading import Reader
 from app.cli.workers import running_workers
 from app.db import queue
 from app.db.connect import open_database
 from app.settings import Settings
 from tests.platform.debian import free_port
+from tests.platform.pooler import pooler
 from tests.platform.processes import wait_until
+
+TIME_OUTS = [
+    f"{kind}_timeout" for kind in ("statement", "lock", "transaction", "idle_session", "idle_in_transaction_session")
+]
 
 
 @pytest.fixture
@@ -89,3 +96,50 @@ def test_workers_outlast_a_restart_of_the_server(debian):
         debian.start()
         [after] = wait_until(workers, "another worker")
     assert after.pid != before.pid
+
+
+@pytest.mark.parametrize("mode", ["last used", "in turn"])
+def test_a_transaction_pooler_is_refused(engine, refusal, mode):
+    with pooler(engine, mode) as url:
+        assert "transaction pooler" in refusal(url)
+
+
+def test_a_session_pooler_will_do(engine):
+    with pooler(engine, "session") as url, open_database(url, migrated=False) as pooled, pooled.connect() as connection:
+        assert connection.scalar(text("SELECT current_database()")) == engine.url.database
+
+
+def test_an_old_server_is_refused_by_its_version(engine, refusal):
+    with pooler(engine, "session", version="12.22 (Debian 12.22-1)") as url:
+        assert "it is PostgreSQL 12.22, and arclink needs 13 or newer" in refusal(url)
+
+
+@pytest.fixture
+def impatient(engine):
+    """The `engine` fixture's database, with every time-out set."""
+    with engine.begin() as connection:
+        for name in TIME_OUTS:
+            connection.execute(text(f"ALTER DATABASE {engine.url.database} SET {name} = '1h'"))
+    engine.dispose()
+    return engine
+
+
+def test_the_servers_time_outs_are_off_but_for_the_readers_own(impatient):
+    def time_outs(connection):
+        return {name: value for name in TIME_OUTS if (value := connection.scalar(text(f"SHOW {name}"))) != "0"}
+
+    with impatient.connect() as connection:
+        connection.rollback()
+        assert time_outs(connection) == {}
+    assert asyncio.run(Reader(impatient, 20).run(time_outs)) == {"statement_timeout": "20s"}
+
+
+def test_the_queues_own_connection_has_no_time_outs(impatient, run_jobs):
+    settings = " || ".join(f"current_setting('{name}')" for name in TIME_OUTS)
+    with impatient.begin() as connection:
+        queue.defer(connection, "no_such_task")
+        connection.execute(text(f"ALTER TABLE procrastinate_events ADD time_outs text DEFAULT {settings}"))
+    run_jobs()
+    with impatient.connect() as connection:
+        started = text("SELECT time_outs FROM procrastinate_events WHERE type = 'started'")
+        assert connection.scalars(started).all() == ["00000"]
