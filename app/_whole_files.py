@@ -5,8 +5,10 @@ import errno
 import io
 import os
 import secrets
+import shutil
 import stat
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
@@ -26,9 +28,11 @@ def binary_file(path: Path, *, replace: bool = True, private: bool = False) -> I
             yield stream
         return
     target = Path(os.path.realpath(path))  # a link keeps pointing at the file
-    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
     with _naming(path):
-        descriptor = _open_draft(draft, target, replace, private)
+        if target.exists() and not (private or os.access(target, os.W_OK)):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+        _check_free(target, replace)
+        draft, descriptor = _open_draft(target, private)
     try:
         with _buffered(descriptor, path) as stream:
             yield stream
@@ -36,8 +40,8 @@ def binary_file(path: Path, *, replace: bool = True, private: bool = False) -> I
             with _naming(path):
                 os.fsync(descriptor)  # some file systems only now say that they are full
         with _naming(path):
-            _check_target(target, replace)
-            draft.replace(target)
+            _check_free(target, replace)
+            _put_in_place(draft, target, private)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -99,16 +103,36 @@ def _open_stream(path: Path) -> int | None:
     return os.open(path, os.O_WRONLY | os.O_APPEND)
 
 
-def _open_draft(draft: Path, target: Path, replace: bool, private: bool) -> int:
-    _check_target(target, replace)
-    descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if private else 0o666)
+def _check_free(target: Path, replace: bool) -> None:
+    if target.exists() and not replace:
+        raise OSError(errno.EEXIST, os.strerror(errno.EEXIST))
+
+
+def _open_draft(target: Path, private: bool) -> tuple[Path, int]:
+    """Beside the target; or among the temporary files, if only the target itself may be written."""
+    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
+    try:
+        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if private else 0o666)
+    except OSError as error:
+        if private or error.errno not in (errno.EACCES, errno.EROFS) or not target.exists():
+            raise
+        descriptor, name = tempfile.mkstemp(prefix="arclink-")
+        return Path(name), descriptor
     if not private:
         with contextlib.suppress(OSError):  # there is no earlier file, or the file system has no modes
             os.fchmod(descriptor, stat.S_IMODE(target.stat().st_mode))
-    return descriptor
+    return draft, descriptor
 
 
-def _check_target(target: Path, replace: bool) -> None:
-    if target.exists() and not (replace and os.access(target, os.W_OK)):
-        code = errno.EACCES if replace else errno.EEXIST
-        raise OSError(code, os.strerror(code))
+def _put_in_place(draft: Path, target: Path, private: bool) -> None:
+    """A file that cannot be replaced, such as one mounted into a container, is overwritten once there is room."""
+    try:
+        draft.replace(target)
+    except OSError:
+        if private or not target.is_file():
+            raise
+        with draft.open("rb") as new, target.open("r+b") as old:
+            if hasattr(os, "posix_fallocate") and (size := draft.stat().st_size):
+                os.posix_fallocate(old.fileno(), 0, size)
+            shutil.copyfileobj(new, old)
+            old.truncate()

@@ -1,6 +1,7 @@
 """How commands write their output files: whole or not at all, and a full disk names the file."""
 
 import contextlib
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,3 +27,11 @@ def writing(path: Path | None, *, replace: bool = True) -> Iterator[TextIO]:
 def write_text(path: Path | None, text: str, *, replace: bool = True) -> None:
     with writing(path, replace=replace) as stream:
         stream.write(text)
+
+
+def remarks_beside(path: Path) -> TextIO:
+    """Where to say what was written: standard output, unless that is the file itself."""
+    with contextlib.suppress(OSError):
+        if os.path.samestat(path.stat(), os.fstat(1)):
+            return sys.stderr
+    return sys.stdout

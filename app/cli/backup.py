@@ -1,13 +1,13 @@
 """`arclink backup`."""
 
-import os
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from app._whole_files import binary_file
 from app.cli import options
+from app.cli._output import remarks_beside
 from app.db.backup import write_backup
 from app.db.connect import open_database, require_existing
 from app.errors import ArclinkError
@@ -29,16 +29,10 @@ def command(
     require_existing(target)
     if file.is_dir() or not file.parent.is_dir():
         raise ArclinkError(f"cannot write {file}: name a file in a folder that exists")
-    if file.exists() and not force:
+    if file.is_file() and not force:
         raise ArclinkError(f"{file} exists; --force replaces it")
-    handle, draft = tempfile.mkstemp(prefix=f"{file.name}.", suffix=".partial", dir=file.parent)
-    try:
-        with os.fdopen(handle, "wb") as output, open_database(target, migrated=False) as engine:
-            manifest = write_backup(engine, output)
-            output.flush()
-            os.fsync(handle)
-        Path(draft).replace(file)
-    finally:
-        Path(draft).unlink(missing_ok=True)
+    with binary_file(file, private=True) as output, open_database(target, migrated=False) as engine:
+        manifest = write_backup(engine, output)
     rows = sum(table.rows for table in manifest.tables.values())
-    print(f"Saved {rows:,} rows to {file} ({file.stat().st_size / 1e6:,.1f} MB)")
+    size = f" ({file.stat().st_size / 1e6:,.1f} MB)" if file.is_file() else ""
+    print(f"Saved {rows:,} rows to {file}{size}", file=remarks_beside(file))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from app.cli import options
+from app.cli._output import remarks_beside, writing
 from app.db.connect import open_database
 from app.errors import SettingsError
 from app.evaluation.queries import snapshot
@@ -29,7 +30,6 @@ def command(
         raise SettingsError(f"--output: {output} is not a file in an existing folder")
     if output.exists() and any(output.samefile(path) for path in truth or ()):
         raise SettingsError(f"--output would overwrite the truth {output}")
-    with open_database(settings.database) as engine, snapshot(engine) as connection:
-        page = render_report(connection, known)
-    output.write_text(page, encoding="utf-8")
-    typer.echo(f"Wrote {output}")
+    with writing(output) as page, open_database(settings.database) as engine, snapshot(engine) as connection:
+        page.write(render_report(connection, known))
+    print(f"Wrote {output}", file=remarks_beside(output))

@@ -1,5 +1,9 @@
 """`arclink simulate`: write a survey with its truth."""
 
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -70,7 +74,7 @@ def command(
     _refuse_options(plan if shape == _Shape.ITF else itf_plan, shape)
     if not (objects or unrelated):
         raise SettingsError("nothing to simulate: --objects and --unrelated are both 0")
-    earlier = _earlier_files(folder)
+    earlier = _survey_files(folder)
     if earlier and not force:
         raise ArclinkError(f"{earlier[0]} exists; choose another folder, or replace it with --force")
     folder.mkdir(parents=True, exist_ok=True)  # an unusable folder fails before the work
@@ -92,12 +96,11 @@ def _refuse_options(unused: Plan | ItfPlan, shape: _Shape) -> None:
 
 def _write_even(plan: Plan, folder: Path, earlier: list[Path]) -> None:
     survey = simulate(plan)
-    for path in earlier:
-        path.unlink()
-    observations, truth = survey.write(folder)
+    with _replacing(folder, earlier) as draft:
+        survey.write(draft)
     typer.echo(
         f"{len(survey.trksub):,} tracklets ({plan.objects:,} objects x {plan.tracklets_per_object}, "
-        f"and {plan.unrelated:,} unrelated) in {observations}; truth in {truth}"
+        f"and {plan.unrelated:,} unrelated) in {folder / OBSERVATIONS_FILE}; truth in {folder / TRUTH_FILE}"
     )
     if survey.next_night:
         again = sum(body.orbit is not None for body in survey.next_night.truth.object_of.values())
@@ -105,9 +108,8 @@ def _write_even(plan: Plan, folder: Path, earlier: list[Path]) -> None:
 
 
 def _write_itf(plan: ItfPlan, folder: Path, earlier: list[Path]) -> None:
-    for path in earlier:
-        path.unlink()
-    written = write_survey(plan, folder)
+    with _replacing(folder, earlier) as draft:
+        written = write_survey(plan, draft)
     typer.echo(
         f"{plan.tracklets:,} tracklets ({written.in_deep_fields:,} in deep fields; {written.repeated_objects:,} "
         f"objects seen more than once) in {folder / OBSERVATIONS_FILE}; truth in {folder / TRUTH_FILE}"
@@ -118,6 +120,25 @@ def _write_itf(plan: ItfPlan, folder: Path, earlier: list[Path]) -> None:
         )
 
 
-def _earlier_files(folder: Path) -> list[Path]:
+@contextlib.contextmanager
+def _replacing(folder: Path, earlier: list[Path]) -> Iterator[Path]:
+    """A folder to write in. The earlier files stay until all are written, so observations never meet another truth."""
+    with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=folder) as name:
+        draft = Path(name)
+        try:
+            yield draft
+        except OSError as error:
+            if error.filename and Path(error.filename).is_relative_to(draft):
+                error.filename = str(folder / Path(error.filename).relative_to(draft))
+            raise
+        for path in earlier:
+            path.unlink()
+        for path in _survey_files(draft):
+            target = folder / path.relative_to(draft)
+            target.parent.mkdir(exist_ok=True)
+            shutil.move(path, target)
+
+
+def _survey_files(folder: Path) -> list[Path]:
     places = (folder, folder / NEXT_NIGHT_FOLDER)
     return [path for place in places for name in (OBSERVATIONS_FILE, TRUTH_FILE) if (path := place / name).exists()]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from app._whole_files import text_file
 from app.astro.observers import local_night, stations
 from app.astro.planets import FIRST_MJD, LAST_MJD
 from app.errors import ArclinkError
@@ -110,7 +111,7 @@ def _is_single_detection(row: Row) -> bool:
 
 
 def write_truth(truth: Truth, path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as stream:
+    with text_file(path) as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(("trksub", "object", "class", *_ELEMENT_COLUMNS, "H"))
         for trksub, body in truth.object_of.items():

@@ -5,9 +5,11 @@ import resource
 import stat
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from app import _whole_files
 from app.cli._output import write_text, writing
 from app.cli.main import explain
 
@@ -67,6 +69,7 @@ def test_a_named_pipe_is_written_to(tmp_path):
 def test_standard_output_keeps_its_order_in_a_pipe_and_in_a_file(tmp_path):
     script = """
 from pathlib import Path
+from app import _whole_files
 from app.cli._output import write_text
 print("a"); write_text(Path("/dev/stdout"), "b\\n", replace=False); print("c")
 """
@@ -74,3 +77,42 @@ print("a"); write_text(Path("/dev/stdout"), "b\\n", replace=False); print("c")
     with (tmp_path / "log").open("w") as log:
         subprocess.run([sys.executable, "-c", script], stdout=log, check=True)
     assert (tmp_path / "log").read_text() == "a\nb\nc\n"
+
+
+def test_a_file_that_cannot_be_replaced_is_overwritten(tmp_path, monkeypatch):
+    def mounted(*_):
+        raise OSError(errno.EBUSY, os.strerror(errno.EBUSY))
+
+    (path := tmp_path / "out.csv").write_text("earlier and longer")
+    monkeypatch.setattr(os, "replace", mounted)
+    write_text(path, "new")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["new"]
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("backup out --force --database URL", "out"),
+        ("report --output out --database URL", "out"),
+        ("simulate . --force --objects 2 --unrelated 200", "tracklets.obs.gz"),
+        ("simulate . --force --shape itf --tracklets 200 --deep-share 0", "tracklets.obs.gz"),
+    ],
+)
+def test_a_command_that_runs_out_of_room_names_its_file_and_keeps_the_earlier(
+    arclink, database_url, tmp_path, monkeypatch, command, name
+):
+    def full(self, data):
+        with _whole_files._naming(self.name):
+            return os.write(device.fileno(), data)
+
+    earlier = dict.fromkeys(("out", "tracklets.obs.gz", "truth.csv"), "earlier")
+    for file, text in earlier.items():
+        (tmp_path / file).write_text(text)
+    monkeypatch.setattr("app.cli.report.render_report", lambda *_: "a page")  # there is no run to report on
+    monkeypatch.setattr(_whole_files._NamedFile, "write", full)
+    with Path("/dev/full").open("wb") as device:
+        result = arclink(*(database_url if word == "URL" else word for word in command.split()))
+    assert result.code == 1 and result.stderr in {
+        f"arclink: {file}: No space left on device\n" for file in (name, "truth.csv")
+    }
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == earlier

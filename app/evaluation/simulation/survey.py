@@ -1,5 +1,6 @@
 """From a plan to detections and their truth."""
 
+import contextlib
 import gzip
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app._whole_files import binary_file
 from app.astro import ephemeris, kepler
 from app.astro.compiled import Floats
 from app.astro.constants import LIGHT_SPEED, TAU
@@ -25,6 +27,15 @@ from app.evaluation.truth import EPOCH_MJD_TDB, TrueObject, Truth, write_truth
 
 OBSERVATIONS_FILE, TRUTH_FILE, NEXT_NIGHT_FOLDER = "tracklets.obs.gz", "truth.csv", "next-night"
 _CHUNK = 50_000  # tracklets handled at once
+
+
+@contextlib.contextmanager
+def _observations_file(folder: Path) -> Iterator[gzip.GzipFile]:
+    with (
+        binary_file(folder / OBSERVATIONS_FILE) as file,
+        gzip.GzipFile(OBSERVATIONS_FILE, "wb", compresslevel=4, fileobj=file, mtime=0) as stream,
+    ):
+        yield stream
 
 
 @dataclass(frozen=True)
@@ -47,7 +58,7 @@ class Survey:
     def write(self, folder: Path) -> tuple[Path, Path]:
         """Write the observations and the truth, and return their paths. The next night goes in a subfolder."""
         folder.mkdir(parents=True, exist_ok=True)
-        with gzip.GzipFile(folder / OBSERVATIONS_FILE, "wb", compresslevel=4, mtime=0) as stream:
+        with _observations_file(folder) as stream:
             for chunk in _chunks(len(self.trksub)):
                 stream.write(self.obs80(chunk))
         write_truth(self.truth, folder / TRUTH_FILE)

@@ -1,11 +1,11 @@
 """From a plan to the files of a survey and its next night."""
 
-import gzip
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from app._whole_files import text_file
 from app.evaluation.simulation._itf import deep, stations, wide
 from app.evaluation.simulation._itf.detections import measure
 from app.evaluation.simulation._itf.motion import states_at_starts
@@ -13,7 +13,7 @@ from app.evaluation.simulation._itf.orbits import KINDS
 from app.evaluation.simulation._itf.plan import ItfPlan
 from app.evaluation.simulation._itf.sample import Sample, joined
 from app.evaluation.simulation._names import draw_names
-from app.evaluation.simulation.survey import NEXT_NIGHT_FOLDER, OBSERVATIONS_FILE, TRUTH_FILE
+from app.evaluation.simulation.survey import NEXT_NIGHT_FOLDER, TRUTH_FILE, _observations_file
 
 _CHUNK = 50_000  # tracklets measured and written at once
 
@@ -63,10 +63,7 @@ def write_sample(rng: np.random.Generator, sample: Sample, prefix: str, folder: 
     sample = Sample(sample.objects, sample.sightings.take(order))
     states, names = states_at_starts(sample), draw_names(rng, prefix, len(sample))
     folder.mkdir(parents=True, exist_ok=True)
-    with (
-        gzip.GzipFile(folder / OBSERVATIONS_FILE, "wb", compresslevel=4, mtime=0) as observations,
-        (folder / TRUTH_FILE).open("w", encoding="utf-8", newline="") as truth,
-    ):
+    with _observations_file(folder) as observations, text_file(folder / TRUTH_FILE) as truth:
         truth.write("trksub,object,class,station,mjd\n")
         for first in range(0, len(sample), _CHUNK):
             chunk = slice(first, first + _CHUNK)
