@@ -1,11 +1,12 @@
 """What routes ask for: the settings and a database transaction."""
 
-from collections.abc import AsyncIterator
+import contextlib
+from collections.abc import AsyncIterator, Iterator
 from typing import Annotated
 
 from fastapi import Depends, Request
 from fastapi.concurrency import contextmanager_in_threadpool
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Engine, func, select
 
 from app.settings import Settings
 
@@ -21,7 +22,17 @@ async def _settings(request: Request) -> Settings:
 
 async def _transaction(request: Request) -> AsyncIterator[Connection]:
     state = request.app.state
-    async with state.transaction_slots, contextmanager_in_threadpool(state.engine.begin()) as connection:
+    # A request that changes something has no limit: it may have to wait for a linking stage to be settled.
+    limit = state.settings.api.query_timeout_seconds if request.method == "GET" else None
+    async with state.transaction_slots, contextmanager_in_threadpool(_begin(state.engine, limit)) as connection:
+        yield connection
+
+
+@contextlib.contextmanager
+def _begin(engine: Engine, timeout_seconds: float | None) -> Iterator[Connection]:
+    with engine.begin() as connection:
+        if timeout_seconds:
+            connection.execute(select(func.set_config("statement_timeout", f"{timeout_seconds}s", True)))
         yield connection
 
 

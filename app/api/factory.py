@@ -1,5 +1,6 @@
 """Assembles the HTTP service: the API, its documentation and the review pages."""
 
+import functools
 from importlib.metadata import version
 
 import anyio
@@ -10,6 +11,7 @@ from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from app import web
 from app.api import problems
+from app.api._misspellings import ONLY_KNOWN_PARAMETERS
 from app.api.access import Callers
 from app.api.dependencies import TRANSACTIONS
 from app.api.limits import ExplainBodyLimit, new_rate_limiter
@@ -74,8 +76,9 @@ def create_app(engine: Engine, settings: Settings) -> FastAPI:
 
 def _add_routes(app: FastAPI, settings: Settings) -> None:
     refusals = problems.refusals(401, 422, 429, 503)
+    include = functools.partial(app.include_router, prefix=PREFIX, dependencies=[ONLY_KNOWN_PARAMETERS])
     for module in (orbits, ephemerides, _tonight, tracklets, _known, graph, proposed, _review):
-        app.include_router(module.router, prefix=PREFIX, responses=refusals)
-    app.include_router(uploads.router, prefix=PREFIX, responses=refusals, max_body_size=settings.api.max_upload_bytes)
-    app.include_router(operations.router, prefix=PREFIX, responses=refusals)
-    app.include_router(operations.health_router, prefix=PREFIX)
+        include(module.router, responses=refusals)
+    include(uploads.router, responses=refusals, max_body_size=settings.api.max_upload_bytes)
+    include(operations.router, responses=refusals)
+    include(operations.health_router, responses=problems.refusals(422))

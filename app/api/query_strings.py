@@ -12,7 +12,6 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 
 class QueryString(BaseModel):
-    # A misspelt filter must not pass for no filter.
     model_config = ConfigDict(extra="forbid")
 
     @classmethod

@@ -11,7 +11,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
+from psycopg.errors import QueryCanceled
 from pydantic import ValidationError
+from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 
 from app.api.values import from_mjd
@@ -80,6 +82,10 @@ class _PageRoute(APIRoute):
                 message = str(error)
                 comment = getattr(request.state, "comment", "")
                 raise PageError(status, f"{message[:1].upper()}{message[1:]}.", comment) from error
+            except (OperationalError, QueryCanceled) as error:
+                if not isinstance(getattr(error, "orig", error), QueryCanceled):
+                    raise
+                raise PageError(422, "The query ran past this server's time limit. Narrow it, or try again.") from error
             response.headers.update(_HEADERS)
             return response
 

@@ -41,7 +41,7 @@ class Cycle(BaseModel):
     i: int
     j: int
     k: int
-    norm: float = Field(description="Lower is better: the paper's M, or a fit's chi-square")
+    norm: float = Field(description="Lower is better: the paper's M, or under `auto` minus the log odds")
     epoch_mjd_tdb: float | None
     state: list[float] | None = Field(description="Of the least-squares orbit; null where none was accepted")
     elements: Elements | None
