@@ -30,7 +30,7 @@ demo: .venv/.runtime ## simulate a survey, link it, and print the orbits and the
 	@echo "  $(BIN)/arclink token create me --role admin --database $(DEMO)/database"
 	@echo "  $(BIN)/arclink serve --database $(DEMO)/database"
 
-test: .venv/.dev ## run the tests
+test: .venv/.dev ## run the tests; as root, first install Chromium and PostgreSQL with apt-get if they are missing
 	@.ci/install-system-packages || echo "Tests that need those packages will be skipped."
 	$(BIN)/arclink compile
 	$(BIN)/pytest $(PYTEST_ARGS)
