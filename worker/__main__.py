@@ -24,8 +24,6 @@ def main() -> None:
     logging.basicConfig(format="arclink: %(message)s")
     for chatty in ("procrastinate", "psycopg", "asyncio"):
         logging.getLogger(chatty).setLevel(logging.DEBUG if os.environ.get("ARCLINK_DEBUG") else logging.CRITICAL)
-    if not (line := sys.stdin.readline()):
-        return
     collect_seldom()  # before the heavy imports
     from app.db.connect import create_engine
     from app.settings import Settings
@@ -33,6 +31,8 @@ def main() -> None:
     from worker.process import serve
 
     if (launch := Launch.from_environment()) and not carry_out(launch):
+        return
+    if not (line := sys.stdin.readline()):  # only now, so that loading the code need not wait for the database
         return
     settings = Settings.model_validate_json(line)
     stop = threading.Event()

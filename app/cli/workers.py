@@ -66,16 +66,22 @@ class _Slot:
 
 
 class Workers:
-    """A fixed number of worker processes; one that ends is replaced."""
+    """A fixed number of worker processes; one that ends is replaced.
 
-    def __init__(self, settings: Settings, count: int, niceness: int) -> None:
+    Without settings they only load their code, and then wait for `_assign`.
+    """
+
+    def __init__(self, settings: Settings | None, count: int, niceness: int) -> None:
         self.count = count
         self._niceness = niceness
-        self._settings_line = settings.model_dump_json(exclude_unset=True).encode() + b"\n"
+        self._settings_line = b""
+        self._are_working = False  # they have the settings, and so may hold jobs
         self._slots: list[_Slot] = []
         self._needs_kernels = False  # until the first worker has found them
-        self._launched, self._stopping = threading.Event(), threading.Event()
+        self._launched, self._assigned, self._stopping = threading.Event(), threading.Event(), threading.Event()
         self._supervisor = threading.Thread(target=self._supervise, daemon=True)
+        if settings:
+            self._assign(settings)
 
     @property
     def pids(self) -> list[int]:
@@ -91,10 +97,16 @@ class Workers:
     def start(self) -> None:
         self._supervisor.start()
 
-    def _start_if_compiled(self) -> bool:
+    def _assign(self, settings: Settings) -> None:
+        self._settings_line = settings.model_dump_json(exclude_unset=True).encode() + b"\n"
+        self._assigned.set()
+
+    def _start_if_compiled(self) -> None:
         """The first worker looks for the kernels: it has numba loaded anyway, which the command need not."""
-        self._needs_kernels = True
+        self._needs_kernels = bool(self.count)
         self.start()
+
+    def _found_kernels(self) -> bool:
         self._launched.wait()
         return not self._needs_kernels
 
@@ -104,12 +116,16 @@ class Workers:
             self._supervisor.join()
         for slot in self._slots:
             _hang_up(slot.process)
+            if not self._are_working:  # do not wait for it to load its code; its group holds those that it forked
+                with contextlib.suppress(ProcessLookupError, PermissionError):
+                    os.killpg(slot.process.pid, signal.SIGKILL)
         deadline = time.monotonic() + STOP_SECONDS
         for slot in self._slots:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 slot.process.wait(max(deadline - time.monotonic(), 0))
             slot.process.kill()
             slot.process.wait()
+        self._slots = []
 
     def _spawn(self, order: Launch | None = None) -> subprocess.Popen[bytes]:
         # In a group of its own, a worker does not see Ctrl-C; it stops when this end of the pipe closes.
@@ -122,12 +138,15 @@ class Workers:
             start_new_session=bool(self._niceness),
             process_group=None if self._niceness else 0,
         )
-        assert process.stdin is not None
-        with contextlib.suppress(BrokenPipeError, ProcessLookupError):
-            if self._niceness:
+        if self._niceness:
+            with contextlib.suppress(ProcessLookupError):
                 lower_priority(process.pid, self._niceness)
-            process.stdin.write(self._settings_line)
         return process
+
+    def _send_settings(self, process: Process) -> None:
+        assert process.stdin is not None
+        with contextlib.suppress(BrokenPipeError):
+            process.stdin.write(self._settings_line)
 
     def _launch(self) -> None:
         if self.count > 1 or (self.count and self._needs_kernels):
@@ -143,6 +162,13 @@ class Workers:
             self._launch()
         finally:
             self._launched.set()
+        while not self._stopping.is_set() and not self._assigned.wait(0.1):
+            pass
+        if self._stopping.is_set():
+            return
+        self._are_working = True
+        for slot in self._slots:
+            self._send_settings(slot.process)
         while not self._stopping.wait(0.1):
             for index, slot in enumerate(self._slots):
                 age = time.monotonic() - slot.started
@@ -151,6 +177,7 @@ class Workers:
                 _hang_up(slot.process)
                 was_early = not slot.was_stopped and age < 60
                 self._slots[index] = _Slot(self._spawn(), early_exits=slot.early_exits + 1 if was_early else 0)
+                self._send_settings(self._slots[index].process)
 
 
 def _hang_up(process: Process) -> None:
@@ -158,22 +185,44 @@ def _hang_up(process: Process) -> None:
     process.stdin.close()
 
 
+def _count_for(settings: Settings) -> int:
+    return core_count() if settings.workers is None else settings.workers
+
+
+@contextlib.contextmanager
+def _loading_workers(settings: Settings) -> Iterator[Workers]:
+    """Workers for `running_workers`, which load their code while the command opens its database and reads files."""
+    workers = Workers(None, _count_for(settings), 0)
+    try:
+        workers._start_if_compiled()
+        yield workers
+    finally:
+        workers.stop()
+
+
 @contextlib.contextmanager
 def running_workers(
-    engine: Engine, settings: Settings, count: int | None = None, *, compile_first: bool = True, niceness: int = 0
+    engine: Engine,
+    settings: Settings,
+    count: int | None = None,
+    *,
+    compile_first: bool = True,
+    niceness: int = 0,
+    loading: Workers | None = None,
 ) -> Iterator[Workers]:
     """Run `count` workers: by default `settings.workers`, else one per core. They never outlive this process."""
-    if count is None:
-        count = core_count() if settings.workers is None else settings.workers
     settings = settings.model_copy(update={"database": full_url(engine)})
-    workers = Workers(settings, count, niceness)
+    workers = loading or Workers(None, _count_for(settings) if count is None else count, niceness)
     try:
-        if not (count and compile_first):
+        workers._assign(settings)
+        if not compile_first:
             workers.start()
-        elif not workers._start_if_compiled():
+        elif not loading:
+            workers._start_if_compiled()
+        if compile_first and not workers._found_kernels():
             workers.stop()
             compile_kernels()
-            workers = Workers(settings, count, niceness)
+            workers = Workers(settings, workers.count, niceness)
             workers.start()
         yield workers
     finally:
