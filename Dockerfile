@@ -3,7 +3,8 @@ WORKDIR /source
 COPY requirements.txt ./
 RUN python -m venv /opt/arclink \
     && /opt/arclink/bin/pip install --no-cache-dir -r requirements.txt
-COPY pyproject.toml ./
+COPY pyproject.toml README.md LICENSE ./
+COPY arclink arclink
 COPY app app
 COPY worker worker
 COPY migrations migrations

@@ -7,6 +7,7 @@ command that runs is imported.
 COMMANDS = {
     "Link": {
         "link": "Ingest files, link the tracklets into orbits and print a summary.",
+        "fit": "Fit an orbit to one object's observations, and say which do not fit.",
         "ingest": "Store the observations in files as tracklets.",
         "nightly": "Take a new snapshot of the ITF, link it and report what is new.",
         "relink": "Search again under this release or other settings, and keep the reviews.",
@@ -16,6 +17,7 @@ COMMANDS = {
         "serve": "Run the HTTP API and the review pages.",
         "token": "Create, list and revoke API tokens.",
         "review": "Approve, reject and export candidates for the MPC.",
+        "tonight": "List the linkages that a station can observe tonight, most useful first.",
         "known": "Flag linkages that are known objects.",
     },
     "Evaluate": {

@@ -1,11 +1,14 @@
 """`arclink link`: store observations, and link until all is done."""
 
+import contextlib
 import enum
+import functools
 import math
 import os
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.filesize import decimal
@@ -13,9 +16,11 @@ from sqlalchemy import Connection, Engine, func, select
 
 from app.cli import options
 from app.cli._limits import UNLIMITED, Budget, LastRung, TimeLimit
+from app.cli._output import write_text
 from app.cli._progress import showing_progress
+from app.cli._table_options import Columns, DefaultStation, TimeScale, table_flags
 from app.cli._waiting import Request, has_jobs
-from app.cli.workers import core_count, running_workers
+from app.cli.workers import Workers, _loading_workers, core_count, running_workers
 from app.db import runs
 from app.db.connect import open_database
 from app.db.summary import Summary, member_rows, summarise
@@ -27,7 +32,7 @@ from app.settings import Settings, load_settings
 
 _MEMBER_COLUMNS = (
     *("linkage", "trksub", "station", "grade", "night", "false_probability", "epoch_mjd_tdb"),
-    *("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg", "h_mag"),
+    *("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg", "h_mag", "source"),
 )
 # The all-pairs search as measured on simulated belt surveys: a pair's time on one core, and the edge rows it leaves.
 _SECONDS_PER_PAIR, _BYTES_PER_PAIR = 2e-6, 0.2
@@ -62,31 +67,56 @@ def command(
     config: options.Config = None,
     time_limit: TimeLimit = None,
     last_rung: LastRung = None,
+    columns: Columns = None,
+    time_scale: TimeScale = None,
+    default_station: DefaultStation = None,
 ) -> None:
     """Link tracklets into orbits.
 
     Only new work is done. Stop it at any time: the same command resumes.
     """
     budget = Budget.from_flags(time_limit, last_rung, deep)
-    settings = load_settings(config, database=database, workers=workers, linking={"method": method and method.value})
+    settings = load_settings(
+        config,
+        database=database,
+        workers=workers,
+        linking={"method": method and method.value},
+        ingest=table_flags(columns, time_scale, default_station),
+    )
+    store = None
     if files:  # reading them needs numba, whose import is a third of the start of a command that only links
         from app.cli import ingest
 
         ingest.check_paths(files, None)
+        store = functools.partial(ingest.ingest_and_report, inputs=files, settings=settings.ingest)
     _check_output(output, files or [])
-    with open_database(settings.database) as engine:
+    with _linked(open_database(settings.database), store, settings, deep, budget) as (engine, summary):
+        _report(engine, summary, output)
+
+
+@contextlib.contextmanager
+def _linked(
+    database: contextlib.AbstractContextManager[Engine],
+    store: Callable[[Engine], object] | None,
+    settings: Settings,
+    deep: bool | None,
+    budget: Budget,
+    quiet: bool = False,
+) -> Iterator[tuple[Engine, Summary]]:
+    """The database, once it has stored any observations and linked. `arclink.link` is this too."""
+    with _loading_workers(settings) if store else contextlib.nullcontext() as loading, database as engine:
         with engine.connect() as connection:
             runs.check_request(runs.settings_for(connection, settings.linking), deep)
-        if files:
-            ingest.ingest_and_report(engine, files, settings.ingest)
-        _report(engine, link_until_done(engine, settings, deep=deep, budget=budget), output)
+        if store:
+            store(engine)
+        yield engine, link_until_done(engine, settings, deep=deep, budget=budget, quiet=quiet, loading=loading)
 
 
 def _report(engine: Engine, summary: Summary, output: Path | None) -> None:
     typer.echo(summary)
     if output:
         with engine.connect() as connection:
-            output.write_text(members_csv(connection), encoding="utf-8", newline="")
+            write_text(output, members_csv(connection))
     if summary.failed_blocks:
         raise typer.Exit(1)
 
@@ -100,24 +130,15 @@ def _check_output(output: Path | None, files: list[Path]) -> None:
 
 
 def members_csv(connection: Connection) -> str:
-    rows = (
-        (
-            *(
-                row.id,
-                row.trksub,
-                row.station,
-                row.grade,
-                row.night,
-                row.false_probability,
-                row.epoch_mjd_tdb,
-                row.a,
-                row.e,
-            ),
-            *(*map(math.degrees, (row.i, row.node, row.peri, row.mean_anomaly)), row.h_mag),
-        )
-        for row in member_rows(connection)
-    )
-    return format_csv(_MEMBER_COLUMNS, rows)
+    return format_csv(_MEMBER_COLUMNS, _member_cells(connection))
+
+
+def _member_cells(connection: Connection) -> Iterator[tuple[Any, ...]]:
+    """Under `_MEMBER_COLUMNS`."""
+    for row in member_rows(connection):
+        membership = row.id, row.trksub, row.station, row.grade, row.night, row.false_probability
+        angles_deg = map(math.degrees, (row.i, row.node, row.peri, row.mean_anomaly))
+        yield *membership, row.epoch_mjd_tdb, row.a, row.e, *angles_deg, row.h_mag, row.source
 
 
 def _deep_estimate(connection: Connection, n_workers: int) -> str:
@@ -138,6 +159,8 @@ def link_until_done(
     workers: int | None = None,
     deep: bool | None = None,
     budget: Budget = UNLIMITED,
+    quiet: bool = False,
+    loading: Workers | None = None,
 ) -> Summary:
     """Start or resume a run, with workers and a progress bar, and wait until no job is left or the time is up."""
     started = time.monotonic()
@@ -145,13 +168,14 @@ def link_until_done(
         request = Request(engine, settings.linking, deep, budget.as_limits(connection))
         run_id = request.make(connection)
         is_deep = deep or runs.settings_for(connection, settings.linking).method == "paper"
-        if run_id and is_deep and budget.last_rung == ALL_PAIRS_RUNG and budget.takes_backlog:
+        if run_id and is_deep and budget.last_rung == ALL_PAIRS_RUNG and budget.takes_backlog and not quiet:
             typer.echo(_deep_estimate(connection, workers or settings.workers or core_count()), err=True)
         latest = runs.latest_run(connection)
         first_run_id = run_id or (latest.id + 1 if latest else 1)  # a queued job may yet start one
         has_work = run_id or has_jobs(connection)
     if has_work:
-        with running_workers(engine, settings, workers) as running, showing_progress(budget) as show:
+        display = contextlib.nullcontext(lambda _: None) if quiet else showing_progress(budget)
+        with running_workers(engine, settings, workers, loading=loading) as running, display as show:
             request.wait(show, running.check)
     with engine.connect() as connection:
         return summarise(connection, first_run_id, time.monotonic() - started)
