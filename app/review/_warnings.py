@@ -112,7 +112,7 @@ WARNINGS: dict[Code, _Warning] = {
     "sent-before": _Warning("a tracklet was sent before", _WAS_SENT.correlate(orbits, candidates)),
     "uploaded": _Warning("uploaded tracklet", HAS_UPLOADS & orbits.c.id.in_(_WITH_UPLOADS)),
     "twin": _Warning("repeated detection", _has_member(_N_TWINS > 0), is_quick=False),
-    "lone-tracklet": _Warning("lone tracklet", _has_member(_is_alone_in_its_apparition()), is_quick=False),
+    "lone-tracklet": _Warning("lone tracklet", _IS_NEW & _has_member(_is_alone_in_its_apparition()), is_quick=False),
 }
 _QUICK = [warning.holds for warning in WARNINGS.values() if warning.is_quick]
 HAS_QUICK_WARNING = or_(*_QUICK)

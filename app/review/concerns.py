@@ -73,7 +73,7 @@ def advice(connection: Connection, candidate: Record, nights: Sequence[int], gap
         for name, dates in zip(apparition_names(apparitions), apparitions, strict=True)
         if len(dates) == 1 and nights.count(dates[0]) == 1
     ]
-    if lone:
+    if lone and not candidate.known_designation:
         notes.append(f"The MPC discourages a lone tracklet in an apparition ({', '.join(lone)})")
     notes += [
         f"{own} has a detection within 2″ and 2 s of one in {other}, which the MPC refuses"
