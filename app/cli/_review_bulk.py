@@ -8,6 +8,7 @@ from typing import NamedTuple
 import typer
 from sqlalchemy import Connection
 
+from app.cli._output import write_text
 from app.errors import ArclinkError
 from app.formats.identifications import Header
 from app.review import _bulk, decisions, submissions
@@ -98,9 +99,9 @@ def export_all(connection: Connection, header: Header, actor: str, limit: int, f
     written: list[Path] = []
     try:
         for batch_id in batch_ids:
-            with (path := folder / f"batch-{batch_id}.json").open("x", encoding="utf-8", newline="") as file:
-                written.append(path)
-                file.write(submissions.batch_file(connection, batch_id, "json"))
+            path = folder / f"batch-{batch_id}.json"
+            write_text(path, submissions.batch_file(connection, batch_id, "json"), replace=False)
+            written.append(path)
     except BaseException:
         for path in written:
             path.unlink()

@@ -7,13 +7,14 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, TextIO
+from typing import Annotated, Any, Literal
 
 import typer
 from sqlalchemy import Connection, Engine
 
 from app.cli import _review_bulk, options
 from app.cli import _review_options as _filters
+from app.cli._output import writing
 from app.cli.known import compare_due
 from app.cli.workers import running_workers
 from app.db.connect import open_database
@@ -62,21 +63,6 @@ def _opened(database: str | None, config: Path | None) -> Iterator[tuple[Engine,
 def _transaction(database: str | None, config: Path | None) -> Iterator[tuple[Connection, Settings]]:
     with _opened(database, config) as (engine, settings), engine.begin() as connection:
         yield connection, settings
-
-
-@contextlib.contextmanager
-def _writing(path: Path | None) -> Iterator[TextIO]:
-    """Opened before any work, so that a bad path changes nothing; removed again if it stays empty."""
-    if path is None:
-        yield sys.stdout
-        return
-    file = path.open("x", encoding="utf-8", newline="")
-    try:
-        with file:
-            yield file
-    finally:
-        if not path.stat().st_size:
-            path.unlink()
 
 
 def _actor(given: str | None) -> str:
@@ -353,7 +339,7 @@ def export(
             batch_ids = _review_bulk.export_all(connection, header, _actor(actor), limit, output)
         print(f"Made batches {batch_ids[0]} to {batch_ids[-1]} in {output}. Upload them one by one.", file=sys.stderr)
         return
-    with _writing(output) as file:
+    with writing(output, replace=False) as file:
         with _transaction(database, config) as (connection, settings):
             header = _header(connection, settings, name, email, comment)
             batch_id = submissions.export(connection, header, _actor(actor), linkages or None, limit)
@@ -403,7 +389,7 @@ def download(
     config: options.Config = None,
 ) -> None:
     """Write a batch again, or its observations for checking in Find_Orb."""
-    with _writing(output) as file, _transaction(database, config) as (connection, _):
+    with writing(output, replace=False) as file, _transaction(database, config) as (connection, _):
         file.write(submissions.batch_file(connection, batch, kind))
 
 
@@ -416,7 +402,7 @@ def observations(
     config: options.Config = None,
 ) -> None:
     """Write candidates' observations for checking in Find_Orb. This changes no state."""
-    with _writing(output) as file, _transaction(database, config) as (connection, _):
+    with writing(output, replace=False) as file, _transaction(database, config) as (connection, _):
         file.write(
             astrometry.write(connection, {n: read_candidate(connection, n).tracklet_ids for n in linkages}, kind)
         )
