@@ -41,6 +41,7 @@ class Budget(NamedTuple):
     ends: float | None = None  # on `time.monotonic`
     last_rung: int = ALL_PAIRS_RUNG
     takes_backlog: bool = True
+    must_end_run: bool = True  # even past `ends`, wait for the known objects that a run needs before it can end
 
     @classmethod
     def from_flags(cls, time_limit: str | None, last_rung: int | None, deep: bool | None) -> "Budget":
@@ -48,7 +49,7 @@ class Budget(NamedTuple):
         if deep and last_rung not in (None, ALL_PAIRS_RUNG):
             raise SettingsError(f"--deep asks for rung {ALL_PAIRS_RUNG}, which --last-rung {last_rung} leaves out")
         ends = None if time_limit is None else time.monotonic() + _seconds(time_limit)
-        return cls(ends, last_rung or ALL_PAIRS_RUNG)
+        return cls(ends, last_rung or ALL_PAIRS_RUNG, must_end_run=False)
 
     def seconds_left(self) -> float | None:
         return None if self.ends is None else max(self.ends - time.monotonic(), 0.0)

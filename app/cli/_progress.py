@@ -16,18 +16,23 @@ from app.jobs._stages import STAGE_TABLE
 
 # A stage's first line of time left comes soon, and the later ones seldom enough for a log that people read.
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 15.0, 120.0
+ATTRIBUTING = "attributing"  # in the place of a stage: what a run waits for before its first
+_TITLES = {name: stage.title for name, stage in STAGE_TABLE.items()} | {
+    ATTRIBUTING: "Attributing tracklets to known objects"
+}
 
 
 class StageClock:
     """The time left in one stage, from the pace of the blocks that finished while it watched."""
 
     def __init__(self, first_seen: Progress, now: float) -> None:
-        self.stage = STAGE_TABLE[str(first_seen.stage)]
+        self.title = _TITLES[str(first_seen.stage)]
         self._first_seen, self._started = first_seen, now
         self._next_line = now + _FIRST_LINE_SECONDS
 
     def is_of(self, progress: Progress) -> bool:
-        return (progress.run_id, progress.step_id) == (self._first_seen.run_id, self._first_seen.step_id)
+        first = self._first_seen
+        return (progress.run_id, progress.step_id, progress.stage) == (first.run_id, first.step_id, first.stage)
 
     def time_left(self, progress: Progress, now: float, until_limit: float | None) -> str:
         parts = []
@@ -44,7 +49,7 @@ class StageClock:
         if now < self._next_line:
             return None
         self._next_line = now + _LINE_SECONDS
-        counts = f"{self.stage.title}: {progress.done:,} of {progress.total:,} blocks"
+        counts = f"{self.title}: {progress.done:,} of {progress.total:,} blocks"
         return ", ".join(filter(None, (counts, self.time_left(progress, now, until_limit))))
 
 
@@ -62,7 +67,7 @@ class _Lines:
         self._update(self._clock, progress)
 
     def _begin(self, clock: StageClock, progress: Progress) -> None:
-        typer.echo(f"{clock.stage.title} ({progress.total} blocks)", err=True)
+        typer.echo(f"{clock.title} ({progress.total} blocks)", err=True)
 
     def _update(self, clock: StageClock, progress: Progress) -> None:
         if line := clock.due_line(progress, time.monotonic(), self._budget.seconds_left()):
@@ -82,7 +87,7 @@ class _Bar(_Lines):
         self._task = self.display.add_task("Reading tracklets", total=None, left="")
 
     def _begin(self, clock: StageClock, progress: Progress) -> None:
-        self.display.reset(self._task, description=clock.stage.title, left="")
+        self.display.reset(self._task, description=clock.title, left="")
 
     def _update(self, clock: StageClock, progress: Progress) -> None:
         left = clock.time_left(progress, time.monotonic(), self._budget.seconds_left())

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, Engine, func, select
 
-from app.db import queue, runs
+from app.cli._progress import ATTRIBUTING
+from app.db import _known_passes, queue, runs
 from app.errors import ArclinkError
 from app.settings.linking import LinkingSettings
 
 # The pause between looks is a share of the time so far, within these bounds, so that neither looking nor the last
 # pause costs a run much.
 _PAUSE_SHARE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.03, 0.1, 1.0
+_VITAL_TASKS = (runs.ADVANCE_TASK, _known_passes.BLOCK_TASK, _known_passes.FINISH_TASK)  # a run stops if one fails
 
 
 def has_jobs(connection: Connection) -> bool:
@@ -29,6 +31,8 @@ class Request:
     deep: bool | None
     limits: runs._Limits
     run_id: int | None = None  # the latest that was told of it
+    must_end_run: bool = True
+    left_attributing: bool = False  # the time was up before the run could begin
 
     def make(self, connection: Connection) -> int | None:
         self.run_id = runs.request_run(connection, self.settings, self.deep, limits=self.limits)
@@ -45,12 +49,16 @@ class Request:
         with self.engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
             progress = runs.progress(connection)
             if progress and not runs.has_live_job(connection):
-                causes = (job.error for job in queue.failed_jobs(connection) if job.task == runs.ADVANCE_TASK)
+                causes = (job.error for job in queue.failed_jobs(connection) if job.task in _VITAL_TASKS)
                 cause = next(causes, "its jobs are gone")
                 raise ArclinkError(f"linking stopped: {cause}; run the command again to resume")
+            attributing = _known_passes.pass_progress(connection) if progress and progress.stage is None else None
             if progress:
-                show(progress)
+                show(runs.Progress(progress.run_id, ATTRIBUTING, *attributing) if attributing else progress)
             if self.limits.deadline and connection.scalar(select(func.clock_timestamp() >= self.limits.deadline)):
+                if attributing and not self.must_end_run:  # its finished blocks are kept
+                    self.left_attributing = True
+                    return False
                 run = runs.latest_run(connection)  # one that is not bound by this limit is somebody else's
                 return bool(progress and run and run.deadline and run.deadline <= self.limits.deadline)
             if progress and progress.run_id == self.run_id:

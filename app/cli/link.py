@@ -1,6 +1,7 @@
 """`arclink link`: store observations, and link until all is done."""
 
 import contextlib
+import dataclasses
 import enum
 import functools
 import math
@@ -165,7 +166,9 @@ def link_until_done(
     """Start or resume a run, with workers and a progress bar, and wait until no job is left or the time is up."""
     started = time.monotonic()
     with engine.begin() as connection:
-        request = Request(engine, settings.linking, deep, budget.as_limits(connection))
+        request = Request(
+            engine, settings.linking, deep, budget.as_limits(connection), must_end_run=budget.must_end_run
+        )
         run_id = request.make(connection)
         is_deep = deep or runs.settings_for(connection, settings.linking).method == "paper"
         if run_id and is_deep and budget.last_rung == ALL_PAIRS_RUNG and budget.takes_backlog and not quiet:
@@ -178,4 +181,6 @@ def link_until_done(
         with running_workers(engine, settings, workers, loading=loading) as running, display as show:
             request.wait(show, running.check)
     with engine.connect() as connection:
-        return summarise(connection, first_run_id, time.monotonic() - started)
+        summary = summarise(connection, first_run_id, time.monotonic() - started)
+    # A run that has not begun has searched none of its tracklets.
+    return dataclasses.replace(summary, ran_out_of_time=True, last_id=0) if request.left_attributing else summary
