@@ -12,13 +12,11 @@ from typing import Any, Protocol, TypeAlias
 from app.cli.ingest import check_paths
 from app.cli.ingest_output import file_lines
 from app.errors import ArclinkError
-from app.formats._column_names import field_called
+from app.formats._column_names import NAMING_FIELDS, field_called
 from app.ingest import Input
 from app.ingest.reports import FileReport
 from arclink._calls import CALLER, FilePath, in_python_terms
 from arclink._table_text import as_text, columns_of
-
-_ONE_NAME = {"id": "object"}  # under the last of the titles that the readers take for a tracklet's name
 
 
 class AnyTable(Protocol):
@@ -45,7 +43,7 @@ class Given:
                 self._add_file(Path(item).expanduser())
             elif (columns := columns_of(item)) is not None:
                 name = f"table {place}" if items[1:] else "the table"
-                self._add_table(_ONE_NAME | columns if is_one_object else columns, name)
+                self._add_table(_with_a_name(columns) if is_one_object else columns, name)
             else:
                 raise TypeError(f"observations are a file's path or a table of columns, not {type(item).__name__}")
 
@@ -83,6 +81,10 @@ class Given:
         first, *details = file_lines(report.model_copy(update=counts))
         details = [re.sub(r"\bline (\d+)", lambda line: f"row {int(line[1]) - above - 1}", text) for text in details]
         return in_python_terms("\n".join([first.replace(" line", " row"), *details]))
+
+
+def _with_a_name(columns: dict[str, Any]) -> dict[str, Any]:
+    return columns if any(field_called(title) in NAMING_FIELDS for title in columns) else columns | {"name": "object"}
 
 
 def _is_a_loss(remark: str) -> bool:
