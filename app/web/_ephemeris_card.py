@@ -57,7 +57,8 @@ def _rows(candidate: Record, nights: list[Night]) -> list[dict[str, Any]]:
     for k, (night, moved) in enumerate(zip(nights, propagate(state, epoch, midnights), strict=True)):
         if night.dark:
             times[k] = night.dark.mjd_utc[altitudes_deg(night.dark, moved[None], midnights[k]).argmax()]
-    table = _places.places(state, epoch, candidate.covariance, candidate.h_mag, nights[0].site, times)
+    covariance = None if candidate.is_attribution else candidate.covariance  # a catalogue's orbit comes without one
+    table = _places.places(state, epoch, covariance, candidate.h_mag, nights[0].site, times)
     return [
         place | {"time": moment_of(time), "is_dark": night.dark is not None}
         for place, time, night in zip(_places.rows(table), times, nights, strict=True)

@@ -2,18 +2,16 @@
 
 import csv
 import io
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import typer
 from lxml import html
 from sqlalchemy import update
 from starlette.requests import Request
 
-from app.cli import tonight
 from app.db.connect import full_url
 from app.db.tables.review import candidates
-from app.errors import SettingsError
 from app.review import rules
 from app.review._tonight import search, wording
 from app.review._tonight.gain import Prospect, false_probability_if_found
@@ -70,14 +68,8 @@ def browser(field):
 
 
 @pytest.fixture
-def command(capfd):
-    def call(*arguments):
-        program = typer.Typer()
-        program.command()(tonight.command)
-        program([str(word) for word in arguments], standalone_mode=False)
-        return capfd.readouterr()
-
-    return call
+def command(arclink):
+    return lambda *arguments: arclink("tonight", *arguments)
 
 
 @pytest.mark.parametrize(
@@ -150,11 +142,11 @@ def test_the_route_agrees_with_the_ephemeris_and_the_command(field, browser, com
 
     flags = "--station", "f51", "--date", DATE, "--limiting-mag", 25, "--database", full_url(field[0].engine)
     printed = command(*flags)
-    assert len(printed.out.splitlines()) == 7 and "6 of 8 linkages" in printed.err
+    assert len(printed.stdout.splitlines()) == 7 and "6 of 8 linkages" in printed.stderr
     command(*flags, "--output", tmp_path / "tonight.csv")
     texts = (
         (tmp_path / "tonight.csv").read_bytes().decode(),
-        command(*flags, "--csv").out,
+        command(*flags, "--csv").stdout,
         browser.get("/tonight.csv", params=ASKED).text,
         browser.get("/api/v1/tonight", params=ASKED | {"format": "csv"}, headers=token).text,
     )
@@ -163,10 +155,10 @@ def test_the_route_agrees_with_the_ephemeris_and_the_command(field, browser, com
 
 
 def test_an_empty_database_and_a_white_night_say_so(command, database_url):
-    out, err = command("--station", "F51", "--database", database_url)
-    assert not out and "no linkages" in err
-    out, err = command("--station", "033", "--date", "2027-06-21", "--csv", "--database", database_url)
-    assert out.count("\n") == 1 and "does not get dark" in err and "no lower than -15.6" in err
+    code, out, err = command("--station", "F51", "--database", database_url)
+    assert code == 0 and not out and "no linkages" in err
+    code, out, err = command("--station", "033", "--date", "2027-06-21", "--csv", "--database", database_url)
+    assert code == 0 and out.count("\n") == 1 and "does not get dark" in err and "no lower than -15.6" in err
 
 
 @pytest.mark.parametrize(
@@ -186,8 +178,8 @@ def test_a_wrong_wish_is_named(browser, command, wrong, cause):
         response = browser.get(path, params=ASKED | wrong, headers=token)
         assert response.status_code == 422 and cause in response.text
         assert "json" in response.headers["content-type"] or "<script>x" not in response.text
-    with pytest.raises(SettingsError, match=cause):
-        command(*(f"--{name.replace('_', '-')}={value}" for name, value in (ASKED | wrong).items()))
+    code, _, err = command(*(f"--{name.replace('_', '-')}={value}" for name, value in (ASKED | wrong).items()))
+    assert code == 2 and cause in err
 
 
 def test_the_page_lists_the_targets(field, browser):
@@ -199,7 +191,9 @@ def test_the_page_lists_the_targets(field, browser):
 def test_a_candidates_ephemeris_starts_where_tonights_list_points(field):
     def card(query):
         request = Request({"type": "http", "path": "/", "headers": [], "query_string": query.encode()})
-        return html.fromstring(render(request, "ephemeris.html", candidate=candidate, members=members, query={}).body)
+        return html.fromstring(
+            render(request, "ephemeris.html", candidate=candidate, members=members, query={}).body.decode()
+        )
 
     sky, _ = field
     target = plan(sky).items[0]
@@ -208,6 +202,8 @@ def test_a_candidates_ephemeris_starts_where_tonights_list_points(field):
     first = card(f"date={DATE}").xpath("//tbody/tr")[0].text_content()
     assert f"{target.best_time:%Y-%m-%d %H:%M:%S}" in first
     assert f"{wording.hours(target.ra_deg)} {wording.degrees(target.dec_deg)}" in first
+    candidate = SimpleNamespace(**candidate._asdict() | {"is_attribution": True})
+    assert card(f"date={DATE}").xpath("//tbody/tr[1]/td[6]/text()") == ["–"]
     assert "no fixed site" in card("station=C51").text_content()
     assert "not dark" in card("station=033&date=2027-06-21").text_content()
 

@@ -7,7 +7,7 @@ import erfa
 from app.astro._visibility import SIGMAS
 from app.review._facts import station_name
 from app.review._tonight.models import Target, Tonight, Wishes
-from app.review.wording import count_of
+from app.review.wording import ABSENT, count_of
 
 
 def hours(ra_deg: float) -> str:
@@ -30,8 +30,10 @@ def heading(east: float, north: float) -> str:
     return str(round(math.degrees(math.atan2(east, north))) % 360)
 
 
-def reach(sigma_arcsec: float) -> str:
+def reach(sigma_arcsec: float | None) -> str:
     """Half the length of the ellipse that must fit the field, in arcseconds."""
+    if sigma_arcsec is None:
+        return ABSENT
     arcsec = SIGMAS * sigma_arcsec
     return f"{arcsec:.1f}" if arcsec < 10 else f"{arcsec:,.0f}"
 
