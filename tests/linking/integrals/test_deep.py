@@ -33,3 +33,16 @@ def test_copies_do_not_flood_the_all_pairs_search():
     edges = deep.edges_of(linker, ids, partners)
     assert np.bincount(edges["i"]).max() < 50 < deep._count_cut_short(linker, ids, partners, edges)
     assert 0 < len(list(deep.cycles_of(linker, build_graph(edges, 200), 200))) <= 12
+
+
+@pytest.mark.parametrize(("method", "n_found", "n_whole"), [("paper", 9, 7), ("auto", 10, 10)])
+def test_the_three_steps_link_objects_with_no_two_nights_in_an_apparition(method, n_found, n_whole):
+    """The paper's attribution, which would make more of them whole, is a later stage."""
+    linker, objects = simulated(method, objects=10, classes=("MBA",), one_per_apparition=True, noise=0.1, seed=1)
+    ids = np.arange(1, linker.catalogue.last_id + 1)
+    graph = build_graph(deep.edges_of(linker, ids, tiled(linker.catalogue.tracklets, ids)), len(ids))
+    cycles = [cycle for i in ids.tolist() for cycle in deep.cycles_of(linker, graph, i) if cycle.state is not None]
+    linkages = deep.join_cycles(linker, sorted(cycles, key=lambda cycle: cycle.norm), lambda _: True)
+    found = {linkage.fit.members for linkage in linkages if len(linkage.fit.ids) > 3}
+    assert all(any(members <= ids for ids in objects) for members in found)
+    assert len(found) >= n_found and len(found & set(objects)) >= n_whole

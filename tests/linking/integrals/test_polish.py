@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from app.astro.constants import TAU, YEAR
+from app.astro.constants import ARCSEC, TAU, YEAR
 from app.astro.vectors import Vec, state_of
 from tests.linking.exact import BELT, Seen
 from worker.linking.integrals import polish
+from worker.linking.ladder.anchor_fit import Range, Window, fit_anchor, log_anchor_density
 from worker.linking.maths.equinoctial import orbit_of
 from worker.linking.orbits.transfer import Pair
 
@@ -43,3 +44,13 @@ def test_its_chi_square_and_volume_are_those_of_the_noise():
     x, chi2, volumes = zip(*fits, strict=True)
     assert stats.kstest(np.array(chi2) / scale**2, stats.chi2(2).cdf).pvalue > 0.01
     assert np.median(volumes) == pytest.approx(math.sqrt(np.linalg.det(TAU * np.cov(np.transpose(x) / scale))), rel=0.2)
+
+
+def test_a_pair_s_density_is_the_one_that_the_anchor_s_fit_gives():
+    """The two integrate over different unknowns."""
+    seen = Seen(BELT, [0, 60])
+    seen.rows.sigma_rate = ARCSEC
+    pair, true = Pair(seen[1], seen[2]), seen.true_range()
+    anchor = fit_anchor(pair, true, Window(true, Range(1e3, 1e3)), 16.0)
+    polished = polish.polish(pair, Vec(*true_x(seen)), 16.0)
+    assert polish.log_joint_density(pair, polished) == pytest.approx(log_anchor_density(pair, anchor), abs=0.15)

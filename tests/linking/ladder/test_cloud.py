@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+from app.astro.elements import to_states
 from app.astro.kepler import propagate_states
+from app.astro.nbody import propagate
 from app.astro.vectors import State, state_of
 from tests.linking.exact import BELT, BY_CLASS, Seen
+from tests.linking.surveys import EPOCH
 from worker.linking.ladder import _cloud
 from worker.linking.maths import algebra
 from worker.linking.sky import _gate
@@ -38,3 +41,10 @@ def test_a_cloud_that_fills_a_gaussian_s_disc_forecasts_that_gaussian():
     )
     for k in (0, 13, 31):
         assert _cloud.nearest_sample(cloud, forecast, algebra.plus4(_cloud._seen(cloud, k), -1.0, forecast.mean)) == k
+
+
+@pytest.mark.parametrize("days", [30.0, 120.0, 400.0])
+def test_the_planets_shift_is_of_the_order_of_an_integration_s(days):
+    states = to_states(2.7, 0.1, 0.1, 1.0, 0.5, np.linspace(0, 6, 20))
+    shifts = [propagate(state, EPOCH, [EPOCH + days])[0, :3] - propagate_states(state, days)[0, :3] for state in states]
+    assert 0.3 < np.linalg.norm(shifts, axis=1).mean() / _cloud.planets_shift(days) < 1

@@ -60,3 +60,11 @@ def test_the_earth_s_kick_is_of_the_order_of_a_flyby_s():
     whole_passage = 2 * GM_SUN / 332_946 / (rho * speed)  # the impulse approximation
     assert _family.earths_kick(rho, speed / rho, math.inf) == pytest.approx(whole_passage / 2, rel=0.02)
     assert _family.earths_kick(rho, speed / rho, -0.1) == pytest.approx(GM_SUN / 332_946 / rho**2 * 0.1, rel=0.02)
+
+
+def test_a_focus_covers_the_fit_that_it_is_made_from():
+    first, second = Vec(0.6, 0.3, 0.0), Vec(0.0, 0.05, 0.0)
+    focus = _family.focus_on(Vec(1.0, -1.0, 0.0), first, second)
+    wide, narrow = np.array(focus[1:])[:, :2], np.array([first, second])[:, :2]
+    assert focus.centre == (1, -1, 0) and np.linalg.eigvalsh(wide.T @ wide - narrow.T @ narrow).min() > 0
+    assert abs(np.linalg.det(wide)) < 0.3  # of the whole family's area

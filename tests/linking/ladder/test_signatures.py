@@ -7,11 +7,14 @@ import numpy as np
 from app.astro.constants import GM_SUN, TAU
 from app.astro.elements import ECLIPTIC_TO_ICRF
 from app.astro.vectors import state_of
+from app.settings.linking import LinkingSettings
 from tests.linking.exact import BELT, H_MAG, Seen, family_and_trial, records
-from tests.linking.surveys import simulated
+from tests.linking.surveys import all_anchors, simulated
 from worker.linking.ladder import _cloud, _family, _screen, _signatures, _tiling
+from worker.linking.ladder._rung4_match import sign_anchors
 from worker.linking.ladder._rung5_follow import sign_tracklets
 from worker.linking.maths.equinoctial import orbit_of
+from worker.linking.orbits.join import Linker
 
 
 def test_the_signature_index_reads_nearly_all_that_brute_force_matches():
@@ -65,3 +68,12 @@ def test_where_room_ends_the_best_matches_stay():
 
     (every, is_whole), (some, is_still_whole) = matches(2000), matches(200)
     assert is_whole and not is_still_whole and len(some) > 50 and some == every[: len(some)]
+
+
+def test_an_indexed_anchor_has_a_sharper_rate_that_is_still_the_true_one():
+    seen = Seen(BELT, [0, 25])
+    anchors = all_anchors(Linker(seen.catalogue, LinkingSettings()))
+    index = _tiling.index_signatures(sign_anchors(seen.catalogue.tracklets, seen.background, anchors))
+    sharpened = _signatures.sighted(seen.rows, index, 0)
+    assert (index.ids[0], index.partners[0], _signatures.time_at(index, 0)) == (2, 1, seen[2].t)
+    assert np.linalg.norm(sharpened.sight.eta - seen[2].sight.eta) < sharpened.sigma_rate < seen[2].sigma_rate

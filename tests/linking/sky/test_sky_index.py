@@ -60,3 +60,8 @@ def test_each_tracklet_is_stored_once_under_its_own_night():
             assert sky_index.sigma_rate_on(tile, lane) == pytest.approx(a.sigma_rate)
     for t in EPOCH + np.arange(-1.0, 28.0):
         assert sky_index.first_night_after(index, t) == np.sum(index.nights.t < t)
+
+
+def test_a_rough_angle_is_within_its_stated_error():
+    angles = np.linspace(-3.14, 3.14, 2000)
+    assert [sky_index.rough_angle(z) for z in 0.3 * np.exp(1j * angles)] == pytest.approx(angles, abs=0.004)
