@@ -8,6 +8,7 @@ from typing import Any
 import ijson  # type: ignore[import-untyped]
 
 from app.astro.constants import GM_SUN, MJD_ZERO_JD
+from app.formats.ledger import printable
 from app.formats.mpc_codes import packed
 from app.formats.mpcorb import MinorPlanet, SkippedLine, _compact_date
 from app.formats.streams import InputError
@@ -17,6 +18,9 @@ _FIRST_JD, _LAST_JD = 2_086_302, 2_889_835  # the years that the one-line format
 
 def _number(entry: dict[str, Any], key: str, lowest: float, highest: float) -> float:
     value = entry.get(key)
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            value = float(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"{key} is {'missing' if value is None else 'not a number'}")
     if not lowest <= value <= highest:
@@ -24,14 +28,20 @@ def _number(entry: dict[str, Any], key: str, lowest: float, highest: float) -> f
     return float(value)
 
 
-def _count(entry: dict[str, Any], key: str) -> int | None:
-    value = entry.get(key)
-    return value if isinstance(value, int) else None
+def _count(entry: dict[str, Any], key: str, most: int) -> int | None:
+    try:
+        return int(_number(entry, key, 0, most))
+    except ValueError:
+        return None
+
+
+def _text(entry: dict[str, Any], key: str) -> str:
+    return "" if entry.get(key) is None else printable(str(entry[key]).strip(" \0\t\n"))
 
 
 def _names(entry: dict[str, Any]) -> tuple[str, str]:
     """Packed, and as MPCORB prints it."""
-    number, name, provisional = (str(entry.get(key) or "").strip() for key in ("Number", "Name", "Principal_desig"))
+    number, name, provisional = (_text(entry, key) for key in ("Number", "Name", "Principal_desig"))
     designation = packed(number.strip("()") or provisional)
     if not (designation.isascii() and designation.isalnum() or designation[:1] in ("~", "_")) or len(designation) > 7:
         raise ValueError("neither Number nor Principal_desig is a designation")
@@ -58,11 +68,11 @@ def _planet(entry: object) -> MinorPlanet:
         node=_angle(entry, "Node", 0, 360),
         peri=_angle(entry, "Peri", 0, 360),
         mean_anomaly=_angle(entry, "M", -360, 360),
-        uncertainty=str(entry.get("U", "")),
-        n_observations=_count(entry, "Num_obs"),
-        n_oppositions=_count(entry, "Num_opps"),
-        arc=f"{entry['Arc_length']} days" if "Arc_length" in entry else str(entry.get("Arc_years", "")),
-        last_observed=_compact_date(str(entry.get("Last_obs", ""))),
+        uncertainty=_text(entry, "U"),
+        n_observations=_count(entry, "Num_obs", 9_999_999),
+        n_oppositions=_count(entry, "Num_opps", 999),
+        arc=f"{days} days" if (days := _text(entry, "Arc_length")) else _text(entry, "Arc_years"),
+        last_observed=_compact_date(_text(entry, "Last_obs")),
     )
 
 

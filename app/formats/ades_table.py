@@ -17,6 +17,7 @@ _SEPARATORS = "|,;\t "
 _MAX_RECORD_LINES = 20  # a quoted CSV value may hold line ends
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _MEASUREMENT = re.compile(r"\d[.,:]\d\d")
+_JSON_PART = re.compile(r'[{,] ?"[^",]+":')
 _RULE = re.compile(r"[-=+:| ]+")  # under a header
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _WORD_OR_TIME = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\d{4}-\d\d-\d\d \d\d:\S+|\S+)')
@@ -61,16 +62,14 @@ def _split(text: str, separator: str) -> list[str]:
 def _possible_headers(text: str, options: TableOptions) -> Iterator[Header]:
     """The line's names by each separator that sets off a known one."""
     given = set(map(usual.key, options.columns.values()))
-    for separator in _SEPARATORS:
-        if separator not in text:
+    for separator in () if _JSON_PART.search(text) else _SEPARATORS:
+        if separator not in text and separator != " ":
             continue
         bare = text.lstrip("#")
         names = _split(bare, separator) if separator != " " else _words(bare)
         if separator == " " and text.startswith(" ") and "  " not in text:
             names.insert(0, "")  # pandas' index
-        while names and not names[-1]:
-            names.pop()
-        if len(names) > 1 and any(usual.is_known(key) or key in given for key in map(usual.key, names)):
+        if sum(map(bool, names)) > 1 and any(usual.is_known(key) or key in given for key in map(usual.key, names)):
             yield Header(separator, names)
 
 
@@ -109,6 +108,8 @@ def _values(text: str, table: _Table) -> list[str]:
                 values = [""] * (not names[0] and text.startswith(" ")) + _words(text, pattern)
     while len(values) > len(names) and not values[-1]:
         values.pop()
+    if values and not any(names[len(values) :]):  # the header ends in separators
+        values += [""] * (len(names) - len(values))
     if separator != "," and "," in text:
         for index in table.plan.numeric_columns:
             if index < len(values) and _DECIMAL_COMMA.fullmatch(values[index]):

@@ -81,7 +81,8 @@ def _longest_line(track: Track) -> Bools:
 
 def _lines(track: Track) -> list[Ints] | None:
     """From the longest to the shortest; None if there are too many."""
-    left, found = np.arange(len(track.times)), []
+    left = np.arange(len(track.times))
+    found: list[Ints] = []
     while len(left) > 1:
         if len(found) == _MOST_PARTS:
             return None

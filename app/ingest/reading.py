@@ -26,6 +26,7 @@ from app.settings.ingest import IngestSettings
 
 BATCH_ROWS = 200_000
 _NAME_BINS = 128
+_MANY_SINGLES = 10
 _YEAR_1900_MJD = 15_020.0
 _UNIX_EPOCH_MJD = 40_587.0
 
@@ -110,16 +111,21 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
     def tracklets(self) -> Iterator[Groups]:
         """Batches in no particular order, each with every tracklet of the names in it. Call it once."""
         minimum = self.settings.min_detections
-        copies = None
+        copies, n_rows, n_tracklets = None, 0, 0
         if self._designated_times:
             copies = CopiesInInput(self._cleaned(quietly=True), np.concatenate(self._designated_times))
         for batch, groups in enumerate(self._cleaned()):
             if copies:
                 groups = copies.resolve(batch, groups, self.leave_out)
+            n_rows, n_tracklets = n_rows + len(groups.rows), n_tracklets + len(groups.sizes)
             short = groups.sizes < minimum
             self.leave_out(groups.only(short).rows, "skipped", f"tracklet of fewer than {minimum} detections")
             if not short.all():
                 yield groups.only(~short)
+        if n_rows == n_tracklets >= _MANY_SINGLES:  # as when a column of detections' ids was taken for the names
+            self.ledgers[-1]._remark(
+                "no two detections of a night share a name, so they can only join orbits (see --column)"
+            )
         self._spool.close()
 
     def _cleaned(self, quietly: bool = False) -> Iterator[Groups]:

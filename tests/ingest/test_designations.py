@@ -84,6 +84,18 @@ def test_the_same_detections_count_once(ingest, current, monkeypatch, together, 
     assert current() == [("ABC0001", 3, "99942"), ("OTHER", 3, None)]
 
 
+def test_apophis_is_the_same_in_two_roundings(ingest, current):
+    table = [
+        "permid,provid,trksub,stn,obstime,ra,dec",
+        "99942,2004 MN4,r13M7Bs,F51,2012-05-08T06:11:31.200Z,115.679396,19.365989",
+        "99942,2004 MN4,r13M7Bs,F51,2012-05-08T06:18:11.232Z,115.683217,19.365511",
+    ]
+    seen = (("25800", "43.055", "57.56"), ("26263", "43.972", "55.84"))
+    lines = ["99942K04M04N" + record("", f"2012 05 08.{t}", f"07 42 {ra}", f"+19 21 {dec}")[12:] for t, ra, dec in seen]
+    assert [(file.stored, file.duplicate) for file in ingest(lines, table).files] == [(0, 2), (2, 0)]
+    assert current() == [("r13M7Bs", 2, "99942")]
+
+
 def test_no_detection_is_lost_or_doubled_when_copies_differ_in_length(ingest, current, engine):
     parts = [tracklet("A", steps=(0, 1)), tracklet("B", steps=(2, 3)), numbered(steps=range(5))]
     for order, snapshot in itertools.product((parts, parts[::-1]), (False, True)):

@@ -69,12 +69,18 @@ def test_trkids_part_what_motion_cannot_but_not_one_steady_motion():
     assert parts(*steady([0, 20, 140, 160]), trk_ids="aabb") == [[0, 1, 2, 3]]
 
 
-def test_the_same_motion_a_degree_away_is_another_object():
-    first = steady([0, 22, 45, 67], rate=(-1.2, -0.13))
-    assert parts(*first, *((time + 130, east, north + 3600) for time, east, north in first)) == [
-        [0, 1, 2, 3],
-        [4, 5, 6, 7],
-    ]
+def test_another_object_a_degree_away_leaves_a_tracklet_as_it_was(write):
+    seen = [(0.50085, 36.460, 15.36), (0.51598, 34.696, 12.46), (0.53185, 32.858, 9.32), (0.54709, 31.086, 6.42)]
+    own, other = (
+        [
+            record("rcP5aPC", f"2011 02 {day + t:08.5f}", f"09 19 {ra:06.3f}", f"{d} 12 {dec:05.2f}")
+            for t, ra, dec in seen
+        ]
+        for day, d in ((2, "+08"), (2.09, "+09"))
+    )
+    alone, together = (read_tracklets([write(lines)]).tracklets for lines in (own, own + other))
+    assert together["n_detections"].tolist() == [4, 4]
+    np.testing.assert_equal({name: column[:1] for name, column in together.items()}, alone)
 
 
 def test_any_objects_far_enough_apart_are_parted_and_none_loses_a_detection():

@@ -60,6 +60,7 @@ def rubin():
 
 FORMS = {
     "csv with an index": lambda: frame().to_csv(),
+    "csv with a nameless last column": lambda: frame(**{"": 1}).to_csv(index=False),
     "csv with a zone": lambda: frame(obsTime=pd.to_datetime(TIMES.datetime, utc=True).tz_convert("Etc/GMT+4")).to_csv(),
     "csv with bytes": lambda: frame(trkSub=b"RL00adt", stn=b"X05").to_csv(na_rep="<NA>"),
     "csv with decimal commas": lambda: frame(obsTime=MJD).to_csv(sep=";", decimal=","),
@@ -153,6 +154,12 @@ def test_the_options_name_columns_and_the_station(arclink, write):
     result = arclink("ingest", "--dry-run", path, *flags)
     assert "\n1,RL00adt,X05,60874,2,60874.105778" in result.stdout
     assert "read track as trkSub, t as obsTime" in result.stderr
+
+
+def test_ids_of_detections_taken_for_names_are_remarked_on(arclink, write):
+    rows = [row | {"trkSub": str(number)} for number, row in enumerate(ades_rows(steps=range(12)))]
+    result = arclink("ingest", "--dry-run", write(as_csv(rows).replace("TRKSUB", "id")))
+    assert "no two detections of a night share a name" in result.stderr
 
 
 def test_an_ades_name_comes_before_a_usual_one():
