@@ -83,7 +83,7 @@ def _batch(rows: list[tuple[Any, ...]], scales: list[str | None]) -> Observation
 
 def _plain(text: str) -> str:
     """With the ASCII forms of full-width digits and typographic minus signs, and without pandas' marks on bytes."""
-    if text[-1:] == "'" and text.startswith("b'"):
+    if "'" in text and text.startswith("b'") and text.endswith("'"):
         return text[2:-1].strip()
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
 
@@ -165,6 +165,8 @@ def _optional_numbers(values: Values, unusable: list[str]) -> dict[str, float]:
     """None of these is worth a position."""
 
     def number(name: str, least: float = -math.inf, most: float = math.inf) -> float:
+        if name.lower() not in values:
+            return math.nan
         try:
             value = _number(values, name)
             if not (value < least or value > most):
