@@ -1,4 +1,8 @@
-"""3-cycles of the graph of edges (the paper's Algorithm 1), and their angular momentum norm M."""
+"""The paper's second step: 3-cycles of the graph of edges (its Algorithm 1), and their angular momentum norm M.
+
+A cycle is a row of three edge numbers (ij, ik, jk), so `cycles` is [cycle, 3]. Under `auto`, `two_body_log_odds` takes
+the place of M.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,7 +18,7 @@ from worker.linking.orbits.two_body import fit_two_body
 from worker.linking.sky.attributable import Tracklets
 
 _MOMENTUM_MISMATCH = 0.15  # relative; some two edges of a cycle must agree this well to be worth a fit
-_MAX_CHI2 = 40.0
+_MAX_CHI2 = 40.0  # of a two-body fit, with 6 degrees of freedom; loose, as the n-body fit decides
 
 
 class Graph(NamedTuple):
@@ -33,6 +37,7 @@ class Graph(NamedTuple):
 
 
 def build_graph(solutions: Edges, last_id: int) -> Graph:
+    """The paper's adjacency lists N(i), from solutions in any order. Each edge's best solution comes first."""
     solutions = solutions.take(np.lexsort((solutions["chi"], solutions["j"], solutions["i"])))
     _, first = np.unique(solutions["i"] * (last_id + 1) + solutions["j"], return_index=True)
     lower = np.searchsorted(solutions["i"][first], np.arange(last_id + 2))
@@ -45,15 +50,18 @@ def three_cycles(graph: Graph, i: int) -> Ints:
     lists.
     """
     cycles, count = np.empty((0, 3), np.int64), 0
-    for is_counting in (True, False):
+    for is_counting in (True, False):  # the first pass finds the size of the result
         cycles, count = np.empty((count, 3), np.int64), 0
         for ij in range(graph.lower[i + 1] - 1, graph.lower[i], -1):
-            ik, jk, stop = graph.lower[i], graph.lower[graph.j[ij]], graph.lower[graph.j[ij] + 1]
+            j = graph.j[ij]
+            ik, jk, stop = graph.lower[i], graph.lower[j], graph.lower[j + 1]
             while ik < ij and jk < stop:
                 k_of_i, k_of_j = graph.j[ik], graph.j[jk]
                 if k_of_i == k_of_j and not is_counting:
                     cycles[count, 0], cycles[count, 1], cycles[count, 2] = ij, ik, jk
-                count, ik, jk = count + (k_of_i == k_of_j), ik + (k_of_i <= k_of_j), jk + (k_of_j <= k_of_i)
+                count += k_of_i == k_of_j
+                ik += k_of_i <= k_of_j  # the list that is behind moves on, or both do
+                jk += k_of_j <= k_of_i
     return cycles
 
 
@@ -71,6 +79,7 @@ def _momentum_mismatch(solutions: Edges, a: int, b: int) -> float:
 
 @inline
 def _m(solutions: Edges, a: int, b: int) -> float:
+    """The paper's m(A, B) = |c_A - c_B| / sqrt(|c_A| |c_B|) (chi4_A + chi4_B) (rms_A + rms_B)."""
     return (
         _momentum_mismatch(solutions, a, b)
         * (solutions[a].chi + solutions[b].chi)
@@ -80,7 +89,7 @@ def _m(solutions: Edges, a: int, b: int) -> float:
 
 @kernel
 def momentum_norms(graph: Graph, cycles: Ints) -> Floats:
-    """M: the least sum of m over the choices of one solution per edge."""
+    """M, the paper's equation 1: the least sum of m over the choices of one solution per edge."""
     norms, first = np.full(len(cycles), np.inf), graph.first
     for n in range(len(cycles)):
         ij, ik, jk = cycles[n, 0], cycles[n, 1], cycles[n, 2]
@@ -95,12 +104,12 @@ def momentum_norms(graph: Graph, cycles: Ints) -> Floats:
 
 @inline
 def _log_chance(tracklets: Tracklets, background: Background, ids: Ints, middle: int) -> float:
+    """The log density of three unrelated tracklets like these, times the trials from the middle one to the others."""
     total = 0.0
     for tracklet in ids:
         gap = abs(tracklets[tracklet].t - tracklets[middle].t)
-        total += log_density(tracklets, background, tracklet) + (
-            log_trials(tracklets, background, tracklet, gap) if gap > 0 else 0.0
-        )
+        trials = log_trials(tracklets, background, tracklet, gap) if gap > 0 else 0.0
+        total += log_density(tracklets, background, tracklet) + trials
     return total
 
 
@@ -113,7 +122,8 @@ def two_body_log_odds(tracklets: Tracklets, background: Background, graph: Graph
         ids[0], ids[1], ids[2] = solutions[ij].i, solutions[ij].j, solutions[ik].j
         middle = ids[0]
         for k in range(3):
-            if (tracklets[ids[k]].t - tracklets[ids[k - 1]].t) * (tracklets[ids[k]].t - tracklets[ids[k - 2]].t) < 0:
+            t = tracklets[ids[k]].t
+            if (t - tracklets[ids[k - 1]].t) * (t - tracklets[ids[k - 2]].t) < 0:  # between the other two
                 middle = ids[k]
         for start, other in ((ij, ik), (ik, jk), (jk, ij)):
             if log_odds[n] == -math.inf and _momentum_mismatch(solutions, start, other) < _MOMENTUM_MISMATCH:

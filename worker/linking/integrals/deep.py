@@ -1,4 +1,11 @@
-"""The paper's all-pairs search, from edges to 3-cycles to linkages, with or without the polish."""
+"""The paper's all-pairs search, with or without the polish. Under `auto` it is rung 6.
+
+| Step of the paper | Function |
+|---|---|
+| first: link2 between all pairs | `edges_of` |
+| second: 3-cycles and their least-squares orbits | `cycles_of` |
+| third: joining 4 or more tracklets (Algorithm 2) | `join_cycles` |
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -17,7 +24,7 @@ from worker.linking.maths.roots import root_space
 from worker.linking.orbits.fit import Fit
 from worker.linking.orbits.join import Linkage, Linker
 
-_ANY_LIKELIHOOD = -1e3
+_ANY_ODDS = -1e3  # as a limit on log odds, it lets everything pass
 # Bounds on one tracklet's work under auto. In a survey, about one pair in a thousand is an edge; but tracklets that all
 # look alike would make every pair one, and every three a 3-cycle.
 _FEWEST_EDGES, _EDGE_SHARE = 40, 0.01  # it may have this many, and this share of its partners
@@ -33,7 +40,7 @@ class Cycle(NamedTuple):
     i: int
     j: int
     k: int
-    norm: float
+    norm: float  # M, or under auto minus the log odds; the lower the better
     epoch_mjd_tdb: float | None  # of the least-squares orbit, if one was accepted
     state: Floats | None
 
@@ -70,7 +77,7 @@ def _count_cut_short(linker: Linker, ids: Ints, partners: Partners, edges: Edges
 def link_pair(linker: Linker, i: int, j: int) -> Edges:
     """The polished link2 orbit of two tracklets, however unlikely a priori; empty if there is none."""
     partner = tiled(linker.catalogue.tracklets, np.array([j]))
-    return _polished(linker, i, partner, 1, PolishLimits(2 * linker.settings.max_pair_chi2, _ANY_LIKELIHOOD))
+    return _polished(linker, i, partner, 1, PolishLimits(2 * linker.settings.max_pair_chi2, _ANY_ODDS))
 
 
 def preliminary_orbits(linker: Linker, ids: tuple[int, int, int], solutions: Edges) -> Iterator[tuple[float, Floats]]:
@@ -97,7 +104,8 @@ def _worth_a_fit(linker: Linker, graph: Graph, i: int) -> tuple[Ints, Floats, bo
         chi2 = np.sum(graph.solutions["chi"][graph.first[cycles]] ** 2, axis=1)
         cycles = cycles[np.argsort(chi2, kind="stable")[:_MOST_CYCLES]]
     norms = -two_body_log_odds(catalogue.tracklets, catalogue.background, graph, cycles)
-    best = np.argsort(norms, kind="stable")[: np.count_nonzero(norms <= -linker.settings.min_seed_log_odds)]
+    n_likely = np.count_nonzero(norms <= -linker.settings.min_seed_log_odds)
+    best = np.argsort(norms, kind="stable")[:n_likely]
     return cycles[best[:_MOST_FITS]], norms[best[:_MOST_FITS]], has_too_many or len(best) > _MOST_FITS
 
 
@@ -110,12 +118,12 @@ def _fit_cycles(linker: Linker, graph: Graph, cycles: Ints, norms: Floats) -> It
 
 
 def _close_to(linker: Linker, elements: Elements, orbit: Elements) -> Ints:
+    """The places of the elements that are "close enough" to an orbit, as the paper's third step defines it."""
     near = np.max(np.abs([elements.a / orbit.a - 1, elements.e - orbit.e, elements.i - orbit.i]), axis=0)
     places = np.flatnonzero(near < linker.settings.close_elements)
-    turn = np.maximum(
-        np.abs(wrapped(elements.node[places] - orbit.node)), np.abs(wrapped(elements.peri[places] - orbit.peri))
-    )
-    return places[turn < linker.settings.close_angles]
+    in_node = np.abs(wrapped(elements.node[places] - orbit.node))
+    in_peri = np.abs(wrapped(elements.peri[places] - orbit.peri))
+    return places[np.maximum(in_node, in_peri) < linker.settings.close_angles]
 
 
 def _absorb(linker: Linker, fit: Fit, neighbours: list[Cycle]) -> Fit:
@@ -145,5 +153,6 @@ def join_cycles(linker: Linker, cycles: list[Cycle], is_start: Callable[[Cycle],
             fit = linker.grow(fit)
         linkage = linker.linkage(fit, -math.log10(max(cycle.norm, 1e-300))) if fit else None
         if linkage:
-            spent |= linkage.fit.members if len(linkage.fit.members) > 3 else set()
+            if len(linkage.fit.members) > 3:  # Algorithm 2 takes these out of its T
+                spent |= linkage.fit.members
             yield linkage

@@ -1,4 +1,13 @@
-"""Edges as kernels hand them over: one row per accepted solution."""
+"""Edges as kernels hand them over: one row for each accepted orbit of two tracklets, with i > j.
+
+They are what the paper's first step gives to its second, and the ladder's anchors have the same form.
+
+| Orbit from | `chi` | `rms` |
+|---|---|---|
+| link2, under `paper` | chi4 | the paper's rms |
+| link2 and the polish | the root of the polish's chi-square | NaN |
+| an anchor's fit | the root of its rates' chi-square | NaN |
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +23,9 @@ EDGE = np.dtype(
     [("i", np.int64), ("j", np.int64)] + [(name, np.float64) for name in ("epoch_mjd_tdb", *STATE_FIELDS, "chi", "rms")]
 )
 Edges = NDArray[Any]  # of EDGE
-SAME_NIGHT = 0.5  # days; tracklets this close make no edge, and count as one sighting
+# Days. Tracklets this close make no edge, and count as one sighting. It is the gap at which the paper splits a
+# tracklet.
+SAME_NIGHT = 0.5
 
 
 @inline
@@ -34,6 +45,7 @@ def edge_state(row: Any) -> State:
 
 
 def edge_states(edges: Edges) -> NDArray[np.float64]:
+    """[edge, 6]."""
     return np.stack([edges[name] for name in STATE_FIELDS], axis=-1)
 
 

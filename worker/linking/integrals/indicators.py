@@ -1,6 +1,7 @@
-"""The paper's quality indicators of a link2 solution, rms and chi4.
+"""The indicators rms and chi4, by which the paper's first step accepts a link2 solution.
 
-Both judge the orbit at the first tracklet by how it predicts the second, so each solution has them in two orders.
+The paper names them and cites their definitions; docs/method.md gives those used here. Both judge the orbit at the
+first tracklet by how it predicts the second, so each solution has them in two orders.
 """
 
 import math
@@ -32,7 +33,9 @@ def flight_time(link: Solution) -> float:
 def rms(first: Any, second: Any, target: Sight, predicted: State) -> float:
     """The root mean square angular residual over the detections of two TRACKLET rows.
 
-    The orbit passes through the first.
+    The orbit passes through the first, which so adds only its scatter. Each detection of the second also adds the
+    squared miss in position, and that in rate times the variance of its times, which is (sigma_position /
+    sigma_rate)^2.
     """
     line = predicted.r - target.q
     if dot(line, target.e) <= 0.5 * norm(line):  # over 60 degrees off, where the projection is no use
@@ -58,11 +61,13 @@ def _nudged(a: Attributable, coordinate: int) -> Sight:
 
 @helper
 def _predicted(link: Solution, s1: Sight, s2: Sight, rho1: float, rho2: float) -> Offset:
+    """The offset from the second tracklet of the orbit that these sights and distances give at the first."""
     return offset(link.second.sight, advance_bound(states(s1, s2, rho1, rho2)[0], flight_time(link)))
 
 
 @helper
 def _equations(s1: Sight, s2: Sight, rho1: float, rho2: float) -> tuple[float, float]:
+    """`equations`, compiled once instead of copied into each of its callers."""
     return equations(s1, s2, rho1, rho2)
 
 
@@ -70,13 +75,14 @@ def _equations(s1: Sight, s2: Sight, rho1: float, rho2: float) -> tuple[float, f
 def chi4(link: Solution) -> float:
     """The root of d'(G_predicted + G_observed)^-1 d, with both attributables' covariance carried through link2."""
     s1, s2, rho1, rho2 = link.first.sight, link.second.sight, link.rho1, link.rho2
+    # link2's two equations, f and g, and their derivatives by rho1 and rho2.
     h = 1e-7 * min(rho1, rho2)
     f, g = _equations(s1, s2, rho1, rho2)
     (f1, g1), (f2, g2) = _equations(s1, s2, rho1 + h, rho2), _equations(s1, s2, rho1, rho2 + h)
     f1, g1, f2, g2 = (f1 - f) / h, (g1 - g) / h, (f2 - f) / h, (g2 - g) / h
     d = _predicted(link, s1, s2, rho1, rho2)
     covariance = measurement_covariance(link.second.sigma_position, link.second.sigma_rate)
-    for coordinate in range(8):
+    for coordinate in range(8):  # four of each attributable
         n1, n2 = _nudged(link.first, coordinate), _nudged(link.second, coordinate - 4)
         df, dg = _equations(n1, n2, rho1, rho2)
         # The distances follow so that both equations still hold.

@@ -1,7 +1,7 @@
-"""link2: the distances at which two attributables share their Keplerian integrals.
+"""link2, the paper's first step: the distances at which two attributables share their Keplerian integrals.
 
-Gronchi, Bau and Maro 2015, Celestial Mechanics and Dynamical Astronomy 123, 105. In polynomials, x is rho1 and y is
-rho2.
+Gronchi, Bau and Maro 2015, Celestial Mechanics and Dynamical Astronomy 123, 105; docs/method.md has the equations in
+these symbols. In polynomials, x is rho1 and y is rho2.
 """
 
 from typing import NamedTuple
@@ -32,6 +32,7 @@ class Eliminant(NamedTuple):
 
 @inline
 def momentum(s: Sight) -> Momentum:
+    """D = q x e, E = e x eta, F = q x eta + e x q_dot and G = q x q_dot."""
     return Momentum(cross(s.q, s.e), cross(s.e, s.eta), cross(s.q, s.eta) + cross(s.e, s.q_dot), cross(s.q, s.q_dot))
 
 
@@ -43,7 +44,7 @@ def _j_dot(m1: Momentum, m2: Momentum, u: Vec) -> Poly:
 
 @inline
 def conic(m1: Momentum, m2: Momentum) -> Poly:
-    """J.W = 0, solved for rho1^2."""
+    """J.W = 0 with W = D1 x D2, solved for rho1^2. It is what c1 = c2 leaves once both rho_dots are eliminated."""
     rows = _j_dot(m1, m2, cross(m1.D, m2.D)).rows
     return (-1.0 / rows[2][0]) * Poly((rows[0], rows[1]))
 
@@ -65,6 +66,7 @@ def _speed2(s: Sight, rho: Poly, rho_dot: Poly) -> Poly:
 
 @inline
 def _r_dot_r(s: Sight, rho: Poly, rho_dot: Poly) -> Poly:
+    """r_dot.r."""
     return rho_dot * (rho + dot(s.q, s.e)) + (dot(s.q_dot, s.e) + dot(s.q, s.eta)) * rho + dot(s.q_dot, s.q)
 
 
@@ -77,10 +79,15 @@ def _r_dot_along(s: Sight, rho: Poly, rho_dot: Poly, n0: Vec, n1: Vec, rho_n: Po
 
 @inline
 def eliminate(s1: Sight, s2: Sight) -> Eliminant:
-    """With K = |r_dot|^2 r / 2 - (r_dot.r) r_dot: xi.e = (K1 - K2).N, for N = (r1 - r2) x e and e = e1, e2."""
+    """The polynomial of degree 9 in rho2.
+
+    With K = |r_dot|^2 r / 2 - (r_dot.r) r_dot, equal energies and Laplace-Lenz vectors make xi = (K1 - K2) x (r1 - r2)
+    vanish. Its components are xi.e = (K1 - K2).N, for N = (r1 - r2) x e and e = e1, e2. Modulo the conic they are a0 +
+    a1 rho1 and b0 + b1 rho1, which have a common root where a1 b0 - a0 b1 = 0.
+    """
     m1, m2 = momentum(s1), momentum(s2)
     W, square = cross(m1.D, m2.D), conic(m1, m2)
-    rho1, rho2 = Poly(((0.0,), (1.0,))), Poly(((0.0, 1.0),))
+    rho1, rho2 = Poly(((0.0,), (1.0,))), Poly(((0.0, 1.0),))  # x and y themselves
     rho_dot1 = modulo(_j_dot(m1, m2, cross(m2.D, W) / dot(W, W)), square)
     rho_dot2 = modulo(_j_dot(m1, m2, cross(m1.D, W) / dot(W, W)), square)
     energy = 0.5 * modulo(_speed2(s1, rho1, rho_dot1) - _speed2(s2, rho2, rho_dot2), square)
@@ -110,9 +117,9 @@ def states(s1: Sight, s2: Sight, rho1: float, rho2: float) -> tuple[State, State
     """Both states, with the radial velocities that make their angular momenta agree."""
     m1, m2 = momentum(s1), momentum(s2)
     J, W = _j(m1, m2, rho1, rho2), cross(m1.D, m2.D)
-    return state_at(s1, rho1, dot(cross(J, m2.D), W) / dot(W, W)), state_at(
-        s2, rho2, dot(cross(J, m1.D), W) / dot(W, W)
-    )
+    first = state_at(s1, rho1, dot(cross(J, m2.D), W) / dot(W, W))
+    second = state_at(s2, rho2, dot(cross(J, m1.D), W) / dot(W, W))
+    return first, second
 
 
 @inline

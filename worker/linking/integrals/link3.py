@@ -1,7 +1,7 @@
 """link3: the distances at which three attributables share their angular momentum.
 
-Gronchi, Bau and Milani 2017, Celestial Mechanics and Dynamical Astronomy 127, 211. In polynomials, x is rho3 and y is
-rho2.
+The paper's second step starts a 3-cycle's least squares from these orbits too. Gronchi, Bau and Milani 2017, Celestial
+Mechanics and Dynamical Astronomy 127, 211. In polynomials, x is rho3 and y is rho2.
 """
 
 import numpy as np
@@ -14,18 +14,19 @@ from worker.linking.maths.polynomials import Poly, modulo
 from worker.linking.maths.roots import NEAREST, RootSpace, real_roots, value_at
 from worker.linking.sky.attributable import Tracklets, attributable, emission_time
 
-_NO_MOMENTUM = 1e-5  # au^2/day; the root that always exists has c = 0
+_NO_MOMENTUM = 1e-5  # au^2/day; the root that always exists has c = 0, and a circle of 1 au has 0.017
 
 
 @kernel
 def link3(tracklets: Tracklets, ids: Ints, space: RootSpace) -> tuple[Floats, Floats]:
-    """Epochs and states, at the second tracklet, of the bound solutions."""
+    """Epochs [solution] and states [solution, 6], at the second of the three `ids`, of the bound solutions."""
     middle = attributable(tracklets[ids[1]])
     s1, s2, s3 = attributable(tracklets[ids[0]]).sight, middle.sight, attributable(tracklets[ids[2]]).sight
     m1, m2, m3 = momentum(s1), momentum(s2), momentum(s3)
     # rho1^2 = u2 rho1 + v2(rho2) = u3 rho1 + v3(rho3), so rho1 = gap / slope.
     (v2, (u2,)), (v3, (u3,)) = conic(m1, m2).rows, conic(m1, m3).rows
     gap, slope = Poly(((v3[0],), (v3[1],), (v3[2],))) - Poly((v2,)), u2 - u3
+    # That rho1 goes into the first conic, which the third conic reduces to a0 + a1 rho3 = 0.
     square = conic(m3, m2)
     a0, a1 = modulo(gap * (gap - u2 * slope) - slope**2 * Poly((v2,)), square).rows
     # rho3 = -a0 / a1 goes into rho3^2 = u rho3 + v(rho2).

@@ -1,4 +1,4 @@
-"""The all-pairs search: link2 between one tracklet and many, judged by the paper's indicators or by the polish.
+"""The paper's first step: link2 between one tracklet and many, judged by the paper's indicators or by the polish.
 
 The elimination runs on a tile of partners at once, one per vector lane. Only its roots are followed up one by one.
 """
@@ -21,9 +21,12 @@ from worker.linking.odds.background import Background, log_density
 from worker.linking.orbits.transfer import Pair, with_momentum
 from worker.linking.sky.attributable import SIGHT_FIELDS, Sight, Tracklets, attributable, emission_time, sight_in
 
-LANES = 128
-_A0, _A1, _IN_ORDER, _N_ROWS = 10, 16, 21, 22  # rows of a solved tile; the polynomial's come first
-_NEAR_REAL = 0.3  # the largest imaginary over real part of a root worth polishing
+LANES = 128  # partners in a tile
+# A solved tile is [row by LANES]: the polynomial's 10 coefficients, a0's 6, a1's 5, and the order of the pair.
+_A0, _A1, _IN_ORDER, _N_ROWS = 10, 16, 21, 22
+# Noise can turn two close real roots into a complex pair. This is the largest imaginary over real part of a root that
+# is still polished: more finds a few more true pairs, and polishes more strangers.
+_NEAR_REAL = 0.3
 
 
 class Partners(NamedTuple):
@@ -43,6 +46,7 @@ class PolishLimits(NamedTuple):
 
 
 def tiled(tracklets: Tracklets, ids: Ints) -> Partners:
+    """The last tile is filled up with repeats, which no search reads."""
     padded = np.resize(ids, (-(-len(ids) // LANES), LANES))
     return Partners(ids, np.concatenate([tracklets[name][padded] for name in SIGHT_FIELDS], axis=1))
 
@@ -82,6 +86,7 @@ def _chosen(first: bool, s: Sight, t: Sight) -> Sight:
 
 @kernel
 def solve_tile(sight: Sight, tile: Floats, solved: Floats) -> None:
+    """Fill in `solved` with the eliminant of one sight and each of a tile's, in the better order of the two."""
     for lane in range(LANES):
         other = sight_in(tile, lane, LANES)
         in_order = is_better_order(sight, other)
@@ -157,15 +162,20 @@ def paper_edges(
 
 @helper
 def _starts(pair: Pair, eliminant: Eliminant, space: RootSpace, starts: Floats) -> int:
-    """rho1, rho2 and c from the real and near-real roots whose orbits are not far from bound."""
+    """Fill `starts` [start, 3] with rho1, rho2 and c, and return their number.
+
+    They come from the real roots, and from the near-real ones, which lie beside roots of the derivative. The polish may
+    yet bind an orbit, so v^2 r may reach 3 mu, where 2 mu is the limit of bound orbits.
+    """
     count = 0
     for is_real in (True, False):
-        for k in range(real_roots(eliminant.polynomial if is_real else derivative(eliminant.polynomial), space)):
+        polynomial = eliminant.polynomial if is_real else derivative(eliminant.polynomial)
+        for k in range(real_roots(polynomial, space)):
             rho2 = complex(space.roots[k], 0.0 if is_real else imaginary_part(eliminant.polynomial, space.roots[k]))
             if not rho2.imag < _NEAR_REAL * rho2.real:
                 continue
             a0, a1 = value_at(eliminant.a0, rho2), value_at(eliminant.a1, rho2)
-            rho1 = -(a0 * a1.conjugate()).real / (a1.real**2 + a1.imag**2)
+            rho1 = -(a0 * a1.conjugate()).real / (a1.real**2 + a1.imag**2)  # the real part of -a0 / a1
             first, second = states(pair.first.sight, pair.second.sight, rho1, rho2.real)
             if rho1 > NEAREST and dot(first.v, first.v) * norm(first.r) < 3 * GM_SUN:
                 c = cross(first.r, first.v)
@@ -197,7 +207,8 @@ def polished_edges(
         if not _is_pair(tracklets, i, j):
             continue
         one, two = _ordered(solved, lane, i, j)
-        pair, best, before = Pair(attributable(tracklets[one]), attributable(tracklets[two])), limits.log_ratio, count
+        pair = Pair(attributable(tracklets[one]), attributable(tracklets[two]))
+        best, before = limits.log_ratio, count  # a better solution overwrites row `before`
         for k in range(_starts(pair, _eliminant(solved, lane), space, starts)):
             polished = polish(pair, Vec(starts[k, 0], starts[k, 1], starts[k, 2]), limits.chi2)
             if not polished.chi2 < limits.chi2:

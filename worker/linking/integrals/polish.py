@@ -1,7 +1,9 @@
-"""Least-squares refinement of a link2 root in rho1, rho2 and the angular momentum.
+"""The polish: least-squares refinement of a link2 root in rho1, rho2 and the angular momentum.
 
-The residuals are the four rates, and then also the mismatch in mean anomaly. Singular at transfers of 0 and 180
-degrees.
+Under `auto` it replaces the indicators of the paper's first step. link2 takes the measured rates as exact, although
+they are far less precise than the positions. The polish keeps the positions, and lets the rates give. The residuals are
+the four rates, and then also the mismatch in mean anomaly: five, less three unknowns, leave 2 degrees of freedom.
+Singular at transfers of 0 and 180 degrees.
 """
 
 import math
@@ -25,9 +27,9 @@ from worker.linking.orbits.transfer import (
     with_momentum,
 )
 
-_DRIFT_PER_YEAR = 1e-3  # of the mean anomaly, by perturbations
-_NUDGE = 1e-7
-_LONGEST_STEP = 0.3
+_DRIFT_PER_YEAR = 1e-3  # radians of mean anomaly, for the planets; less refuses more pairs, true and false
+_NUDGE = 1e-7  # relative, for finite differences
+_LONGEST_STEP = 0.3  # relative, so that no step takes a distance through zero
 
 
 class Polished(NamedTuple):
@@ -49,12 +51,12 @@ def _eccentric_anomaly(state: State, alpha: float) -> complex:
 
 @helper
 def _anomaly_mismatch(transfer: Transfer) -> float:
+    """The change of mean anomaly between the two positions, by M = E - e sin E, less n dt."""
     alpha = inverse_axis(transfer.first)
     start, end = _eccentric_anomaly(transfer.first, alpha), _eccentric_anomaly(transfer.second, alpha)
     turn = end * start.conjugate()
-    return wrapped(
-        math.atan2(turn.imag, turn.real) - end.imag + start.imag - math.sqrt(GM_SUN * alpha**3) * transfer.dt
-    )
+    change = math.atan2(turn.imag, turn.real) - end.imag + start.imag
+    return wrapped(change - math.sqrt(GM_SUN * alpha**3) * transfer.dt)
 
 
 @inline
@@ -73,6 +75,8 @@ def _overlaps(u: Misfit, a: Misfit, b: Misfit, c: Misfit) -> Vec:
 def gauss_newton_step(pair: Pair, x: Vec, timed: bool) -> tuple[Polished, float]:
     """The next iterate with the chi-square that the linear model expects there, and the chi-square that the step
     removes.
+
+    The unknowns are relative changes of x. With `timed`, the mean anomaly is among the residuals.
     """
     at = _misfit(pair, x, timed)
     a = slope(_misfit(pair, Vec(x.x * (1 + _NUDGE), x.y, x.z), timed), at, _NUDGE)
@@ -84,9 +88,8 @@ def gauss_newton_step(pair: Pair, x: Vec, timed: bool) -> tuple[Polished, float]
     removed = dot(step, gradient)
     step = min(1.0, _LONGEST_STEP / norm(step)) * step
     after = Vec(x.x * (1 - step.x), x.y * (1 - step.y), x.z * (1 - step.z))
-    return Polished(
-        after, overlap(at, at) - removed, abs(x.x * x.y * x.z) * math.sqrt(TAU**3 / determinant3(normal))
-    ), removed
+    volume = abs(x.x * x.y * x.z) * math.sqrt(TAU**3 / determinant3(normal))
+    return Polished(after, overlap(at, at) - removed, volume), removed
 
 
 @helper
@@ -104,6 +107,7 @@ def _converge(pair: Pair, x: Vec, timed: bool, max_chi2: float) -> Polished:
 
 @helper
 def polish(pair: Pair, x: Vec, max_chi2: float) -> Polished:
+    """From x = (rho1, rho2, c). The rates go first, as the anomaly is known only modulo whole revolutions."""
     by_rates = _converge(pair, x, False, max_chi2)
     return _converge(pair, by_rates.x, True, max_chi2) if by_rates.chi2 < max_chi2 else by_rates
 

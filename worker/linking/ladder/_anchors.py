@@ -1,4 +1,9 @@
-"""Anchors: pairs of tracklets that are close enough in time to be found through the sky index."""
+"""Anchors: pairs of tracklets that are close enough in time to be found through the sky index.
+
+This is the ladder's first search, and rungs 2 to 5 start from what it finds. For each tracklet, `_bands` makes clouds
+of plausible orbits, `_cloud` carries them from night to night, `_gate` picks the tracklets inside, and `_family` fits
+each such pair.
+"""
 
 import math
 from typing import NamedTuple
@@ -32,9 +37,10 @@ MOST_ANCHORS = 12  # kept for one tracklet: the likeliest
 _GATE_CHI2 = 24.0  # four degrees of freedom, with room for a cloud's bending
 _MOST_FITS = 400  # for one band and direction in time; a belt tracklet in the whole ITF needs about a tenth of this
 _FEWEST_FITS = 30  # for a band with next to no share of the prior
+_NOTABLE_SHARE = 0.1  # of the prior; a lesser band that runs out of fits does not count as cut short
 _CROWDED = 2000.0  # trials a night; in a sparser sky, orbits that much less likely can still make an anchor
 _LOOSE = 0.3  # sigma of the log distance; the window alone gives 0.4
-_CONVINCING = 6.0  # log odds
+_CONVINCING = 6.0  # log odds, about 400 to 1; a lower limit ends a sweep sooner, perhaps on strangers
 _ENOUGH = 3  # convincing anchors on one night, or nights with one; that many leave no doubt of closing a 3-cycle
 
 
@@ -64,6 +70,7 @@ def _keep(work: _Work, family: Family) -> None:
     """In place of the least likely anchor so far, or of another solution for the same pair."""
     row = 0
     for k in range(MOST_ANCHORS):
+        # All kept anchors share one tracklet, so the sum of the ids tells the other.
         if work.kept_log_odds[k] > -math.inf and work.kept[k].i + work.kept[k].j == family.i + family.j:
             row = k
             break
@@ -111,25 +118,32 @@ def _likeliest_family(work: _Work, i: int, j: int, guess: Range) -> Family:
 
 @helper
 def _sweep(work: _Work, i: int, sense: int, is_far: bool, fits: int) -> bool:
-    """Carry the cloud away from tracklet i, night by night, and fit what it meets. False if the fits ran out."""
+    """Carry the cloud away from tracklet i, night by night, and fit what it meets. False if the fits ran out.
+
+    `sense` is 1 for later nights and -1 for earlier ones.
+    """
     sky, cloud, start, limits = work.sky, work.cloud, work.tracklets[i].t, work.limits
     reach = limits.distant_max_gap if is_far else limits.max_gap
-    below = max(i, limits.old_id + 1)  # a pair belongs to its higher id, unless that one is not being searched
+    # Partners have ids below this. A pair is found from its higher id, so for a new tracklet that is i itself. But an
+    # old tracklet that is searched again must meet all the other old ones, as they will not come to it.
+    below = max(i, limits.old_id + 1)
     t, longest, convincing_nights = start, longest_step(cloud), 0
     night = first_night_after(sky, start) + (0 if sense > 0 else -1)
     while 0 <= night < len(sky.nights) and abs(sky.nights[night].t - start) < reach + 1:
-        about, night = sky.nights[night], night + sense
+        tonight, about = night, sky.nights[night]
+        night += sense
         if about.lowest_id >= below or abs(about.t - start) + about.half_length <= SAME_NIGHT:
             continue
         advance(cloud, about.t - t, longest)
         t, convincing = about.t, 0
-        forecast = forecast_of(cloud, state_of(sky.earth[night - sense]), t - start)
-        gate = gate_of(forecast, sky, night - sense, _GATE_CHI2)
-        for place in work.places[: sift(gate, sky, night - sense, work.places)]:
+        forecast = forecast_of(cloud, state_of(sky.earth[tonight]), t - start)
+        gate = gate_of(forecast, sky, tonight, _GATE_CHI2)
+        for place in work.places[: sift(gate, sky, tonight, work.places)]:
             j = sky.ids[place]
             if not (j < below and work.is_open[j] and abs(work.tracklets[j].t - start) > SAME_NIGHT):
                 continue
-            if (fits := fits - 1) < 0:
+            fits -= 1
+            if fits < 0:
                 return False
             rho1, rho2 = distances(cloud, nearest_sample(cloud, forecast, miss_of(gate, sky, place)))
             guess = Range(math.log(rho1), (rho2 - rho1) / (t - start) if abs(t - start) > 0.1 else 0.0)
@@ -163,7 +177,8 @@ def find_anchors(
     for i in ids:
         a, is_whole = attributable(tracklets[i]), True
         weigh_bands(a, weights, shares)
-        least = limits.least_weight * min(math.exp(log_trials(tracklets, background, i, 0.0)) / _CROWDED, 1.0)
+        trials = math.exp(log_trials(tracklets, background, i, 0.0))
+        least = limits.least_weight * min(trials / _CROWDED, 1.0)
         for k in range(MOST_ANCHORS):
             kept_log_odds[k] = -math.inf
         for band in range(BANDS):
@@ -174,9 +189,10 @@ def find_anchors(
             for sense in (-1, 1):
                 for k in range(CLOUD_SIZE):
                     work.cloud[k] = start[k]
-                is_whole &= _sweep(work, i, sense, band == DISTANT_BAND, fits) or shares[band] < 0.1
+                was_finished = _sweep(work, i, sense, band == DISTANT_BAND, fits)
+                is_whole &= was_finished or shares[band] < _NOTABLE_SHARE
         cut_short += not is_whole
         for k in range(MOST_ANCHORS):
-            edges[count] = kept[k]
+            edges[count] = kept[k]  # a free row is overwritten by the next
             count += kept_log_odds[k] > -math.inf
     return edges[:count], cut_short

@@ -1,7 +1,7 @@
 """One tracklet's plausible orbits, as a cloud for each band of distance.
 
-A close NEO, a belt object and a distant one can move alike tonight and go to quite different places, so one cloud for
-all would cover far more sky than these do together.
+Both the search for anchors and rung 5's signatures begin here. A close NEO, a belt object and a distant one can move
+alike tonight and go to quite different places, so one cloud for all would cover far more sky than these do together.
 """
 
 import math
@@ -10,21 +10,23 @@ import numpy as np
 
 from app.astro.compiled import Floats, helper, inline
 from worker.linking.ladder._cloud import SAMPLES, SQUARE, Cloud, put_sample
-from worker.linking.odds._ranging import DISTANCES, DISTANT, SPEEDS, STEPS, fill_weights, speeds_at
+from worker.linking.odds._ranging import DISTANCES, DISTANT, NEAR, SPEEDS, STEPS, fill_weights, speeds_at
 from worker.linking.sky.attributable import Attributable, state_at
 
-_NEAR = 0.6  # au
-_FIRST_ROWS = np.searchsorted(DISTANCES, [0.0, 0.025, 0.12, _NEAR, DISTANT, np.inf])
+# Each band's first row of the ranging grid. Within NEAR the limits are a factor of five apart; more bands would make
+# tighter clouds, at a sweep through the nights for each.
+_FIRST_ROWS = np.searchsorted(DISTANCES, [0.0, 0.025, 0.12, NEAR, DISTANT, np.inf])
 BANDS = len(_FIRST_ROWS) - 1
 DISTANT_BAND = BANDS - 1
 # The prior counts objects of one size. Nearby, a survey sees smaller ones, whose number grows about as rho^-2.
-_SMALL_ONES = np.maximum(_NEAR / DISTANCES, 1.0) ** 2
+_SMALL_ONES = np.maximum(NEAR / DISTANCES, 1.0) ** 2
 WEIGHTS_SHAPE = (len(DISTANCES), SPEEDS)
 
 
 @helper
 def weigh_bands(a: Attributable, weights: Floats, shares: Floats) -> float:
-    """Fill in the ranging grid's weights, and each band's share of them: NaN where no orbit is possible.
+    """Fill in the ranging grid's `weights` [distance, speed], and `shares` [band] of them: NaN where no orbit is
+    possible.
 
     Returns the part of `density` that the grid holds.
     """
@@ -51,7 +53,11 @@ def _claim(weight: float, least: float) -> float:
 
 @helper
 def sample_band(a: Attributable, weights: Floats, band: int, least_weight: float, cloud: Cloud) -> None:
-    """Spread the cloud over the band's cells that weigh at least this much of its heaviest."""
+    """Spread the cloud over the band's cells that weigh at least this much of its heaviest.
+
+    The sampling is systematic: sample k goes to the cell in which the running total of claims passes about k / SAMPLES
+    of the whole.
+    """
     rows, heaviest, total = range(_FIRST_ROWS[band], _FIRST_ROWS[band + 1]), 0.0, 0.0
     for row in rows:
         for k in range(SPEEDS):

@@ -1,7 +1,8 @@
 """A cloud of orbits that stands for an uncertain one, and its forecast for a night.
 
-The samples lie evenly over all that is plausible, out to about 3.5 sigma. Their covariance so includes the bending of
-a wide family, which a linear model would miss.
+The search for anchors and rung 3 carry clouds through the nights, and rungs 4 and 5 take their signatures. The samples
+lie evenly over all that is plausible, out to about 3.5 sigma. Their covariance so includes the bending of a wide
+family, which a linear model would miss.
 """
 
 import math
@@ -15,14 +16,15 @@ from worker.linking.maths.algebra import Symmetric4, plus4, plus_outer4
 from worker.linking.sky._gate import Forecast, frame_toward
 from worker.linking.sky.attributable import Offset, Sight
 
-SAMPLES = 32
+SAMPLES = 32  # the cost of a night is proportional to it; fewer would trace a bent family less well
 # A cloud is one array with a run of SAMPLES for each field, the layout that vectorises: the state, the distance at
 # the start, and from the last forecast the Offset and one over the distance.
 _DISTANCE, _SEEN, _NEARNESS = 6, 7, 11
-CLOUD_SIZE = 12 * SAMPLES
+_N_FIELDS = 12
+CLOUD_SIZE = _N_FIELDS * SAMPLES
 Cloud = Floats
 
-_REACH = 3.5  # sigmas
+_REACH = 3.5  # sigmas; a disc this wide holds 99.8% of a Gaussian in two dimensions
 VARIANCE_SHARE = 4 / _REACH**2  # points that fill a disc have half its radius as their standard deviation
 _LONGEST_TURN = 0.05  # radians of orbit in one step, over which the series errs by a millionth of the speed
 _TIDE, _REFLEX = 1e-8, 1e-5  # Jupiter's pull against the Sun's, au/day^2, and the speed at which its effect levels off
@@ -70,18 +72,21 @@ def put_sample(cloud: Cloud, k: int, s: Sight, emitted: State, sigma_speed: floa
 @helper
 def _step(cloud: Cloud, dt: float) -> None:
     """The f and g series to fourth order (Danby 1988, Fundamentals of Celestial Mechanics, ch. 6)."""
-    for k in range(len(cloud) // 12):
+    for k in range(len(cloud) // _N_FIELDS):
         r, v = sample(cloud, k)
         inverse = 1 / norm(r)
         u, p = GM_SUN * inverse**3, dot(r, v) * inverse**2
         fourth = (3 * dot(v, v) * inverse**2 - 2 * u - 15 * p * p) * dt**2
-        f, g = 1 - u * dt**2 * (1 - p * dt - fourth / 12) / 2, dt - u * dt**3 * (1 / 6 - p * dt / 4)
-        f_dot, g_dot = -u * dt * (1 - 1.5 * p * dt - fourth / 6), 1 - u * dt**2 * (1 / 2 - p * dt)
+        f = 1 - u * dt**2 * (1 - p * dt - fourth / 12) / 2
+        g = dt - u * dt**3 * (1 / 6 - p * dt / 4)
+        f_dot = -u * dt * (1 - 1.5 * p * dt - fourth / 6)
+        g_dot = 1 - u * dt**2 * (1 / 2 - p * dt)
         _put(cloud, k, State(f * r + g * v, f_dot * r + g_dot * v))
 
 
 @helper
 def longest_step(cloud: Cloud) -> float:
+    """The days in which a circular orbit at the innermost sample turns by _LONGEST_TURN."""
     nearest = math.inf
     for k in range(SAMPLES):
         nearest = min(nearest, norm(sample(cloud, k).r))
@@ -103,8 +108,11 @@ def planets_shift(elapsed: float) -> float:
 
 @helper
 def forecast_of(cloud: Cloud, earth: State, elapsed: float) -> Forecast:
-    """Of the cloud where it now is, `elapsed` after its start."""
-    n, r, v = len(cloud) // 12, Vec(0.0, 0.0, 0.0), Vec(0.0, 0.0, 0.0)
+    """Of the cloud where it now is, `elapsed` after its start: its mean and covariance as the geocentre sees it.
+
+    What each sample looks like is left in the cloud, for `nearest_sample` and `distances`.
+    """
+    n, r, v = len(cloud) // _N_FIELDS, Vec(0.0, 0.0, 0.0), Vec(0.0, 0.0, 0.0)
     for k in range(n):
         r, v = r + sample(cloud, k).r / SAMPLES, v + sample(cloud, k).v / SAMPLES
     frame, delay = frame_toward(r - earth.r), norm(r - earth.r) / LIGHT_SPEED

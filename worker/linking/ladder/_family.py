@@ -1,6 +1,7 @@
-"""The orbits that an anchor allows. They all pass through both positions, so two numbers pick one.
+"""An anchor's family: the orbits that it allows, among which rungs 2 to 5 look for the one that fits a third.
 
-These are z.x and z.y, in which the anchor's own uncertainty is a unit Gaussian.
+They all pass through both positions, so two numbers pick one. These are z.x and z.y, in which the anchor's own
+uncertainty is a unit Gaussian.
 """
 
 import math
@@ -22,8 +23,9 @@ from worker.linking.sky.attributable import Attributable, Tracklets, attributabl
 
 APPARITION = 200.0  # days either side of an anchor; two sightings further apart have a conjunction between them
 _WINDOW = Range(0.4, 0.005)  # about the prior's own width for a NEO; for others the eccentricity is the tighter bound
-_ANY_CHI2 = 1e3
-_LEAST_FOCUS = 0.25  # in z
+_ANY_CHI2 = 1e3  # a stored anchor has passed its limit already
+_LEAST_FOCUS = 0.25  # in z; a narrower focus has fewer matches to screen, and trusts one third's fit more
+_EARTHS_REACH = 0.3  # au, within which its pull is allowed for
 
 
 class Family(NamedTuple):
@@ -37,7 +39,10 @@ class Family(NamedTuple):
 
 @inline
 def earths_kick(rho: float, rate: float, days: float) -> float:
-    """The change of velocity that the Earth's pull can make in this time, or in the whole of a passage."""
+    """The change of velocity that the Earth's pull can make in this time, or in the whole of a passage.
+
+    It is the acceleration GM / rho^2 times the time, and a passage lasts about one over the angular rate.
+    """
     return GM[EARTH] / rho**2 * min(abs(days), 1 / rate)
 
 
@@ -57,6 +62,7 @@ def log_chance(tracklets: Tracklets, background: Background, i: int, j: int) -> 
 
 @helper
 def fit_family(tracklets: Tracklets, background: Background, i: int, j: int, start: Range, max_chi2: float) -> Family:
+    """Of tracklets i and j, from a guess at the distance of i and its mean rate of change toward j."""
     first, second = attributable(tracklets[i]), attributable(tracklets[j])
     rho1, gap = math.exp(start.log_rho), second.t - first.t
     rho2 = rho1 + start.rho_dot * gap
@@ -68,7 +74,8 @@ def fit_family(tracklets: Tracklets, background: Background, i: int, j: int, sta
     # Twice the nominal error, for what the detections of a tracklet share.
     by_positions = 2 * math.hypot(rho1 * first.sigma_position, rho2 * second.sigma_position) / abs(gap)
     by_earth = earths_kick(rho1, norm(first.sight.eta), math.inf) + earths_kick(rho2, norm(second.sight.eta), math.inf)
-    return Family(i, j, pair, fit, log_odds, math.hypot(by_positions, by_earth if min(rho1, rho2) < 0.3 else 0.0))
+    sigma_speed = math.hypot(by_positions, by_earth if min(rho1, rho2) < _EARTHS_REACH else 0.0)
+    return Family(i, j, pair, fit, log_odds, sigma_speed)
 
 
 @helper
@@ -76,7 +83,8 @@ def family_of(tracklets: Tracklets, background: Background, edge: Any) -> Family
     """Of a stored anchor."""
     first, second, state = attributable(tracklets[edge.i]), attributable(tracklets[edge.j]), edge_state(edge)
     rho1, there = norm(state.r - first.sight.q), advance_bound(state, second.t - edge.epoch_mjd_tdb)
-    rho2 = norm(there.r - (norm(there.r - second.sight.q) / LIGHT_SPEED) * there.v - second.sight.q)
+    light_time = norm(there.r - second.sight.q) / LIGHT_SPEED
+    rho2 = norm(there.r - light_time * there.v - second.sight.q)
     start = Range(math.log(rho1), (rho2 - rho1) / (second.t - first.t))
     return fit_family(tracklets, background, edge.i, edge.j, start, _ANY_CHI2)
 
@@ -94,6 +102,7 @@ def gap_to(family: Family, t: float) -> float:
 
 @inline
 def _range_at(family: Family, z: Vec) -> Range:
+    """The best fit plus z times the Cholesky factor of its covariance."""
     fit = family.fit
     log_rho = fit.best.log_rho + z.x * fit.along_rho_dot.log_rho + z.y * fit.along_rho.log_rho
     return Range(log_rho, fit.best.rho_dot + z.x * fit.along_rho_dot.rho_dot)
@@ -127,7 +136,9 @@ def h_at(family: Family, z: Vec) -> float:
     transfer = transfer_at(family.pair, _range_at(family, z))
     h1 = absolute_magnitude(first.v_mag, transfer.first.r, first.sight.q)
     h2 = absolute_magnitude(second.v_mag, transfer.second.r, second.sight.q)
-    return h2 if math.isnan(h1) else h1 if math.isnan(h2) else (h1 + h2) / 2
+    if math.isnan(h1):
+        return h2
+    return h1 if math.isnan(h2) else (h1 + h2) / 2
 
 
 class Focus(NamedTuple):
@@ -161,7 +172,7 @@ def sample_family(family: Family, focus: Focus, cloud: Cloud) -> None:
         move = DISC[k].real * focus.first + DISC[k].imag * focus.second
         for _ in range(8):
             where = _range_at(family, focus.centre + move)
-            if 0.8 * math.exp(where.log_rho) + where.rho_dot * gap > 0:
+            if 0.8 * math.exp(where.log_rho) + where.rho_dot * gap > 0:  # rho2 is over a fifth of rho1
                 break
             move = 0.6 * move
         put_sample(cloud, k, family.pair.first.sight, _emitted_at(family, focus.centre + move), family.sigma_speed)

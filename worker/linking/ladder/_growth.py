@@ -1,4 +1,7 @@
-"""From seeds to linkages. An object is grown once: what a sound linkage holds starts nothing more."""
+"""From seeds to linkages: the end of each of rungs 2 to 5.
+
+An object is grown once: what a sound linkage holds starts nothing more. A linkage is sound above _UNRIVALLED.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -20,7 +23,7 @@ _SEED_IDS = ("i", "j", "third", "fourth")
 _NO_EDGES = np.empty(0, EDGE)
 _TWO_BODY_SLACK = 0.4  # a chi-square of 10 a tracklet; a seed is nearer its solution than a link2 orbit is
 _UNRIVALLED = 12.0  # log odds of a linkage against which no set of fewer tracklets is worth a fit
-_MOST_GROWTHS = 3  # of one seed
+_MOST_GROWTHS = 3  # of one seed; each further one may find a rival, and costs a whole growth
 _ANCHORS_AT_ONCE = (16, 512)  # at first and at most; between two batches, what has been linked is dropped
 
 
@@ -62,6 +65,7 @@ class Grower:
     _tried: set[frozenset[int]] = field(default_factory=set)
 
     def _outweighed(self, tracklet: int, n_tracklets: int) -> bool:
+        """Whether a sound linkage of more than n_tracklets holds this tracklet."""
         holder = self._holders.get(tracklet)
         return bool(holder and len(holder.fit.ids) > n_tracklets and holder.significance.log_odds > _UNRIVALLED)
 
@@ -75,12 +79,14 @@ class Grower:
         return np.array(list(map(is_open, anchors["i"].tolist(), anchors["j"].tolist())), dtype=np.bool_)
 
     def _is_needless(self, ids: frozenset[int]) -> bool:
+        """Whether the set was tried, lies inside a linkage, or would lose a tracklet to a larger sound one."""
         held = (k for k in ids if k in self._holders)
         return ids in self._tried or any(
             ids <= self._holders[k].fit.members or self._outweighed(k, len(ids)) for k in held
         )
 
     def _with_cycle(self, seed: np.void, fit: Fit, linkage: Linkage) -> Found:
+        """The linkage with the 3-cycle that led to it. The third gets its edges from link2, unless they are anchors."""
         i, j, third = int(seed["i"]), int(seed["j"]), int(seed["third"])
         is_kept = {i, j, third} <= linkage.fit.members
         sides = [link_pair(self.linker, third, end) for end in (i, j) if is_kept and not self.has_edges]
@@ -103,9 +109,10 @@ class Grower:
     def _grow_from(self, seed: np.void, fit: Fit) -> None:
         """Growth takes the likeliest tracklet first. Where that leaves doubt, it is tried again without that one."""
         barred: set[int] = set()
-        while len(barred) < _MOST_GROWTHS and (
-            linkage := self.linker.linkage(self.linker.grow(fit, barred.__contains__))
-        ):
+        while len(barred) < _MOST_GROWTHS:
+            linkage = self.linker.linkage(self.linker.grow(fit, barred.__contains__))
+            if linkage is None:
+                break
             better = [k for k in linkage.fit.members if k not in self._holders or self._holders[k].rank < linkage.rank]
             self._holders |= dict.fromkeys(better, linkage)
             self.found.append(self._with_cycle(seed, fit, linkage))
@@ -118,7 +125,8 @@ class Grower:
         """Grow the seeds of these anchors. `seeds_of` also says how many anchors it cut short."""
         size, most = _ANCHORS_AT_ONCE
         while len(anchors):
-            batch, anchors, size = anchors[:size], anchors[size:], min(2 * size, most)
+            batch, anchors = anchors[:size], anchors[size:]
+            size = min(2 * size, most)
             seeds, cut_short = seeds_of(batch[self.are_open(batch)])
             self.covered, self.cut_short = self.covered + len(batch), self.cut_short + cut_short
             self.grow(seeds)

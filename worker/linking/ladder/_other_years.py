@@ -1,4 +1,7 @@
-"""An anchor's thirds in other years, by three sieves: signatures, the screen, and the full fit of what is likely."""
+"""An anchor's thirds in other years, for rungs 4 and 5.
+
+Three sieves follow each other, each dearer than the last: `_signatures`, `_screen`, and the full fit of `_thirds`.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -46,9 +49,9 @@ from worker.linking.odds.population import absolute_magnitude, log_brightness_ra
 
 _MOST_MATCHES = 40_000  # of one anchor, those that agree best; a short one has about 5% of all tracklets
 _MOST_FITS = 300  # of one anchor, the likeliest; further thirds are too unlikely to make a seed even in twos
-_SCREEN_CHI2 = 22.0
+_SCREEN_CHI2 = 22.0  # four degrees of freedom, which a true third with Gaussian errors fails once in 5,000
 _LEEWAY = 1.0  # by how much the screen may understate a third's log odds
-_HOPELESS = -30.0  # log odds
+_HOPELESS = -30.0  # log odds, from which a full shortlist starts to raise its limit
 _NEAR_EARTH = 1.1  # au; the Earth can be outside the surface of an orbit whose perihelion is within this
 _SHORTLISTED = np.dtype([("place", np.int64)] + [(name, np.float64) for name in ("side", "z_x", "z_y", "log_odds")])
 
@@ -86,6 +89,7 @@ def match(work: Work, index: SignatureIndex, trial: Trial, focus: Focus) -> tupl
 
 @helper
 def _load(sights: Singles, places: Ints, lanes: Singles) -> None:
+    """Copy the `sights` [place, SIGHT] of up to LANES places into the screen's layout."""
     for lane in range(len(places)):
         sight = sights[np.uint64(places[lane])]
         for field in range(len(SIGHT)):
@@ -101,7 +105,7 @@ def _result(lanes: Singles, field: int, lane: int) -> float:
 def _may_reach(trial: Trial, index: SignatureIndex, place: int, lanes: Singles, lane: int, odds: float) -> bool:
     """A bound on the first terms of `_estimate`, which needs no logarithm and nothing but the index."""
     t = time_at(index, place)
-    misfit = (1 + _result(lanes, CHI2, lane) / 16) ** 10  # one over the exponential of `log_misfit`
+    misfit = (1 + _result(lanes, CHI2, lane) / 16) ** 10  # exp(-log_misfit(chi2, 4))
     chance = index.densities[place] * _fewest_trials(trial.background, t, gap_to(trial.family, t))
     return bool(_result(lanes, PEAK, lane) > odds * chance * misfit)
 
@@ -175,10 +179,12 @@ def find_thirds(
     """Among the first n of `work.matches`. Returns their number, and whether the search was whole."""
     if n == 0:
         return 0, True
-    (n_listed, is_whole), count = _make_shortlist(work, index, trial, n, is_open), 0
+    n_listed, is_whole = _make_shortlist(work, index, trial, n, is_open)
+    count = 0
     for row in work.shortlist[:n_listed]:
         a, tracklet = sighted(trial.tracklets, index, row.place), id_at(index.ids, row.place)
-        way, before = row.side if gap_to(trial.family, a.t) > APPARITION else ON_TIME, count
+        way = row.side if gap_to(trial.family, a.t) > APPARITION else ON_TIME
+        before = count
         bonus = np.float64(index.log_bonus[row.place])
         count = try_third(trial, tracklet, a, way, Vec(row.z_x, row.z_y, 0.0), bonus, thirds, count)
         for k in range(before, count):

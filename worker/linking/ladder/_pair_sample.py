@@ -1,4 +1,4 @@
-"""Anchors as sets to be graded. The real ones among them are the pieces that chance joins most often."""
+"""For grading: anchors as sets to be weighed. The real ones among them are the pieces that chance joins most often."""
 
 import math
 

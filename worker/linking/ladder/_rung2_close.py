@@ -14,7 +14,7 @@ from worker.linking.ladder._thirds import CENTRE, ON_TIME, THIRD, Trial, start_a
 from worker.linking.odds.background import Background
 from worker.linking.sky.attributable import Tracklets, attributable
 
-_MOST_THIRDS = 16  # of one anchor
+_MOST_THIRDS = 16  # of one anchor; growth finds the rest, and the cost of trying them in twos is their square
 
 
 class Triangles(NamedTuple):
@@ -28,16 +28,22 @@ class Triangles(NamedTuple):
 
 @kernel
 def _sides(i: Ints, j: Ints, starts: Ints) -> Ints:
-    """The rows (ij, ik, jk) of every cycle i > j > k, among pairs in order of (i, j) where i begins at starts[i]."""
+    """The rows [cycle, (ij, ik, jk)] of every cycle i > j > k, by the paper's Algorithm 1.
+
+    The pairs are in order of (i, j), and those of i begin at starts[i].
+    """
     sides, count = np.empty((0, 3), np.int64), 0
-    for is_counting in (True, False):
+    for is_counting in (True, False):  # the first pass finds the size of the result
         sides, count = np.empty((count, 3), np.int64), 0
         for ij in range(len(i)):
             ik, jk, stop = starts[i[ij]], starts[j[ij]], starts[j[ij] + 1]
             while ik < ij and jk < stop:
-                if j[ik] == j[jk] and not is_counting:
+                k_of_i, k_of_j = j[ik], j[jk]
+                if k_of_i == k_of_j and not is_counting:
                     sides[count, 0], sides[count, 1], sides[count, 2] = ij, ik, jk
-                count, ik, jk = count + (j[ik] == j[jk]), ik + (j[ik] <= j[jk]), jk + (j[jk] <= j[ik])
+                count += k_of_i == k_of_j
+                ik += k_of_i <= k_of_j  # the list that is behind moves on, or both do
+                jk += k_of_j <= k_of_i
     return sides
 
 
@@ -46,6 +52,7 @@ def triangles_of(i: Ints, j: Ints, fresh: Bools) -> Triangles:
     ij, ik, jk = _sides(i, j, np.searchsorted(i, np.arange(len(fresh) + 1))).T
     is_new = fresh[i[ij]] | fresh[j[ij]] | fresh[j[ik]]
     ij, ik, jk = ij[is_new], ik[is_new], jk[is_new]
+    # A graph whose nodes are anchors, and in which each 3-cycle ties its ik to its other two.
     links = coo_array((np.ones(2 * len(ij), np.bool_), (np.tile(ik, 2), np.append(ij, jk))), shape=(len(i), len(i)))
     n_groups, labels = connected_components(links, directed=False)
     highest = np.zeros(n_groups, np.int64)

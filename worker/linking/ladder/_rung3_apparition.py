@@ -31,9 +31,9 @@ from worker.linking.sky.attributable import Tracklets, attributable
 from worker.linking.sky.catalogue import Catalogue
 from worker.linking.sky.sky_index import SkyIndex, first_night_after
 
-_GATE_CHI2 = 28.0
+_GATE_CHI2 = 28.0  # four degrees of freedom, with room for a cloud's bending; wider means more tries
 _MOST_TRIES = 200  # in each direction of time; a belt anchor in the whole ITF needs a few
-_CONVINCING = 8.0  # log odds of a third
+_CONVINCING = 8.0  # log odds of a third, about 3,000 to 1; a lower limit ends a sweep sooner, perhaps on strangers
 _ENOUGH = 3  # convincing thirds in one direction: the orbit that they make will search better than the anchor
 
 
@@ -52,7 +52,7 @@ def has_other_years(sky: SkyIndex, t: Floats) -> Bools:
 
 
 def may_be_distant(anchors: Edges) -> Bools:
-    """By their stored states, which are heliocentric."""
+    """By their stored states. Those are heliocentric and DISTANT is from the observer, so 2 au are allowed."""
     return anchors["x"] ** 2 + anchors["y"] ** 2 + anchors["z"] ** 2 > (DISTANT - 2) ** 2
 
 
@@ -73,7 +73,8 @@ def _reach(family: Family) -> float:
 def _sweep(work: _Work, trial: Trial, sense: int, count: int) -> tuple[int, bool]:
     """Append the thirds before or after the first tracklet. Returns their new count, and False if the tries ran out."""
     sky, cloud, family = work.sky, work.cloud, trial.family
-    start, end = family.pair.first.t, sense * max(sense * family.pair.first.t, sense * family.pair.second.t)
+    start, other = family.pair.first.t, family.pair.second.t
+    end = max(start, other) if sense > 0 else min(start, other)  # of the anchor, in this direction
     t, tries, convincing = start, _MOST_TRIES, 0
     sample_family(family, whole(), cloud)
     longest, night = longest_step(cloud), first_night_after(sky, start) + (0 if sense > 0 else -1)
@@ -88,7 +89,8 @@ def _sweep(work: _Work, trial: Trial, sense: int, count: int) -> tuple[int, bool
             a = attributable(trial.tracklets[tracklet])
             if not (work.is_open[tracklet] and gap_to(family, a.t) > SAME_NIGHT) or convincing >= _ENOUGH:
                 continue
-            if (tries := tries - 1) < 0:
+            tries -= 1
+            if tries < 0:
                 return count, False
             count = try_third(trial, tracklet, a, ON_TIME, CENTRE, 0.0, work.thirds, count)
             convincing += count > before and work.thirds[before].log_odds > _CONVINCING
@@ -111,7 +113,8 @@ def apparition_seeds(
         for sense in (-1, 1):
             count, was_finished = _sweep(work, trial, sense, count)
             is_whole &= was_finished
-        best, cut_short = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)], cut_short + (not is_whole)
+        cut_short += not is_whole
+        best = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)]
         clear(best, limits.seed)
         choose_seeds(trial, work.thirds[:count], limits, best, 0, 0.0)
     return seeds, cut_short

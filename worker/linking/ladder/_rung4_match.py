@@ -30,7 +30,7 @@ from worker.linking.ladder._thirds import THIRD, Trial, start_at
 from worker.linking.odds.background import Background, log_density
 from worker.linking.sky.attributable import Attributable, Sight, Tracklets
 
-_LIKELY = 0.0  # log odds of an anchor, to be in the index
+_LIKELY = 0.0  # log odds of an anchor, to be in the index: likelier real than not
 
 
 @helper
@@ -98,8 +98,9 @@ def matching_seeds(
         if not family.log_odds > -math.inf or is_distant(family):
             continue
         trial = Trial(tracklets, background, family, start_at(family), limits.seed - log_doubt(family))
-        (n_matches, has_all), kept = match(work, index, trial, whole()), 0
-        for k in range(n_matches):
+        n_matches, has_all = match(work, index, trial, whole())
+        kept = 0
+        for k in range(n_matches):  # those of other years that this anchor must test move to the front
             places[kept] = place = places[k]
             kept += _leads(family, index, place, fresh) and gap_to(family, time_at(index, place)) > APPARITION
         count, is_whole = find_thirds(work, index, trial, kept, is_open, thirds)

@@ -22,7 +22,7 @@ _WIDEST, _NARROWEST = 0.5, 0.17  # of a slice, in sigmas of the whole; they make
 _REACH = 2.3  # sigmas; beyond it lie 2% of true orbits
 _SHARP = 4.0  # an orbit that drifts this many times less than a slice may has been searched well enough whole
 _HOPELESS_DRIFT = 0.15  # radians a year; only rung 5 can follow a vaguer one
-_MOST_FITS = 4
+_MOST_FITS = 4  # n-body, for the likeliest candidates of all slices together
 
 
 def _drift(fit: Fit) -> tuple[float, Floats]:
@@ -35,13 +35,17 @@ def _drift(fit: Fit) -> tuple[float, Floats]:
 
 
 def slices(fit: Fit, n_tracklets: int) -> Iterator[tuple[float, Floats, Floats]]:
-    """Each one's log weight, state and covariance root. There are none where slicing would not help."""
+    """Each one's log weight, state [6] and covariance root [6, 6]. There are none where slicing would not help.
+
+    Along the mean motion, the unit Gaussian becomes a sum of Gaussians of sigma `width`, two widths apart.
+    """
     drift, direction = _drift(fit)
     width = _DRIFT_AT_A_MILLION * (1e6 / n_tracklets) ** 0.25 / drift
     if not (width < _SHARP and drift < _HOPELESS_DRIFT):
         return
     width, move = min(max(width, _NARROWEST), _WIDEST), fit.covariance_root @ direction
-    root, each_side = fit.covariance_root - (1 - width) * np.outer(move, direction), round(_REACH / (2 * width))
+    root = fit.covariance_root - (1 - width) * np.outer(move, direction)
+    each_side = round(_REACH / (2 * width))
     for offset in 2 * width * np.arange(-each_side, each_side + 1):
         yield math.log(2 * width / math.sqrt(TAU)) - offset**2 / 2, fit.state + offset * move, root
 

@@ -27,6 +27,7 @@ from worker.linking.odds.background import Background
 from worker.linking.sky.attributable import Tracklets, attributable
 
 _MOST_PICKS = 3  # fresh thirds of one old anchor; with more, following its whole family again is cheaper
+# Lower values of these two would find more unusual orbits, with more and wider signatures for every anchor to screen.
 _LEAST_SHARE = 0.002  # of a tracklet's prior, for a band to be indexed
 _LEAST_WEIGHT = 0.002  # of a band's heaviest cell, for another to be in its cloud
 _FEW_MATCHES = 1500  # which take about as long to screen as one seed takes to fit
@@ -81,7 +82,8 @@ def following_seeds(
         if not family.log_odds > -math.inf or is_distant(family):
             continue
         trial = Trial(tracklets, background, family, start_at(family), limits.third - log_doubt(family))
-        best, n_picks, is_whole = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)], len(picks), True
+        best, is_whole = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)], True
+        n_picks = len(picks)  # too many, so that a fresh anchor follows its whole family
         clear(best, -math.inf)
         if not (fresh[family.i] or fresh[family.j]):
             n_matches = match(work, only_fresh, trial, whole())[0]

@@ -1,4 +1,8 @@
-"""The rungs, each from its anchors to its linkages. Masks are by tracklet id."""
+"""The way into the ladder: anchors, and rungs 2 to 5, each from its anchors to its linkages.
+
+Masks are by tracklet id. `is_open` marks the tracklets that no sure linkage holds, and `fresh` those that this run has
+to search for.
+"""
 
 from collections.abc import Callable
 
@@ -17,7 +21,7 @@ from worker.linking.ladder._signatures import SignatureIndex
 from worker.linking.orbits.join import Linker
 from worker.linking.sky.sky_index import SkyIndex
 
-_LEAST_WEIGHT = 1e-3  # of a tracklet's prior
+_LEAST_WEIGHT = 1e-3  # of a tracklet's prior; less finds more unusual orbits, through wider gates
 _TWO_BODY_LEEWAY = 0.5  # by how much a seed's log odds may understate those of its n-body fit
 
 
@@ -53,14 +57,16 @@ def close(linker: Linker, anchors: Edges, triangles: Triangles, fresh: Bools) ->
     Each group first tries its best anchor, which usually links it all; then twice as many of those left, and so on.
     """
     catalogue, grower = linker.catalogue, Grower(linker, fresh, has_edges=True)
-    keys = triangles.i << 32 | triangles.k
+    keys = triangles.i << 32 | triangles.k  # each 3-cycle's anchor, as one number
     firsts = np.flatnonzero(np.diff(keys, prepend=-1))
     spans = np.column_stack([firsts, np.append(firsts[1:], len(keys))]) if len(keys) else np.empty((0, 2), np.int64)
-    anchors, group = anchors[np.searchsorted(anchors["i"] << 32 | anchors["j"], keys[firsts])], triangles.group[firsts]
+    anchors = anchors[np.searchsorted(anchors["i"] << 32 | anchors["j"], keys[firsts])]
+    group = triangles.group[firsts]
     waiting = np.lexsort((anchors["chi"], spans[:, 0] - spans[:, 1], group))  # the most thirds, then the best fit
     grower.covered, each = len(anchors), 1
     while len(waiting := waiting[grower.are_open(anchors[waiting])]):
-        is_next = np.arange(len(waiting)) - np.searchsorted(group[waiting], group[waiting]) < each
+        place_in_group = np.arange(len(waiting)) - np.searchsorted(group[waiting], group[waiting])
+        is_next = place_in_group < each
         now, waiting, each = waiting[is_next], waiting[~is_next], 2 * each
         grower.grow(
             closing_seeds(

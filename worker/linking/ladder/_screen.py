@@ -1,5 +1,6 @@
-"""A quick, vectorised first fit of many tracklets to one anchor's family, on the surface that `_thirds` describes.
+"""The screen, the second sieve of rungs 4 and 5.
 
+It is a quick, vectorised first fit of many tracklets to one anchor's family, on the surface that `_thirds` describes.
 The family's elements are cubics in z, on the axes of its central orbit: x toward the anchor, z along the pole. Its
 other planes are tilted by little, so second-order terms in the tilt are left out.
 
@@ -18,9 +19,9 @@ from app.astro.kepler import eccentricity_vector
 from app.astro.vectors import Vec, cross, dot, norm
 from worker.linking.ladder._cloud import DISC, SAMPLES
 from worker.linking.ladder._family import Family, state_at_first
-from worker.linking.ladder._thirds import Trial, surface_noise
+from worker.linking.ladder._thirds import GRAZING, Trial, surface_noise
 
-LANES = 64
+LANES = 64  # tracklets that are screened at once, and signatures in a tile
 # A sight is one row of these; `lanes` holds them a field at a time, followed by the results.
 SIGHT = ("e", "e", "e", "eta", "eta", "eta", "q", "q", "q", "q_dot", "q_dot", "q_dot", "sigma_rate", "t")
 SIGMA_RATE, TIME = 12, 13
@@ -29,8 +30,8 @@ LANES_SIZE = (RHO + 1) * LANES
 Singles = NDArray[np.float32]
 Single = Any  # np.float32, for which mypy knows too little arithmetic
 
-_STEPS = 3  # of Gauss-Newton
-_POINTS = 0.8 * DISC
+_STEPS = 3  # of Gauss-Newton, the same for every lane so that the loop vectorises
+_POINTS = 0.8 * DISC  # in z: where the cubics are fitted, out to 2.8 sigmas
 _POWERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (3, 0), (2, 1), (1, 2), (0, 3))
 _TERMS = np.array([_POINTS.real**i * _POINTS.imag**j for i, j in _POWERS]).T.copy()  # [point, term]
 _LEAST_SQUARES = np.linalg.pinv(_TERMS)
@@ -40,7 +41,8 @@ FIT_SHAPE = (6, SAMPLES + len(_POWERS))  # work space: for each element its valu
 _ZERO, _HALF, _ONE, _TWO, _THREE, _FIVE = np.array([0, 0.5, 1, 2, 3, 5], np.float32)
 _GM, _PI, _TAU = np.array([GM_SUN, math.pi, TAU], np.float32)
 _LONGEST_STEP = np.float32(2.5)  # in z
-_GRAZING, _LEAST_B2 = np.float32(0.05), np.float32(0.02)  # floors that keep a grazing sight and a near-parabola finite
+_GRAZING = np.float32(GRAZING)
+_LEAST_B2 = np.float32(0.02)  # a floor on 1 - e^2, which keeps a near-parabola finite
 _ATAN = tuple(np.array([0.995354, -0.288679, 0.079331], np.float32))  # an odd quintic within 7e-4 of atan on [0, 1]
 _PHASE_BEND = np.float32(0.15)  # of the phase's range over the fit's uncertainty: what a linear model may miss
 
@@ -130,6 +132,11 @@ def _on(axes: tuple[Vec, Vec, Vec], u: Vec) -> Vec:
 
 @helper
 def model_of(trial: Trial, epoch: float, typical_gap: float, fit: Floats) -> Model:
+    """The family's cubics and noise. `fit` is work space of FIT_SHAPE, and `epoch` is that of the sights' times.
+
+    Where the family is too wide for cubics they are fitted to a smaller part of it. What they miss is added to the
+    noise.
+    """
     ellipse, scale = trial.start.stencil.at.ellipse, 1.0
     axes = (ellipse.f, ellipse.g, ellipse.w)
     while not _tabulate(trial.family, axes, scale, fit) and scale > 0.05:
@@ -192,6 +199,7 @@ def _in_sky(e: Vec, u: Vec) -> tuple[Single, Single]:
 
 @inline
 def _cross_surface(o: _Elements, e: Vec, eta: Vec, q: Vec, side: Single) -> _Crossing:
+    """`two_body.distance_to_shell` and `equinoctial.state_toward`, to first order in the tilt."""
     slack, slope = o.p - o.k * q.x - o.h * q.y, o.k * e.x + o.h * e.y
     a, b, c = _ONE - slope * slope, dot(q, e) + slack * slope, dot(q, q) - slack * slack
     rho = (side * math.sqrt(max(b * b - a * c, _ZERO)) - b) / a
@@ -219,6 +227,7 @@ def _along(o: _Elements, d: _Elements, at: _Crossing, n_dt: Single, b2: Single) 
 
 @inline
 def _angle(x: Single, y: Single) -> Single:
+    """atan2(y, x), in a form that vectorises."""
     ratio = min(abs(x), abs(y)) / max(abs(x), abs(y))
     angle = ratio * (_ATAN[0] + ratio**2 * (_ATAN[1] + ratio**2 * _ATAN[2]))
     angle = _HALF * _PI - angle if abs(y) > abs(x) else angle
@@ -267,12 +276,15 @@ def _step(model: Model, side: Single, lanes: Singles) -> None:
         (u, phase_u), (v, phase_v) = _along(o, by_x, at, n_dt, b2), _along(o, by_y, at, n_dt, b2)
 
         w = _weights(model, at, lanes[place_of(SIGMA_RATE, lane)])
+        # The normal equations in z. The ones, and the x and y in the pulls, are the family's own unit Gaussian.
         uu, uv, vv = _weighted(w, u, u) + _ONE, _weighted(w, u, v), _weighted(w, v, v) + _ONE
-        pull_u, pull_v, inverse = _weighted(w, u, miss) + x, _weighted(w, v, miss) + y, _ONE / (uu * vv - uv * uv)
+        pull_u, pull_v = _weighted(w, u, miss) + x, _weighted(w, v, miss) + y
+        inverse = _ONE / (uu * vv - uv * uv)
         step_x, step_y = (uv * pull_v - vv * pull_u) * inverse, (uv * pull_u - uu * pull_v) * inverse
         left = miss + step_x * u + step_y * v
         chi2 = _weighted(w, left, left) + (x + step_x) ** 2 + (y + step_y) ** 2
 
+        # The phase is the mean longitude that the orbit has by then, less that of the place where it is seen.
         e_cos, e_sin = (o.k * at.r.x + o.h * at.r.y) * at.inverse_r, (o.k * at.r.y - o.h * at.r.x) * at.inverse_r
         phase = (
             o.longitude + n_dt - _angle(at.r.x, at.r.y) + _lag(e_cos, e_sin, b) + step_x * phase_u + step_y * phase_v
@@ -282,6 +294,7 @@ def _step(model: Model, side: Single, lanes: Singles) -> None:
         variance += model.longitude + n_dt**2 * (model.osculation + (_PHASE_BEND**2 * (uu + vv) * inverse) ** 2)
         variance = min(variance, _TAU)  # a Gaussian this wide is as low as a phase that can be anything
 
+        # From a density of the residuals to one of position and rate, as in `_thirds._linearise`.
         scale = at.rho**4 * b2 * b * at.speed**2 / _GM * abs(at.inverse_incidence)
         lanes[place_of(PEAK, lane)] = scale * math.sqrt(w.x * w.y * w.z * inverse / variance) / _TAU**2
         lanes[place_of(CHI2, lane)], lanes[place_of(RHO, lane)] = chi2 + phase**2 / variance, at.rho

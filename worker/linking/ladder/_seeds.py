@@ -1,7 +1,7 @@
 """From an anchor's thirds to seeds: the few sets of three or four tracklets that are worth an n-body fit.
 
-Thirds of a real object agree on where in the family its orbit lies, so they are tried in twos as well as alone, with
-credit for further ones that agree.
+Each of rungs 2 to 5 hands these to `_growth`. Thirds of a real object agree on where in the family its orbit lies, so
+they are tried in twos as well as alone, with credit for further ones that agree.
 """
 
 import math
@@ -25,11 +25,11 @@ SEED = np.dtype(
     + [(name, np.float64) for name in ("log_odds", "epoch", *STATE_FIELDS)]
 )
 Seeds = NDArray[Any]
-SEEDS_PER_ANCHOR = 8
+SEEDS_PER_ANCHOR = 8  # each may cost an n-body fit; with fewer, chance seeds could crowd out the true one
 MOST_THIRDS = 400  # of one anchor; no rung fits more
 _MOST_SUPPORTS = 400  # twos for which further thirds are looked for
 _SUPPORT_LEEWAY = 7.0  # log odds that a further third may add
-_MAX_CHI2 = 35.0
+_MAX_CHI2 = 35.0  # of two thirds, with 8 degrees of freedom; Gaussian errors exceed it 3 times in 100,000
 
 
 class Limits(NamedTuple):
@@ -52,6 +52,7 @@ def log_part(family: Family) -> float:
 
 @inline
 def clear(best: Seeds, least: float) -> None:
+    """Empty the rows, so that `keep` takes only seeds above `least`."""
     for k in range(len(best)):
         best[k].third, best[k].fourth, best[k].log_odds = 0, 0, least
 
@@ -74,6 +75,7 @@ def keep(family: Family, z: Vec, third: int, fourth: int, log_odds: float, best:
 
 @inline
 def _together(a: Evidence, b: Evidence) -> Evidence:
+    """Independent evidence adds."""
     s, t = a.stiffness, b.stiffness
     return Evidence(a.misfit + b.misfit, a.pull + b.pull, Symmetric3(s.x + t.x, s.y + t.y, s.z + t.z))
 
@@ -123,7 +125,9 @@ def choose_seeds(trial: Trial, thirds: Thirds, limits: Limits, best: Seeds, need
             if not chi2 < _MAX_CHI2:
                 continue
             between = log_trials(trial.tracklets, trial.background, a.id, abs(a.t - b.t))
+            # One third is reached from the anchor, and the other from the anchor or from that one, whichever is nearer.
             trials = min(a.log_trials, b.log_trials) + min(between, max(a.log_trials, b.log_trials))
+            # The prior is taken where the sharper of the two puts the orbit.
             weight = a.log_weight if a.variance_x + a.variance_y < b.variance_x + b.variance_y else b.log_weight
             log_odds = doubt + a.log_peak + b.log_peak - trials + weight + math.log(share) + log_misfit(chi2, 8.0)
             if log_odds > least - _SUPPORT_LEEWAY and supports > 0:

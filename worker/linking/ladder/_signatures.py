@@ -1,5 +1,6 @@
-"""An index on what motion conserves, so that an anchor reads only what could share its orbit in another year.
+"""Signatures, the first sieve of rungs 4 and 5.
 
+They are an index on what motion conserves, so that an anchor reads only what could share its orbit in another year.
 A signature is the mean and covariance of a cloud's angular momentum, with its mean longitude and absolute magnitude.
 The index holds them in tiles of neighbours, and each tile has a signature of its own that spans its members'. A search
 reads those, and then only the tiles that pass.
@@ -20,15 +21,14 @@ from worker.linking.ladder._cloud import SAMPLES, VARIANCE_SHARE, Cloud, sample
 from worker.linking.ladder._screen import LANES, SIGHT, SIGMA_RATE, TIME
 from worker.linking.maths.algebra import Symmetric3
 from worker.linking.maths.equinoctial import is_bound, orbit_of
-from worker.linking.odds.population import POLE, absolute_magnitude
+from worker.linking.odds.population import _H_SIGMA, POLE, absolute_magnitude
 from worker.linking.orbits.drift import OSCULATION, drift_over
 from worker.linking.orbits.transfer import rate_sigma
 from worker.linking.sky.attributable import Attributable, Sight, Tracklets, attributable
 
 _MAX_CHI2 = 15.0  # five degrees of freedom; it keeps about 97% of true thirds, and 21 would double the work
 _TILE_CHI2 = 16.0  # the same for a tile, in four
-_SIGMA_H = 0.35  # of one tracklet: light curve, colour and photometry
-TYPICAL_GAP = 2500.0  # days, over which the planets' pull is allowed for
+TYPICAL_GAP = 2500.0  # days, over which the planets' pull is allowed for; one value must serve all dates in a tile
 _EQUINOX = Vec(1.0, 0.0, 0.0)
 
 # In units of the momentum at 1 au, on ecliptic axes. The variance of the longitude after dt is var_l + 2 dt cov_ln +
@@ -39,8 +39,8 @@ SIGNATURE = np.dtype(
     + [("id", np.int32), ("partner", np.int32), ("sight", np.float32, len(SIGHT))]
 )
 Signatures = NDArray[Any]
-_UNIT = 0.0172
-EPOCH = 57_000.0
+_UNIT = 0.0172  # au^2/day: the momentum of a circular orbit at 1 au
+EPOCH = 57_000.0  # MJD, in 2014; counting from it keeps times precise in single precision
 
 
 class SignatureIndex(NamedTuple):
@@ -94,6 +94,7 @@ def _momentum(cloud: Cloud, k: int) -> Vec:
 
 @inline
 def _sign_momentum(cloud: Cloud, strength: float, row: Any) -> None:
+    """The mean and covariance of the cloud's angular momentum, widened by the drift of the plane and of the size."""
     mean = x = y = z = Vec(0.0, 0.0, 0.0)
     for k in range(SAMPLES):
         mean = mean + _momentum(cloud, k) / SAMPLES
@@ -108,6 +109,7 @@ def _sign_momentum(cloud: Cloud, strength: float, row: Any) -> None:
 
 @inline
 def _sign_timing(cloud: Cloud, strength: float, row: Any) -> bool:
+    """The mean and covariance of the mean longitude and the mean motion. False with under three bound samples."""
     count = first = n = lead = n2 = lead2 = both = 0.0
     for k in range(SAMPLES):
         orbit = orbit_of(sample(cloud, k))
@@ -126,13 +128,14 @@ def _sign_timing(cloud: Cloud, strength: float, row: Any) -> bool:
 
 @inline
 def _sign_brightness(cloud: Cloud, a: Attributable, row: Any) -> None:
+    """The mean and variance of H, from every fourth sample. An unknown H gets a variance that agrees with any."""
     total = squares = 0.0
     for k in range(0, SAMPLES, 4):
         h_mag = absolute_magnitude(a.v_mag, sample(cloud, k).r, a.sight.q)
         total, squares = total + h_mag * 4 / SAMPLES, squares + h_mag**2 * 4 / SAMPLES
     is_known = not math.isnan(total)
     row.h_mag = total if is_known else 0.0
-    row.var_h = VARIANCE_SHARE * (squares - total**2) + _SIGMA_H**2 if is_known else 1e6
+    row.var_h = VARIANCE_SHARE * (squares - total**2) + _H_SIGMA**2 if is_known else 1e6
 
 
 @helper
@@ -151,7 +154,11 @@ def _field(tile: NDArray[np.float32], field: int, lane: int) -> Any:
 
 @helper
 def _compare(a: Any, tile: NDArray[np.float32], chi2: NDArray[np.float32]) -> None:
-    """All in single precision, which any constant of Python's would undo."""
+    """Fill `chi2` [LANES] with that of the signature `a` against each of a tile's.
+
+    It is d'(C_a + C_b)^-1 d in the momentum, plus the like terms in mean longitude, at the other's date, and in H. All
+    is in single precision, which any constant of Python's would undo.
+    """
     x, y, z, xx, xy, xz, yy, yz, zz = a.x, a.y, a.z, a.xx, a.xy, a.xz, a.yy, a.yz, a.zz
     t, longitude, n, var_l, cov_ln, var_n = a.t, a.longitude, a.n, a.var_l, a.cov_ln, a.var_n
     h_mag, var_h, turn = a.h_mag, a.var_h, np.float32(TAU)
@@ -184,6 +191,7 @@ class Matches(NamedTuple):
 
 @inline
 def _thinned(matches: Matches, count: int, limit: float) -> int:
+    """Keep only the matches under the limit, and return their number."""
     kept = 0
     for k in range(count):
         matches.places[kept], matches.chi2[kept] = matches.places[k], matches.chi2[k]

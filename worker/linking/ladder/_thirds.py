@@ -1,5 +1,7 @@
 """Whether a tracklet can be an anchor's third, and where in the anchor's family that puts the orbit.
 
+This is the full fit of each of rungs 2 to 5.
+
 There are two ways to compare. `ON_TIME` moves each orbit to the tracklet's time, which suits a prediction that is good
 to a fraction of a radian. Years away a belt orbit can be anywhere on its ellipse. There the tracklet is put on the
 surface |r| + eccentricity.r = p, at its `FAR_SIDE` or `NEAR_SIDE`, which gives three residuals that hold at any time,
@@ -29,12 +31,13 @@ from worker.linking.orbits.transfer import rate_sigma
 from worker.linking.orbits.two_body import delay, distance_to_shell
 from worker.linking.sky.attributable import Attributable, Offset, Tracklets, offset
 
-ON_TIME, FAR_SIDE, NEAR_SIDE = 0.0, 1.0, -1.0
+ON_TIME, FAR_SIDE, NEAR_SIDE = 0.0, 1.0, -1.0  # the sides are `distance_to_shell`'s roots
 CENTRE = Vec(0.0, 0.0, 0.0)
 _MAX_CHI2 = 24.0  # four residuals, with the family's own Gaussian
-_NUDGE = 1e-4  # in z
-_LONGEST_STEP = 3.0  # in z
-_MOST_STEPS, _WHOLE_STEPS = 8, 3
+GRAZING = 0.05  # a floor on the cosine at which a sight meets the surface, which keeps its density finite
+_NUDGE = 1e-4  # in z, for finite differences
+_LONGEST_STEP = 3.0  # in z, so in sigmas of the anchor; a longer step may leave the bound orbits
+_MOST_STEPS, _WHOLE_STEPS = 8, 3  # of Gauss-Newton; after the whole ones, steps are damped
 _MOST_TURNS = 2  # revolutions tried on each side of the likeliest number
 
 # A third's log-likelihood is `log_peak - (misfit + 2 pull.z + z'(stiffness)z) / 2`, over that of chance.
@@ -48,6 +51,8 @@ Thirds = NDArray[Any]
 
 
 class Evidence(NamedTuple):
+    """A chi-square that is quadratic in z: misfit + 2 pull.z + z'(stiffness)z."""
+
     misfit: float
     pull: Vec
     stiffness: Symmetric3
@@ -146,6 +151,7 @@ def _residuals(member: _Member, a: Attributable, dt: float, way: float) -> tuple
 
 @inline
 def _sigma_on_time(family: Family, a: Attributable, rho: float) -> Offset:
+    """The tracklet's errors, with what the anchor's errors, the planets and the Earth can add over the gap."""
     first, second = family.pair
     gap, arc = gap_to(family, a.t), abs(second.t - first.t)
     at_anchor = family.sigma_speed * (gap + arc / 2)
@@ -169,7 +175,8 @@ def surface_noise(trial: Trial, ellipse: Ellipse, dt: float) -> tuple[float, flo
     loose = trial.family.sigma_speed**2 * ellipse.a * ellipse.b**2 / GM_SUN  # relative, of the anchor's velocity
     osculation = (OSCULATION * trial.start.drift_strength) ** 2 + 4 * loose
     size = (drift.shape**2 + 0.5 * osculation) / ellipse.b**4
-    return (4 * drift.plane) ** 2 + loose, size, drift.longitude**2 + 4 * size, osculation
+    tilt, longitude = (4 * drift.plane) ** 2 + loose, drift.longitude**2 + 4 * size
+    return tilt, size, longitude, osculation
 
 
 @inline
@@ -211,10 +218,9 @@ def _linearise(trial: Trial, stencil: Stencil, a: Attributable, way: float) -> _
     # A patch of sky covers rho^2 / cos of the surface, and a length of orbit is n / v of mean longitude.
     ellipse = stencil.at.ellipse
     normal = r / norm(r) + ellipse.eccentricity  # its length is v over the speed sqrt(mu / p)
-    scale = rho**4 * ellipse.b / (ellipse.a * max(abs(dot(normal, s.e)), 0.05))
-    return _Linear(
-        stencil.z, _change(plus4(y, stencil.z.z, by_z), zero, 1.0), by_x, by_y, by_z, sigma, np.log(scale), r
-    )
+    scale = rho**4 * ellipse.b / (ellipse.a * max(abs(dot(normal, s.e)), GRAZING))
+    y = _change(plus4(y, stencil.z.z, by_z), zero, 1.0)  # at z.z, and with the longitude wrapped
+    return _Linear(stencil.z, y, by_x, by_y, by_z, sigma, np.log(scale), r)
 
 
 @inline
@@ -224,6 +230,7 @@ def _over(y: Offset, sigma: Offset) -> Offset:
 
 @helper
 def _evidence(m: _Linear, sigma: Offset, turns: float) -> Evidence:
+    """The squared length of y + J z in units of sigma, with `turns` revolutions added to the residual in longitude."""
     u, v, w = _over(m.by_x, sigma), _over(m.by_y, sigma), _over(m.by_z, sigma)
     y = _over(plus4(m.y, TAU * turns, Offset(0.0, 1.0, 0.0, 0.0)), sigma)
     y = plus4(plus4(plus4(y, -m.z.x, u), -m.z.y, v), -m.z.z, w)  # at z = 0
@@ -244,12 +251,16 @@ def evidence_of(third: Any) -> Evidence:
 
 @inline
 def _with_prior(s: Symmetric3) -> Symmetric3:
+    """Plus the identity: the stiffness of the family's own unit Gaussian."""
     return Symmetric3(s.x + Vec(1.0, 0.0, 0.0), s.y + Vec(0.0, 1.0, 0.0), s.z + Vec(0.0, 0.0, 1.0))
 
 
 @inline
 def best_fit(evidence: Evidence) -> tuple[Vec, float, float]:
-    """The likeliest z, the chi-square there, and the share of the family's volume that is left."""
+    """The likeliest z, the chi-square there, and the share of the family's volume that is left.
+
+    With N = stiffness + 1, they are -N^-1 pull, misfit + pull.z and 1 / sqrt(det N).
+    """
     normal = _with_prior(evidence.stiffness)
     z = -1.0 * solve3(normal, evidence.pull)
     return z, max(evidence.misfit + dot(evidence.pull, z), 0.0), 1 / math.sqrt(determinant3(normal))
@@ -330,8 +341,10 @@ def try_third(
     start = _linearise(trial, trial.start.stencil if dot(z, z) == 0 else _stencil(trial.family, z), a, way)
     most, slack = 0, math.inf
     if way != ON_TIME:
+        # Other numbers of revolutions are tried within three sigmas of the longitude that the other residuals allow.
         untimed = Offset(start.sigma[0], math.inf, start.sigma[2], start.sigma[3])
-        (first, second), by = spread_of(_evidence(start, untimed, 0.0)), Vec(start.by_x[1], start.by_y[1], 0.0)
+        first, second = spread_of(_evidence(start, untimed, 0.0))
+        by = Vec(start.by_x[1], start.by_y[1], 0.0)
         most, slack = _MOST_TURNS, 3 * math.sqrt(dot(by, first) ** 2 + dot(by, second) ** 2 + start.by_z[1] ** 2)
     for turns in range(-most, most + 1):
         if (turns == 0 or abs(start.y[1] + TAU * turns) < slack) and count < len(thirds):

@@ -1,4 +1,7 @@
-"""Building the index of signatures: neighbours share a tile, and each tile gets a signature that spans its members'."""
+"""Building the index of signatures for rungs 4 and 5.
+
+Neighbours share a tile, and each tile gets a signature that spans its members'.
+"""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,7 +13,7 @@ from worker.linking.ladder._signatures import COMPARED, SignatureIndex, Signatur
 # What makes signatures neighbours: differences of this size in the momentum's x, y and z, in the logs of its sigmas
 # across and along the pole, and in H. They are about the typical sigmas.
 _NEIGHBOURLY = np.array([0.03, 0.03, 0.06, 0.6, 0.8, 0.8])
-_WIDENING = 1.5  # of a tile's variances, for members that are wider than the rest
+_WIDENING = 1.5  # of a tile's variances, for members wider than the rest; more loses fewer, and reads more tiles
 _FARTHEST = 2.0  # sigmas of a tile within which all its members lie
 
 
@@ -28,15 +31,20 @@ def _neighbours_first(signatures: Signatures) -> Ints:
 
 
 def _summaries(tiles: Singles) -> Singles:
+    """From `tiles` [tile, COMPARED by LANES], one signature for each, themselves in tiles of that layout.
+
+    Its covariance is the members' mean one plus that of their means, stretched until all lie within _FARTHEST.
+    """
     members = {name: tiles[:, k * LANES : (k + 1) * LANES] for k, name in enumerate(COMPARED)}
     summary = {name: values.mean(axis=1) for name, values in members.items()}
     offsets = np.stack([members[axis] - summary[axis][:, None] for axis in "xyz"], axis=1)  # [tile, axis, lane]
-    own = np.array([[summary[min(u, v) + max(u, v)] for u in "xyz"] for v in "xyz"], np.float64).T
+    names = (("xx", "xy", "xz"), ("xy", "yy", "yz"), ("xz", "yz", "zz"))
+    own = np.array([[summary[name] for name in row] for row in names], np.float64).T  # [tile, 3, 3]
     covariance = _WIDENING * (own + offsets @ offsets.swapaxes(1, 2) / LANES) + 1e-8 * np.eye(3)
     farthest2 = np.sum(offsets * (np.linalg.inv(covariance).astype(np.float32) @ offsets), axis=1).max(axis=1)
     covariance *= np.maximum(farthest2 / _FARTHEST**2, 1.0)[:, None, None]
     for u, v in zip(*np.triu_indices(3), strict=True):
-        summary["xyz"[u] + "xyz"[v]] = covariance[:, u, v].astype(np.float32)
+        summary[names[u][v]] = covariance[:, u, v].astype(np.float32)
     brighter2 = np.max((members["h_mag"] - summary["h_mag"][:, None]) ** 2, axis=1)
     summary["var_h"] = _WIDENING * summary["var_h"] + brighter2 / _FARTHEST**2
     summary["var_l"] = np.full(len(tiles), 1e6, np.float32)  # its members are of all dates

@@ -1,4 +1,8 @@
-"""The orbit of two tracklets in one apparition: least squares in the distance and its mean rate of change."""
+"""The orbit of two tracklets in one apparition: least squares in the distance and its mean rate of change.
+
+This fit, not link2, makes an anchor. The orbit passes through both positions in the time between them, so the four
+rates are the residuals, and two unknowns leave 2 degrees of freedom.
+"""
 
 import math
 from typing import NamedTuple
@@ -19,7 +23,8 @@ from worker.linking.orbits.transfer import (
     slope,
 )
 
-_NUDGE = 1e-6
+_NUDGE, _RATE_NUDGE = 1e-6, 1e-8  # for finite differences, in log rho and in rho_dot
+_LONGEST_STEP = 0.4  # relative, of either distance, so that no step takes one through zero
 _NEAREST = 0.002  # au; inside the Moon's orbit the Earth's pull is no small correction
 # The width of the prior on each axis of the eccentricity vector. It is a little above the belt's and the Kuiper
 # belt's, and grows for an orbit that the data make eccentric, and for an object within about 0.7 au, which is a NEO.
@@ -65,6 +70,7 @@ def _misfit(pair: Pair, rho1: float, rho2: float) -> tuple[Misfit, Vec]:
 
 @inline
 def _eccentricity_weight(eccentricity: Vec, rho: float) -> float:
+    """One over the prior's variance on each axis."""
     tail = _TAIL_SHARE * min(dot(eccentricity, eccentricity), 1.0)
     return 1 / (_USUAL_E**2 + tail + _NEO_E**2 / (1 + (rho / _NEO_DISTANCE) ** 4))
 
@@ -73,7 +79,8 @@ def _eccentricity_weight(eccentricity: Vec, rho: float) -> float:
 def fit_anchor(pair: Pair, x: Range, window: Window, max_chi2: float, prefers_circles: bool = False) -> AnchorFit:
     """Gauss-Newton from x. Derivatives by log rho are called u, and those by rho_dot v.
 
-    With `prefers_circles` the eccentricity has a prior too, which is all that bounds a distant orbit.
+    A `hold` is the weight of a prior, and `held` the priors' part of the chi-square. With `prefers_circles` the
+    eccentricity has a prior too, which is all that bounds a distant orbit.
     """
     gap = pair.second.t - pair.first.t
     hold_rho, hold_rate = window.sigma.log_rho**-2, window.sigma.rho_dot**-2
@@ -84,9 +91,9 @@ def fit_anchor(pair: Pair, x: Range, window: Window, max_chi2: float, prefers_ci
             break
         at, e = _misfit(pair, rho1, rho2)
         farther, e_farther = _misfit(pair, rho1 + nudge, rho2 + nudge)
-        faster, e_faster = _misfit(pair, rho1, rho2 + 1e-8 * gap)
-        u, v = slope(farther, at, _NUDGE), slope(faster, at, 1e-8)
-        e_u, e_v = (e_farther - e) / _NUDGE, (e_faster - e) / 1e-8
+        faster, e_faster = _misfit(pair, rho1, rho2 + _RATE_NUDGE * gap)
+        u, v = slope(farther, at, _NUDGE), slope(faster, at, _RATE_NUDGE)
+        e_u, e_v = (e_farther - e) / _NUDGE, (e_faster - e) / _RATE_NUDGE
         hold_e = _eccentricity_weight(e, rho1) if prefers_circles else 0.0
         off = Range(x.log_rho - window.centre.log_rho, x.rho_dot - window.centre.rho_dot)
 
@@ -106,11 +113,12 @@ def fit_anchor(pair: Pair, x: Range, window: Window, max_chi2: float, prefers_ci
         chi2 = overlap(at, at) + held_before - removed - held
         if not chi2 < max_chi2 + 0.1 * removed:  # the linear model errs by a share of what it removes
             break
-        scale = min(1.0, 0.4 / abs(step.log_rho), 0.4 * rho2 / abs(step.rho_dot * gap))
+        scale = min(1.0, _LONGEST_STEP / abs(step.log_rho), _LONGEST_STEP * rho2 / abs(step.rho_dot * gap))
         x = Range(x.log_rho + scale * step.log_rho, x.rho_dot + scale * step.rho_dot)
         if removed < 0.5:
             sigma_rate = math.sqrt(uu / determinant)
-            return AnchorFit(x, max(chi2, 0.0), held, Range(-uv / uu * sigma_rate, sigma_rate), Range(uu**-0.5, 0.0))
+            along_rho_dot, along_rho = Range(-uv / uu * sigma_rate, sigma_rate), Range(uu**-0.5, 0.0)
+            return AnchorFit(x, max(chi2, 0.0), held, along_rho_dot, along_rho)
     return AnchorFit(x, math.inf, 0.0, x, x)
 
 

@@ -1,4 +1,7 @@
-"""The orbit of a set of tracklets that comes with no preliminary one, and the blame if there is none."""
+"""The orbit of a set of tracklets that comes with no preliminary one, and the blame if there is none.
+
+This is no rung: it serves sets that a person proposes. It runs the searches among those tracklets alone.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -6,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.astro.compiled import Floats, Ints
-from worker.linking.integrals.deep import link_pair, preliminary_orbits
+from worker.linking.integrals.deep import _ANY_ODDS, link_pair, preliminary_orbits
 from worker.linking.integrals.edges import Edges
 from worker.linking.ladder._anchors import AnchorLimits, find_anchors
 from worker.linking.ladder._growth import best_first, first_fit
@@ -19,7 +22,7 @@ from worker.linking.orbits.join import Linker
 from worker.linking.sky.sky_index import build_index
 
 _MAX_STARTERS = 10  # tracklets, spread over the arc, from which preliminary orbits are made
-_ANY_ODDS = -1e3
+# Wider than the search's limits: among so few tracklets that costs little, and the n-body fit still decides.
 _ANY_ANCHOR = AnchorLimits(
     max_gap=150.0, distant_max_gap=800.0, chi2=40.0, log_odds=_ANY_ODDS, old_id=0, least_weight=1e-5
 )
@@ -41,6 +44,7 @@ def _from_anchors(linker: Linker, ids: Ints) -> Iterator[Start]:
 
 
 def _from_cycles(linker: Linker, ids: Ints) -> Iterator[Start]:
+    """Every three tracklets, with their orbits from link2 and link3."""
     edges: dict[tuple[int, int], Edges] = {
         pair: link_pair(linker, *pair) for pair in itertools.combinations(ids.tolist(), 2)
     }

@@ -1,4 +1,8 @@
-"""Small dense linear algebra for kernels, where a call to LAPACK would cost more than the work."""
+"""Small dense linear algebra for kernels, where a call to LAPACK would cost more than the work. Every step uses it.
+
+A *system* is a least-squares problem as one array [equation, unknowns + 1]: each row has its partials and then its
+residual, all divided by its sigma. `triangulate` reduces it, and `correction` and `log_volume` read the result.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,6 +13,8 @@ from worker.linking.sky.attributable import Offset
 
 
 class Symmetric3(NamedTuple):
+    """A symmetric matrix by its rows."""
+
     x: Vec
     y: Vec
     z: Vec
@@ -36,6 +42,7 @@ def determinant3(m: Symmetric3) -> float:
 
 @inline
 def solve3(m: Symmetric3, b: Vec) -> Vec:
+    """m^-1 b, by Cramer's rule."""
     return Vec(dot(cross(m.y, m.z), b), dot(cross(m.z, m.x), b), dot(cross(m.x, m.y), b)) / determinant3(m)
 
 
@@ -57,11 +64,13 @@ def plus4(u: Offset, scale: float, v: Offset) -> Offset:
 
 @inline
 def measurement_covariance(sigma_position: float, sigma_rate: float) -> Symmetric4:
+    """Of one attributable. It is diagonal, as position and rate are independent at the weighted mean time."""
     return Symmetric4(sigma_position**2, 0.0, sigma_position**2, 0.0, 0.0, sigma_rate**2, 0.0, 0.0, 0.0, sigma_rate**2)
 
 
 @inline
 def plus_outer4(m: Symmetric4, weight: float, u: Offset) -> Symmetric4:
+    """m + weight u u'."""
     a, b, c, d = u
     return Symmetric4(
         m.aa + weight * a * a,
@@ -79,6 +88,7 @@ def plus_outer4(m: Symmetric4, weight: float, u: Offset) -> Symmetric4:
 
 @inline
 def cholesky4(m: Symmetric4) -> Symmetric4:
+    """The lower triangle L with L L' = m."""
     aa = math.sqrt(m.aa)
     ba, ca, da = m.ba / aa, m.ca / aa, m.da / aa
     bb = math.sqrt(m.bb - ba * ba)
@@ -90,7 +100,7 @@ def cholesky4(m: Symmetric4) -> Symmetric4:
 
 @inline
 def whitened(factor: Symmetric4, u: Offset) -> Offset:
-    """u in units of the covariance with this Cholesky factor."""
+    """L^-1 u for the Cholesky factor L. Its squared length is the chi-square of u under that covariance."""
     a = u.along / factor.aa
     b = (u.across - factor.ba * a) / factor.bb
     c = (u.rate_along - factor.ca * a - factor.cb * b) / factor.cc
@@ -144,7 +154,10 @@ def correction(system: Floats, step: Floats) -> float:
 
 @inline
 def log_volume(system: Floats) -> float:
-    """The log of the integral of exp(-chi^2 / 2) over a triangulated system's unknowns, relative to its peak."""
+    """The log of the integral of exp(-chi^2 / 2) over a triangulated system's unknowns, relative to its peak.
+
+    That is the product of sqrt(2 pi) / |pivot| over the unknowns.
+    """
     total = 0.0
     for row in range(system.shape[1] - 1):
         total += math.log(math.sqrt(2 * math.pi) / abs(system[row, row]))

@@ -1,7 +1,7 @@
 """Equinoctial elements and their partial derivatives (Broucke and Cefola 1972, Celestial Mechanics 5, 303).
 
-Two-body motion is linear in them, so an uncertainty can be carried over many revolutions. They refer to the ICRF
-equator.
+The two-body and n-body fits take their steps in these. Two-body motion is linear in them, so an uncertainty can be
+carried over many revolutions. They refer to the ICRF equator.
 """
 
 import math
@@ -27,6 +27,8 @@ class Orbit(NamedTuple):
 
 
 class Ellipse(NamedTuple):
+    """An orbit's fixed geometry. The unit vectors f and g span its plane, and longitudes count from f."""
+
     f: Vec
     g: Vec
     w: Vec  # the pole
@@ -60,20 +62,25 @@ def advanced(orbit: Orbit, dt: float) -> Orbit:
 
 @inline
 def is_bound(orbit: Orbit) -> bool:
+    """With e under 0.999, which keeps divisions by sqrt(1 - e^2) safe."""
     return orbit.n > 0 and orbit.k**2 + orbit.h**2 < 0.998
 
 
 @helper
 def ellipse_of(orbit: Orbit) -> Ellipse:
     p, q, scale = orbit.p, orbit.q, 1 + orbit.p**2 + orbit.q**2
-    f, g = Vec(1 - p * p + q * q, 2 * p * q, -2 * p) / scale, Vec(2 * p * q, 1 + p * p - q * q, 2 * q) / scale
+    f = Vec(1 - p * p + q * q, 2 * p * q, -2 * p) / scale
+    g = Vec(2 * p * q, 1 + p * p - q * q, 2 * q) / scale
     a = (GM_SUN / orbit.n**2) ** (1 / 3)
     return Ellipse(f, g, cross(f, g), orbit.k * f + orbit.h * g, a, np.sqrt(1 - orbit.k**2 - orbit.h**2))
 
 
 @inline
 def state_toward(ellipse: Ellipse, direction: Vec) -> State:
-    """The state at which the orbit passes a unit vector in its plane."""
+    """The state at which the orbit passes a unit vector u in its plane.
+
+    With the semi-latus rectum p: r = p u / (1 + e.u), and v = sqrt(mu / p) w x (u + e).
+    """
     semi_latus = ellipse.a * ellipse.b**2
     r = (semi_latus / (1 + dot(ellipse.eccentricity, direction))) * direction
     return State(r, math.sqrt(GM_SUN / semi_latus) * cross(ellipse.w, direction + ellipse.eccentricity))
@@ -81,17 +88,21 @@ def state_toward(ellipse: Ellipse, direction: Vec) -> State:
 
 @inline
 def mean_longitude(orbit: Orbit, ellipse: Ellipse, r: Vec) -> float:
+    """At a position on the orbit, by Kepler's equation in the eccentric longitude F: F + h cos F - k sin F."""
     k, h, beta = orbit.k, orbit.h, 1 / (1 + ellipse.b)
     x, y = dot(r, ellipse.f) / (ellipse.a * ellipse.b), dot(r, ellipse.g) / (ellipse.a * ellipse.b)
-    cos, sin = k + (1 - k * k * beta) * x - h * k * beta * y, h + (1 - h * h * beta) * y - h * k * beta * x
+    cos = k + (1 - k * k * beta) * x - h * k * beta * y
+    sin = h + (1 - h * h * beta) * y - h * k * beta * x
     return math.atan2(sin, cos) + h * cos - k * sin
 
 
 @helper
 def state_on(orbit: Orbit, ellipse: Ellipse) -> State:
+    """The state at the orbit's own mean longitude: the inverse of `mean_longitude`."""
     k, h, beta = orbit.k, orbit.h, 1 / (1 + ellipse.b)
     sin, cos = anomaly_change(orbit.longitude - h, k, -h)  # of the eccentric longitude
-    x, y = (1 - h * h * beta) * cos + h * k * beta * sin - k, (1 - k * k * beta) * sin + h * k * beta * cos - h
+    x = (1 - h * h * beta) * cos + h * k * beta * sin - k  # along f and g, in units of a
+    y = (1 - k * k * beta) * sin + h * k * beta * cos - h
     return state_toward(ellipse, (x * ellipse.f + y * ellipse.g) / math.sqrt(x * x + y * y))
 
 
@@ -99,7 +110,8 @@ def state_on(orbit: Orbit, ellipse: Ellipse) -> State:
 def orbit_of(state: State) -> Orbit:
     """NaN for an unbound state."""
     c, eccentricity = cross(state.r, state.v), eccentricity_vector(state)
-    n, p, q = np.sqrt(GM_SUN * inverse_axis(state) ** 3), c.x / (norm(c) + c.z), -c.y / (norm(c) + c.z)
+    n = np.sqrt(GM_SUN * inverse_axis(state) ** 3)
+    p, q = c.x / (norm(c) + c.z), -c.y / (norm(c) + c.z)
     plane = ellipse_of(Orbit(n, 0.0, 0.0, 0.0, p, q))
     shape = Orbit(n, 0.0, dot(eccentricity, plane.f), dot(eccentricity, plane.g), p, q)
     ellipse = Ellipse(plane.f, plane.g, plane.w, eccentricity, plane.a, np.sqrt(1 - dot(eccentricity, eccentricity)))
@@ -122,6 +134,7 @@ def _stretched(orbit: Orbit, ellipse: Ellipse, state: State, axis: Vec, slide: f
 
 @inline
 def _turned(state: State, axis: Vec) -> State:
+    """The derivative by a rotation about an axis, which is what a change of p or q is."""
     return State(cross(axis, state.r), cross(axis, state.v))
 
 
@@ -144,5 +157,5 @@ def partials(
 
 @inline
 def phase_volume(orbit: Orbit, ellipse: Ellipse) -> float:
-    """The volume of position and velocity per unit volume of the elements."""
+    """The volume of position and velocity per unit volume of the elements: the determinant of `partials`."""
     return (GM_SUN * ellipse.a) ** 1.5 / (3 * orbit.n) * 4 / (1 + orbit.p**2 + orbit.q**2) ** 2

@@ -1,7 +1,8 @@
 """Polynomials in x and y whose arithmetic unrolls at compile time, so that a loop over them vectorises.
 
-Kernels write `+`, `-` and `*` between polynomials and numbers. A polynomial's shape is part of its type; the functions
-here emit one machine instruction per coefficient operation, and run only inside kernels.
+link2 and link3 eliminate their unknowns with these. Kernels write `+`, `-` and `*` between polynomials and numbers. A
+polynomial's shape is part of its type; the functions here emit one machine instruction per coefficient operation, and
+run only inside kernels.
 """
 
 import operator
@@ -58,6 +59,7 @@ def _product(emit: Emit, p: Terms, q: Terms) -> Terms:
 
 
 def _substitute(emit: Emit, p: Terms, square: Terms) -> Terms:
+    """p with x^2 replaced by `square`, from the highest power of x down, until it is linear in x."""
     while (top := max(i for i, _ in p)) >= 2:
         high = {(i - 2, j): value for (i, j), value in p.items() if i == top}
         p = _sum(emit, {(i, j): value for (i, j), value in p.items() if i < top}, _product(emit, high, square))
@@ -81,6 +83,8 @@ def _unpack(builder: Any, kind: Any, value: Any) -> Terms:
 
 
 def _unrolled(rule: Callable[[Emit, Terms, Terms], Terms]) -> Any:
+    """A rule on terms as a numba intrinsic. It runs twice: without values for the result's type, then to emit code."""
+
     def define(_: Any, left: Any, right: Any) -> Any:
         shape = _rows(rule(lambda *_: None, _shape(left), _shape(right)))
         rows = types.BaseTuple.from_types([types.UniTuple(types.float64, len(row)) for row in shape])

@@ -1,7 +1,8 @@
 """The real roots of a polynomial of degree 9 or less in an interval, by Descartes' rule of signs.
 
-On a cell, the Bernstein coefficients change sign at least as often as the polynomial does (Lane and Riesenfeld 1981).
-No change means no root, and one change means one. A cell with more is divided again, so that no simple root is lost.
+This is how link2 and link3 find their distances. On a cell, the Bernstein coefficients change sign at least as often as
+the polynomial does (Lane and Riesenfeld 1981). No change means no root, and one change means one. A cell with more is
+divided again, so that no simple root is lost.
 """
 
 import math
@@ -12,20 +13,23 @@ import numpy as np
 from app.astro.compiled import Floats, Ints, helper, inline
 from worker.linking.maths.polynomials import Poly
 
-DEGREE = 9
+DEGREE = 9  # link2's
 Coefficients = tuple[float, ...]  # DEGREE + 1 of them, the constant first
 
-NEAREST, FARTHEST = 0.02, 200.0  # the distances searched, in au
-_CELLS = 16
+NEAREST, FARTHEST = 0.02, 200.0  # the distances searched, in au; nearer, the Earth's pull spoils the integrals
+_CELLS = 16  # of a grid, which are tested side by side
+# Finest where asteroids are, so that few cells need dividing again. The edges affect only the speed.
 _FIRST_GRID = np.array(
     [NEAREST, 0.06, 0.15, 0.3, 0.5, 0.7, 0.9, 1.15, 1.4, 1.7, 2.1, 2.6, 3.4, 5.0, 9.0, 25.0, FARTHEST]
 )
-_MAX_GRIDS = 24
-_NARROWEST = 1e-9
+_MAX_GRIDS = 24  # bounds the work on a multiple root, which no division separates
+_NARROWEST = 1e-9  # au; a cell this narrow is not divided
 _BLIND_STEPS = 3  # the first steps are taken for all roots at once, one per vector lane
 
 
 class RootSpace(NamedTuple):
+    """Work space for `real_roots`, so that it need not allocate. All but `grids` are [_CELLS]."""
+
     roots: Floats
     lows: Floats  # each root's bracket
     highs: Floats
@@ -41,6 +45,7 @@ def root_space() -> RootSpace:
 
 @inline
 def value_at(p: Any, x: Any) -> Any:
+    """By Horner's rule, for real or complex x. The constant comes first in p."""
     total = 0.0 * x
     for power in range(len(p) - 1, -1, -1):
         total = total * x + p[power]
@@ -90,7 +95,11 @@ def _value_and_slopes(p: Coefficients, x: float) -> tuple[float, float, float]:
 
 @inline
 def _halley_step(p: Coefficients, x: float) -> tuple[float, float, bool]:
-    """The value, the step to subtract, and whether that step reaches the root."""
+    """The value, the step to subtract, and whether that step reaches the root.
+
+    The step is p p' / (p'^2 - p p'' / 2). It cubes the error, so one under 3e-4 of x is the last, unless another root
+    is near.
+    """
     value, slope, bend = _value_and_slopes(p, x)
     step = value * slope / (slope * slope - value * bend)
     return value, step, (abs(step) < 3e-4 * x) & (abs(value * bend) < 1e-3 * slope * slope)
@@ -103,7 +112,8 @@ def _only_root(p: Coefficients, low: float, high: float, x: float) -> float:
         value, step, is_last = _halley_step(p, x)
         if is_last and low <= x - step <= high:
             return x - step
-        low, high = (x, high) if (value < 0) == (_by_estrin(p, low) < 0) else (low, x)
+        is_below_root = (value < 0) == (_by_estrin(p, low) < 0)
+        low, high = (x, high) if is_below_root else (low, x)
         x = x - step if low < x - step < high else 0.5 * (low + high)
     return x
 
@@ -123,6 +133,7 @@ def _busy_cells(p: Coefficients, space: RootSpace, grid: int) -> int:
 
 @inline
 def _bracket_roots(p: Coefficients, space: RootSpace) -> int:
+    """Fill in a bracket for each root, and return their number. A cell with several changes becomes a new grid."""
     found, grid, n_grids = 0, 0, 1
     while grid < n_grids:
         for k in range(_busy_cells(p, space, grid)):

@@ -1,4 +1,7 @@
-"""What chance has to work with: the tracklets of each stratum, and how many of them a link could have led to."""
+"""What chance has to work with: the tracklets of each stratum, and how many of them a link could have led to.
+
+Grading takes this census before it weighs any explanation. A stratum is a class of crowding and brightness (`_terms`).
+"""
 
 import math
 from typing import NamedTuple
@@ -19,7 +22,7 @@ from worker.linking.sky.sky_index import TILE, SkyIndex, cap_span, first_night_a
 
 _TRACKS = 3000  # that are followed; the exposures that matter are then good to a tenth
 _NEIGHBOURS = 20  # in a track's cap on its own night: so many that the object itself adds little when it returns
-_WIDEST_CAP = 0.25  # radians
+_WIDEST_CAP = 0.25  # radians; in a sparse sky, a wider cap would count other fields
 
 
 class Census(NamedTuple):
@@ -34,7 +37,8 @@ def evenly(ids: Ints, most: int) -> Ints:
 
     So it stays the same from one night to the next, and its noise does not move grades back and forth.
     """
-    return ids[ids % 2 ** (len(ids) // most).bit_length() == 0]
+    stride = 2 ** (len(ids) // most).bit_length()
+    return ids[ids % stride == 0]
 
 
 @helper
@@ -75,12 +79,13 @@ def _add_exposure(
         if count and tracklets[one].t > a.t + SAME_NIGHT:
             whole_sky = count / (math.pi * radius**2 * sky_share(attributable(tracklets[one]).sight))
             trials, reach = trials_and_reach(tracklets, background, tracklet, one)
-            total[max(stratum, stratum_of(tracklets, background, one)) // BRIGHTNESSES, reach] += whole_sky / trials
+            crowding = max(stratum, stratum_of(tracklets, background, one)) // BRIGHTNESSES
+            total[crowding, reach] += whole_sky / trials
 
 
 @kernel
 def count_sky(tracklets: Tracklets, background: Background, index: SkyIndex, tracks: Ints) -> tuple[Floats, Floats]:
-    """The tracklets by stratum, and the summed exposure of those that are followed."""
+    """The tracklets [stratum], and the summed exposure [crowding, reach] of those that are followed."""
     counts, exposure = np.zeros(CROWDINGS * BRIGHTNESSES), np.zeros((CROWDINGS, REACHES))
     for tracklet in index.ids:
         counts[stratum_of(tracklets, background, tracklet)] += 1

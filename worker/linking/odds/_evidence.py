@@ -3,6 +3,8 @@
 The likelihood is linearised at the linkage's orbit. Each family of the prior is a Gaussian in log a, the eccentricity
 vector and the orbit's pole, so it is seven more equations, and the integral is exact however loose the members leave
 the orbit. Errors have Student's t tails: each member's equations get a weight w, under a gamma prior.
+
+This is the W of docs/method.md, for each object of each explanation of a finished linkage.
 """
 
 import math
@@ -108,7 +110,10 @@ def _find_weights(equations: Equations, chosen: Bools, free: float, work: Work) 
 
 @helper
 def _log_integral(shape: Floats, triangle: Floats, system: Floats) -> float:
-    """Of `population.phase_density` times exp(-chi^2 / 2) of the triangulated equations."""
+    """Of `population.phase_density` times exp(-chi^2 / 2) of the triangulated equations.
+
+    `triangle` is [at least COLUMNS, COLUMNS]. `system` is room for it and one family's seven equations.
+    """
     total = -math.inf
     for f in FAMILIES:
         for row in range(COLUMNS):
@@ -122,11 +127,13 @@ def _log_integral(shape: Floats, triangle: Floats, system: Floats) -> float:
         triangulate(system)
         log_peak = math.log(f.share / (f.spread_a * f.scale_e**2 * f.scale_i**2))
         total = np.logaddexp(total, log_peak + log_volume(system) - 0.5 * system[RESIDUAL, RESIDUAL] ** 2)
+    # From a density in the elements to one in position and velocity, as in `phase_density`.
     return total + math.log(2 / (GM_SUN**1.5 * TAU**3.5)) - 1.5 * shape[0, RESIDUAL]
 
 
 @helper
 def _log_brightness(h_mag: Floats, chosen: Bools) -> float:
+    """Each H against the mean of those before it. The first adds nothing, as that mean is NaN."""
     total, h_sum, count = 0.0, 0.0, 0.0
     for k in range(len(chosen)):
         if chosen[k] and not math.isnan(h_mag[k]):
@@ -143,7 +150,7 @@ def log_evidence(equations: Equations, chosen: Bools, work: Work) -> float:
         n += chosen[k]
     if n < 2:
         return 0.0
-    free = 4 - 6 / n
+    free = 4 - 6 / n  # the orbit's six unknowns are shared among the members
     _find_weights(equations, chosen, free, work)
     triangulate(work.system[: _stack(equations, chosen, work)])
     total = _log_integral(equations.shape, work.system, work.with_family) + _log_brightness(equations.h_mag, chosen)

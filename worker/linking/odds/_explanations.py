@@ -1,4 +1,8 @@
-"""The ways to explain a linkage's tracklets: as one object, or as several that chance brought together."""
+"""The ways to explain a linkage's tracklets: as one object, or as several that chance brought together.
+
+This is the first half of the false-link probability, and is done once for each fit. `_shares` does the second, at every
+grading.
+"""
 
 import functools
 import math
@@ -22,7 +26,7 @@ from worker.linking.sky.catalogue import Catalogue
 _FEW = 5  # members or pieces, of which all 52 divisions are tried
 # Which alternatives are worth storing is judged with typical shares. The data's own can differ by a factor of 10,000.
 _MOST_KEPT = 15  # all that four members have
-_WITHIN_OF_BEST = 12.0  # in log weight
+_WITHIN_OF_BEST = 12.0  # in log weight, of the best alternative; e^12 is well above that factor
 _HOPELESS = -35.0  # against the linkage itself; of such alternatives only the best is kept
 _IMPOSSIBLE = -1e4  # the log evidence of members for which none can be computed
 
@@ -59,6 +63,7 @@ def _likely_divisions(pieces: Sequence[Part]) -> Iterator[list[Part]]:
 
 @functools.lru_cache(maxsize=4096)
 def divisions_of(piece_sizes: tuple[int, ...]) -> Divisions:
+    """For members in time order, in pieces of these sizes."""
     n = sum(piece_sizes)
     pieces = [tuple(piece.tolist()) for piece in np.split(np.arange(n), np.cumsum(piece_sizes[:-1], dtype=int))]
     every = _partitions([(k,) for k in range(n)]) if n <= _FEW else _likely_divisions(pieces)
@@ -76,6 +81,7 @@ def divisions_of(piece_sizes: tuple[int, ...]) -> Divisions:
 def _fill_equations(
     tracklets: Tracklets, background: Background, sigmas: Floats, set_: Sightings, out: Equations
 ) -> None:
+    """Rescale the members' equations from the published weights to their measured errors, `sigmas` by id."""
     for k in range(len(set_.ids)):
         tracklet = set_.ids[k]
         count = tracklets[tracklet].n_detections
@@ -133,12 +139,14 @@ def weigh_divisions(
 
 
 def explain_sightings(catalogue: Catalogue, sightings: Sightings) -> Terms:
+    """The terms of the whole, and of those other divisions that are worth storing."""
     times = catalogue.tracklets["t"][sightings.ids].tolist()
     starts = [0, *(k for k in range(1, len(times)) if times[k] - times[k - 1] > PIECE_GAP), len(times)]
     divisions = divisions_of(tuple(stop - start for start, stop in zip(starts, starts[1:], strict=False)))
     terms, weights = weigh_divisions(catalogue.tracklets, catalogue.background, catalogue._sigmas, sightings, divisions)
     others = 1 + np.argsort(-weights[1:], kind="stable")[:_MOST_KEPT]
-    least = min(max(weights[others[0]] - _WITHIN_OF_BEST, weights[0] + _HOPELESS), weights[others[0]])
+    best_other = weights[others[0]]
+    least = min(max(best_other - _WITHIN_OF_BEST, weights[0] + _HOPELESS), best_other)
     # NumPy copies whole numbers many times faster than records.
     kept = terms.view("<u8").take([0, *others[weights[others] >= least]], axis=0).view(TERM)
     is_term = kept["explanation"] == 0

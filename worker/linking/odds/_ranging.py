@@ -3,6 +3,8 @@
 Near the Sun the weights are the prior on a grid, at the measured rate. Far from it the rate's error is wider than the
 whole range of bound orbits, so the rate is taken as linear in the inverse distance with Gaussian scatter about circular
 motion (Bernstein and Khushalani 2000, AJ 120, 3323), and the error is added to that scatter.
+
+The search for anchors starts from these weights. Their sum, `density`, is the Z of every likelihood ratio.
 """
 
 import math
@@ -13,15 +15,16 @@ from app.astro.compiled import Floats, helper, inline
 from app.astro.constants import GM_SUN, TAU
 from app.astro.kepler import inverse_axis
 from app.astro.vectors import cross, dot, norm
-from worker.linking.odds.population import FAMILIES, POLE, phase_density, sky_share
+from worker.linking.odds.population import _STRAY_RATE, _STRAY_SHARE, FAMILIES, POLE, phase_density, sky_share
 from worker.linking.sky.attributable import Attributable, Sight, state_at
 
 DISTANT = 9.0  # au; from here a typical rate's error, 10" a day, is a tenth of the orbital speed
-# A step changes the eccentricity by about 0.1 between 0.6 au and DISTANT, which resolves the narrowest family.
+NEAR = 0.6  # au; within it an object is a close approacher, and the grid is geometric
+# A step changes the eccentricity by about 0.1 between NEAR and DISTANT, which resolves the narrowest family.
 DISTANCES = np.concatenate(
     [
-        np.geomspace(0.003, 0.6, 24, endpoint=False),
-        np.linspace(0.6, 1.3, 9, endpoint=False),
+        np.geomspace(0.003, NEAR, 24, endpoint=False),
+        np.linspace(NEAR, 1.3, 9, endpoint=False),
         np.linspace(1.3, DISTANT, 52, endpoint=False),
         np.geomspace(DISTANT, 300, 42),
     ]
@@ -29,10 +32,8 @@ DISTANCES = np.concatenate(
 STEPS = np.gradient(DISTANCES)
 SPEEDS = 16  # radial velocities at each distance
 _FIRST_DISTANT = int(np.searchsorted(DISTANCES, DISTANT))
-_DISTANT_FAMILIES = FAMILIES[-2:]
+DISTANT_FAMILIES = FAMILIES[-2:]
 _FASTEST_DISTANT = 0.004  # radians a day: the Earth's speed and the escape speed together, seen from DISTANT
-_STRAY_SHARE = 0.02  # of tracklets, taken to move at any rate: artefacts, and NEOs seen because they are close
-_STRAY_RATE = 0.002
 
 
 @inline
@@ -58,7 +59,10 @@ def _cell_weight(s: Sight, row: int, rho_dot: float, speed_step: float) -> float
 
 @helper
 def _distant_weight(a: Attributable, row: int) -> float:
-    """Of a whole row."""
+    """Of a whole row: each distant family is Gaussian in log r, in latitude, and in the rate about a circular orbit's.
+
+    The rate's variance is that of its error, of the family's random speeds, and of the row's own depth.
+    """
     s, rho = a.sight, DISTANCES[row]
     if norm(s.eta) > _FASTEST_DISTANT + 4 * a.sigma_rate:
         return 0.0
@@ -66,9 +70,10 @@ def _distant_weight(a: Attributable, row: int) -> float:
     speed, east = math.sqrt(GM_SUN / norm(r)), cross(POLE, r)
     relative = (speed / norm(east)) * east - s.q_dot
     circular = (relative - dot(relative, s.e) * s.e) / rho
-    miss2, blur2 = dot(s.eta - circular, s.eta - circular), dot(circular, circular) * (STEPS[row] / rho) ** 2 / 8
+    miss2 = dot(s.eta - circular, s.eta - circular)
+    blur2 = dot(circular, circular) * (STEPS[row] / rho) ** 2 / 8
     total = 0.0
-    for f in _DISTANT_FAMILIES:
+    for f in DISTANT_FAMILIES:
         spread_r = math.sqrt(f.spread_a**2 + f.scale_e**2)
         variance = a.sigma_rate**2 + (speed * f.scale_i / rho) ** 2 + blur2
         exponent = (math.log(norm(r) / f.a) / spread_r) ** 2 + (dot(r, POLE) / norm(r) / f.scale_i) ** 2

@@ -1,7 +1,8 @@
-"""Each tracklet's error as the data show it.
+"""Each tracklet's error as the data show it, for the false-link probability.
 
-Published weights are cautious on purpose: real detections scatter 2 to 15 times less. That does a fit no harm, but odds
-that assume such errors take a loose chance fit for a good one, and give a tight true fit too little credit.
+Published weights are cautious on purpose: real detections scatter 2 to 15 times less (benchmarks/residuals.py). That
+does a fit no harm, but odds that assume such errors take a loose chance fit for a good one, and give a tight true fit
+too little credit.
 """
 
 import numpy as np
@@ -12,11 +13,11 @@ from app.astro.constants import ARCSEC, DAY_S
 from worker.linking.sky.attributable import Tracklets
 
 TYPICAL_DOF = 8  # that the station's typical scatter counts for, beside a tracklet's own
-_MAGNITUDE_STEP = 0.5
+_MAGNITUDE_STEP = 0.5  # finer classes follow the error better, and hold fewer tracklets each
 _TRACKLETS_TO_TRUST = 10  # of one brightness, for them to count as much as the rest of their station
 _LEAST_SCATTER = 0.01 * ARCSEC  # the finest that 80 columns can print
 _LEAST_ERROR = 0.03 * ARCSEC  # the best star catalogues and dynamics leave this much
-_TIMING_ERROR = 1.0 / DAY_S
+TIMING_ERROR = 1.0 / DAY_S  # an allowance for every station's clock; it matters only for fast objects
 
 
 def _group_means(groups: Ints, values: Floats, counted: Bools, extra: float) -> Floats:
@@ -34,7 +35,8 @@ def _typical_variance(tracklets: Tracklets, dof: Floats, present: Bools) -> Floa
     trust = _group_means(station, np.ones(len(own)), counted, 1)  # n / (n + 1)
     typical = _group_means(station, own, counted, 1) + (1 - trust) * stated
     brightness = np.nan_to_num(tracklets["v_mag"] / _MAGNITUDE_STEP).clip(0, 255).astype(np.int64)
-    return np.exp(typical + _group_means(station << 8 | brightness, own - typical, counted, _TRACKLETS_TO_TRUST))
+    station_and_brightness = station << 8 | brightness
+    return np.exp(typical + _group_means(station_and_brightness, own - typical, counted, _TRACKLETS_TO_TRUST))
 
 
 def measured_sigmas(tracklets: Tracklets, present: Bools) -> Floats:
@@ -43,4 +45,4 @@ def measured_sigmas(tracklets: Tracklets, present: Bools) -> Floats:
     own = np.where(dof > 0, tracklets["scatter"], 0.0)
     variance = (TYPICAL_DOF * _typical_variance(tracklets, dof, present) + own) / (TYPICAL_DOF + dof)
     rate2 = np.nan_to_num(tracklets["eta_x"] ** 2 + tracklets["eta_y"] ** 2 + tracklets["eta_z"] ** 2)
-    return np.sqrt(variance + _LEAST_ERROR**2 + rate2 * _TIMING_ERROR**2)
+    return np.sqrt(variance + _LEAST_ERROR**2 + rate2 * TIMING_ERROR**2)

@@ -1,7 +1,8 @@
 """How common each kind of object, piece and link is in these data, and so how likely each explanation is.
 
-Expectation-maximisation: the sets that are probably real give the counts, the counts give the shares, and the shares
-give the probabilities. Every count has one made-up member, so that what has not been seen yet is rare, not impossible.
+This is grading, the last step of all. Expectation-maximisation: the sets that are probably real give the counts, the
+counts give the shares, and the shares give the probabilities. Every count has one made-up member, so that what has not
+been seen yet is rare, not impossible.
 """
 
 from typing import NamedTuple
@@ -42,9 +43,8 @@ class Shares(NamedTuple):
 
     def log_kinds(self, kinds: Ints) -> Floats:
         """Like pieces can be taken in any order, which multiplies a kind's share."""
-        return np.log(_counts_of(kinds, self.kinds, self.kind_counts) + 1) + gammaln(_pieces_by_length(kinds) + 1).sum(
-            1
-        )
+        log_orders = gammaln(_pieces_by_length(kinds) + 1).sum(axis=1)
+        return np.log(_counts_of(kinds, self.kinds, self.kind_counts) + 1) + log_orders
 
     def to_bytes(self) -> bytes:
         return arrays_to_bytes(self)
@@ -76,6 +76,7 @@ def _with_the_rest(counts: _Counts, census: Census, unsearched: float) -> _Count
 
     So the less the search has done, the likelier it is that a linkage has joined strangers.
     """
+    # By crowding. A piece has one tracklet more than it has links.
     held = counts.pieces.sum(axis=(0, 1, 2, 4)) + counts.links.sum(axis=(0, 1, 3))
     share = np.maximum(1 - held / np.maximum(census.tracklets.sum(axis=1), 1), _LEAST_LONE_SHARE)
     alone = share[:, None] * census.tracklets
@@ -90,8 +91,10 @@ def _with_unfound(kinds: Ints, counts: _Counts) -> Floats:
 
     A piece of three nights does find its other years, and a pair as crowded is taken to have the same.
     """
-    lengths, near = _pieces_by_length(kinds), counts.pieces[0].sum(axis=-1)  # [in company, length, crowding]
-    pairs_in_company = np.sum(near[:, 1].sum(axis=0) * near[1, 2] / (near[:, 2].sum(axis=0) + 1))
+    lengths = _pieces_by_length(kinds)
+    near = counts.pieces[0].sum(axis=-1)  # [in company, length, crowding]
+    pairs, triples = near[:, 1].sum(axis=0), near[:, 2].sum(axis=0)
+    pairs_in_company = np.sum(pairs * near[1, 2] / (triples + 1))
     in_company = (lengths.sum(axis=1) > 1) & (kinds < DISTANT_KIND)
     triples_in_company = np.sum(counts.kinds * lengths[:, 2] * in_company)
     is_led_by_pair = in_company & (kinds < _TRIPLE) & (lengths[:, 1] > 0)
@@ -101,6 +104,7 @@ def _with_unfound(kinds: Ints, counts: _Counts) -> Floats:
 
 
 def _excess(counted: Floats, expected: Floats) -> Floats:
+    """Their ratio, with the made-up member in each."""
     return (counted + 1) / (expected + 1)
 
 
@@ -140,7 +144,8 @@ class _Weighing:
         is_own = terms["explanation"] == 0
         self._own_places, self._own_set = self._places[is_own], owner[is_own]
         # By explanation:
-        self._starts = np.flatnonzero(np.diff(owner << 8 | terms["explanation"], prepend=-1))
+        set_and_explanation = owner << 8 | terms["explanation"]
+        self._starts = np.flatnonzero(np.diff(set_and_explanation, prepend=-1))
         self._values = np.add.reduceat(terms["value"].astype(np.float64), self._starts)
         self._set, self._is_first = owner[self._starts], is_own[self._starts]
 

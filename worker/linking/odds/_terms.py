@@ -1,5 +1,7 @@
 """An explanation of some tracklets, as a sum of terms whose shares are left for the data to say.
 
+`_explanations` writes the terms when an orbit is fitted, and `_shares` reads them at every grading.
+
 An *explanation* divides the tracklets among objects. An object's tracklets fall into *pieces*, parted by long gaps, and
 a *link* leads from each tracklet of a piece to the next. The log weight of an explanation is the sum, over its terms,
 of the term's value and the log share that its code has in its table.
@@ -21,8 +23,9 @@ from numpy.typing import NDArray
 
 from app.astro.compiled import Bools, Ints, helper, inline
 from app.astro.planets import FIRST_MJD
+from worker.linking.odds._ranging import DISTANT_FAMILIES
 from worker.linking.odds.background import Background
-from worker.linking.odds.population import FAMILIES, sky_share
+from worker.linking.odds.population import sky_share
 from worker.linking.sky.attributable import Tracklets, attributable
 
 TERM = np.dtype([("explanation", "u1"), ("table", "u1"), ("code", "<u2"), ("value", "<f4")])
@@ -40,7 +43,7 @@ REACHES = 7  # of a link's gap: powers of two in days, up to 64 or more
 PIECE_AXES = (2, 2, 3, CROWDINGS, BRIGHTNESSES)  # distant; in company; of 1, 2 or more nights
 LINK_AXES = (2, 2, CROWDINGS, REACHES)  # distant; in a piece of more than 2 nights
 
-_LOG_DISTANT_SHARE = math.log(sum(family.share for family in FAMILIES[-2:]))
+_LOG_DISTANT_SHARE = math.log(sum(family.share for family in DISTANT_FAMILIES))
 
 
 @inline
@@ -48,7 +51,8 @@ def stratum_of(tracklets: Tracklets, background: Background, tracklet: int) -> i
     """Its crowding times BRIGHTNESSES, plus its brightness. Of several tracklets the highest stands for all."""
     crowding = min(max(int(math.log10(background.sky_density[tracklet])), 0), CROWDINGS - 1)
     v_mag = tracklets[tracklet].v_mag
-    return crowding * BRIGHTNESSES + (0 if math.isnan(v_mag) else min(max(int(v_mag) - 17, 1), BRIGHTNESSES - 1))
+    brightness = 0 if math.isnan(v_mag) else min(max(int(v_mag) - 17, 1), BRIGHTNESSES - 1)
+    return crowding * BRIGHTNESSES + brightness
 
 
 @helper
@@ -64,7 +68,8 @@ def trials_and_reach(tracklets: Tracklets, background: Background, earlier: int,
     before = background.tracklets_before
     between = before[int(tracklets[later].night - FIRST_MJD)] - before[int(tracklets[earlier].night - FIRST_MJD) + 1]
     gap = tracklets[later].t - tracklets[earlier].t
-    return own + max(between, 0.0), min(int(math.log2(max(gap + 0.5, 1.0))), REACHES - 1)
+    reach = min(int(math.log2(max(gap + 0.5, 1.0))), REACHES - 1)  # the half day rounds a gap to whole nights
+    return own + max(between, 0.0), reach
 
 
 @inline
@@ -103,10 +108,12 @@ def put_object(
         stop = _piece_end(tracklets, ids, start)
         nights, stratum = stop - start, 0
         digit = DIGIT ** (min(nights, LONGEST_PIECE) - 1)
-        kind += digit if kind // digit % DIGIT < DIGIT - 1 else 0
+        if kind // digit % DIGIT < DIGIT - 1:  # a full digit must not carry into the next
+            kind += digit
         for k in range(start, stop):
             stratum = max(stratum, stratum_of(tracklets, background, ids[k]))
-        group = (2 * distant + (nights < len(ids))) * 3 + min(nights, 3) - 1
+        has_company = nights < len(ids)
+        group = (2 * distant + has_company) * 3 + min(nights, 3) - 1  # the first three of PIECE_AXES
         place = _put(terms, place, explanation, PIECES, group * CROWDINGS * BRIGHTNESSES + stratum, 0.0)
         for k in range(start + 1, stop):
             trials, reach = trials_and_reach(tracklets, background, ids[k - 1], ids[k])

@@ -1,4 +1,7 @@
-"""How many unrelated tracklets could have passed for each one: the denominators of every likelihood ratio."""
+"""How many unrelated tracklets could have passed for each one: the denominators of every likelihood ratio.
+
+It is built before any search. `log_density` says how ordinary a tracklet looks, and `log_trials` how many had a chance.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,13 +14,12 @@ from app.astro.planets import FIRST_MJD, LAST_MJD
 from worker.linking.odds._ranging import density
 from worker.linking.odds.population import sky_share
 from worker.linking.sky.attributable import Tracklets, attributable
-from worker.linking.sky.sky_index import vectors
+from worker.linking.sky.sky_index import _ROWS_AT_ONCE, vectors
 
-_NEIGHBOURS = 8
+_NEIGHBOURS = 8  # that measure a field's density; more are less noisy, but blur a small deep field
 _SPARSE_AREA = 0.5  # steradians, taken for the field of a night with fewer tracklets than that
 _LEAST_CHORD = 5e-5  # 10"; no survey has that many objects within this of one another
 _ALIKE = 0.15  # of the rate: about the spread of one population's rates in one field
-_ROWS_AT_ONCE = 100_000
 _FIELD_MEMORY = 120.0  # days, over which an object leaves the part of the sky where it was seen
 
 
@@ -35,6 +37,7 @@ def _neighbourhoods(rows: Tracklets) -> tuple[Floats, Floats]:
     nights = rows["night"] - rows["night"].min()
     points = np.column_stack([vectors(rows, "e"), 10.0 * nights])  # other nights are out of reach
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    # Both are [row, _NEIGHBOURS]. The nearest point of all is the tracklet itself, and is left out.
     chords, neighbours = tree.query(points, range(2, _NEIGHBOURS + 2), distance_upper_bound=3.0)
     count = np.minimum(np.bincount(nights)[nights], _NEIGHBOURS)
     are_copies = chords[:, -1] < _LEAST_CHORD  # of one object, which say nothing of its field
@@ -69,6 +72,7 @@ def build_background(tracklets: Tracklets, ids: Ints) -> Background:
 
 @helper
 def log_density(tracklets: Tracklets, background: Background, tracklet: int) -> float:
+    """The log of `_ranging.density`, computed once for each tracklet."""
     if math.isnan(background.log_density[tracklet]):
         background.log_density[tracklet] = math.log(density(attributable(tracklets[tracklet])))
     return background.log_density[tracklet]
@@ -76,6 +80,7 @@ def log_density(tracklets: Tracklets, background: Background, tracklet: int) -> 
 
 @inline
 def _within(before: Floats, night: int, gap: float) -> float:
+    """How many lie within `gap` days of a night, from a running count by day."""
     day = night - FIRST_MJD
     return before[int(min(day + gap + 1.5, len(before) - 1))] - before[int(max(day - gap + 0.5, 0))]
 

@@ -1,4 +1,4 @@
-"""A smooth prior over orbits, and what it says of a single tracklet.
+"""A smooth prior over orbits, and what it says of a single tracklet. All odds, at every step, rest on it.
 
 The mixture is a coarse sketch of the known small bodies. It ranks and weighs; its last component allows every bound
 orbit.
@@ -16,7 +16,7 @@ from app.astro.kepler import inverse_axis
 from app.astro.vectors import State, Vec, cross, dot, norm
 from worker.linking.sky.attributable import Sight, state_at
 
-POLE = Vec(0.0, -math.sin(OBLIQUITY), math.cos(OBLIQUITY))
+POLE = Vec(0.0, -math.sin(OBLIQUITY), math.cos(OBLIQUITY))  # of the ecliptic
 
 
 class Family(NamedTuple):
@@ -50,10 +50,10 @@ _GAUSSIANS = np.array(
 # Ranging: a grid of distances, by radial velocities across the bound interval.
 DISTANCES = np.geomspace(0.02, 120.0, 64)
 _LOG_STEP = math.log(DISTANCES[1] / DISTANCES[0])
-N_SPEEDS = 15
+N_SPEEDS = 15  # odd, so that one lies in the middle of the interval
 
 _STRAY_SHARE = 0.02  # of tracklets, taken to move at any rate: artefacts, and NEOs seen because they are close
-_STRAY_RATE = 0.002
+_STRAY_RATE = 0.002  # radians a day; the strays' density falls as 1 / (rate^2 + this^2)
 _H_SIGMA = 0.35  # of one tracklet's H: light curve, colour and photometry
 _H_CHANCE = 0.45  # per magnitude, the density of unrelated tracklets near a survey's limit
 
@@ -89,7 +89,11 @@ def phase_density(state: State) -> float:
 
 @helper
 def sky_share(s: Sight) -> float:
-    """The share of all objects per steradian in this direction, as if each moved on a circle."""
+    """The share of all objects per steradian in this direction, as if each moved on a circle.
+
+    Each family is a ring of radius a, Gaussian in heliocentric latitude. A steradian of sky covers rho^2 / (a^2
+    cos(phase)) steradians of it.
+    """
     total = 0.0
     for f in FAMILIES:
         along = math.sqrt(max(dot(s.q, s.e) ** 2 - dot(s.q, s.q) + f.a**2, 0.25))  # r cos(phase)
@@ -130,21 +134,28 @@ def attributable_density(s: Sight) -> float:
 
 @helper
 def absolute_magnitude(v_mag: float, r: Vec, q: Vec) -> float:
+    """H of an object at r, seen from q. NaN where v_mag is."""
     phase = math.atan2(norm(cross(r, r - q)), dot(r, r - q))
     return v_mag - apparent_minus_absolute(norm(r), norm(r - q), phase)
 
 
 @inline
 def log_brightness_ratio(h_difference: float, n_others: float) -> float:
-    """How much likelier one object than two makes a tracklet's H, against the mean of n_others. Zero where unknown."""
+    """How much likelier one object than two makes a tracklet's H, against the mean of n_others. Zero where unknown.
+
+    It is the log of Student's t with 4 degrees of freedom, whose peak is 0.375 / sigma, over _H_CHANCE.
+    """
     if math.isnan(h_difference):
         return 0.0
     sigma = _H_SIGMA * math.sqrt(1 + 1 / n_others)
-    return math.log(0.375 / (sigma * _H_CHANCE)) - 2.5 * math.log1p((h_difference / sigma) ** 2 / 4)  # Student's t, 4
+    return math.log(0.375 / (sigma * _H_CHANCE)) - 2.5 * math.log1p((h_difference / sigma) ** 2 / 4)
 
 
 @inline
 def log_misfit(chi2: float, dof: float) -> float:
-    """-chi^2 / 2, softened to Student's t because real errors have tails."""
+    """-chi^2 / 2, softened to Student's t because real errors have tails.
+
+    It is the exponent of a t distribution in `dof` dimensions. A larger nu would be harder on outliers, true or false.
+    """
     nu = 12.0 + dof
     return -0.5 * (nu + dof) * math.log1p(chi2 / nu)

@@ -22,8 +22,8 @@ from worker.linking.sky.attributable import Tracklets
 from worker.linking.sky.catalogue import Catalogue
 
 LOG_TYPICAL_SHARE = math.log(0.05)  # of tracklets that begin a real linkage, where the data have not said
-_PRIOR_WIDTH = (0.5, 0.5, 0.5, 0.002, 0.002, 0.002)  # bounds what two tracklets leave undetermined
-_LONGEST_INTRUSION = 3
+_PRIOR_WIDTH = (0.5, 0.5, 0.5, 0.002, 0.002, 0.002)  # au and au a day; bounds what two tracklets leave undetermined
+_LONGEST_INTRUSION = 3  # nights in a row that are tried as another object's; each more costs two integrals a member
 _MOST_NIGHTS = 24  # that are weighed; the cost grows as their square, and so many leave no doubt
 
 
@@ -31,10 +31,10 @@ class Sightings(NamedTuple):
     """One member per night, in time order."""
 
     ids: Ints
-    rows: Floats
-    log_noise: Floats
-    h_mag: Floats
-    state: Floats
+    rows: Floats  # [member, 4, 7], from `least_squares.condense`
+    log_noise: Floats  # [member]
+    h_mag: Floats  # [member]
+    state: Floats  # [6]
 
 
 class Significance(NamedTuple):
@@ -46,7 +46,9 @@ class Significance(NamedTuple):
 
 @helper
 def _log_evidence(tracklets: Tracklets, background: Background, set_: Sightings, chosen: Bools, work: Floats) -> float:
-    total, n, previous, h_sum, h_count = math.log(phase_density(state_of(set_.state))), 0, 0, 0.0, 0.0
+    """Of the chosen members, by Laplace's approximation at the linkage's orbit. `work` is [4 members + 6, 7]."""
+    total = math.log(phase_density(state_of(set_.state)))
+    n, previous, h_sum, h_count = 0, 0, 0.0, 0.0
     for k in range(len(chosen)):
         if not chosen[k]:
             continue
@@ -76,18 +78,21 @@ def _log_evidence(tracklets: Tracklets, background: Background, set_: Sightings,
 
 @kernel
 def weigh(tracklets: Tracklets, background: Background, set_: Sightings) -> Significance:
+    """The whole set against all unrelated, and against each split into a run of members and the rest."""
     n = len(set_.ids)
     work, inside, outside = np.empty((4 * n + RESIDUAL, RESIDUAL + 1)), np.ones(n, np.bool_), np.empty(n, np.bool_)
     whole = _log_evidence(tracklets, background, set_, inside, work)
     log_others, weakest, best_without = 0.0, 0, -math.inf
     for start in range(n):
-        for stop in range(start + 1, n if start == 0 else min(start + _LONGEST_INTRUSION, n - 1) + 1):
+        # A run from the first member may have any length. One to the last would repeat such a split.
+        last_stop = n - 1 if start == 0 else min(start + _LONGEST_INTRUSION, n - 1)
+        for stop in range(start + 1, last_stop + 1):
             for k in range(n):
                 inside[k], outside[k] = start <= k < stop, not start <= k < stop
             split = _log_evidence(tracklets, background, set_, inside, work) + 2 * LOG_TYPICAL_SHARE
             split += _log_evidence(tracklets, background, set_, outside, work)
             log_others = np.logaddexp(log_others, split)
-            if split > best_without and stop - start in (1, n - 1):
+            if split > best_without and stop - start in (1, n - 1):  # one member is alone
                 weakest, best_without = set_.ids[start if stop - start == 1 else stop], split
     return Significance(n, whole, whole - log_others, weakest)
 
@@ -100,7 +105,8 @@ def _sightings_of(catalogue: Catalogue, fit: Fit) -> tuple[Sightings, int]:
     (rows, log_noise), h_mag = fit.condensed, fit.member_h(catalogue)
     places = np.flatnonzero(catalogue.tracklets["n_detections"][fit.ids] > 1)
     is_first = np.diff(catalogue.tracklets["t"][fit.ids[places]], prepend=-np.inf) > SAME_NIGHT
-    chosen = places[np.lexsort((log_noise[places], np.cumsum(is_first)))[is_first]]
+    by_night_then_noise = np.lexsort((log_noise[places], np.cumsum(is_first)))
+    chosen = places[by_night_then_noise[is_first]]
     n_nights = len(chosen)
     if n_nights > _MOST_NIGHTS:
         chosen = chosen[np.linspace(0, n_nights - 1, _MOST_NIGHTS).round().astype(int)]
@@ -108,6 +114,7 @@ def _sightings_of(catalogue: Catalogue, fit: Fit) -> tuple[Sightings, int]:
 
 
 def significance(catalogue: Catalogue, fit: Fit) -> Significance:
+    """Where only some nights are weighed, the evidence is scaled up to all, so that a longer set still ranks higher."""
     sightings, n_nights = _sightings_of(catalogue, fit)
     weight = weigh(catalogue.tracklets, catalogue.background, sightings)
     return weight._replace(n_nights=n_nights, log_evidence=weight.log_evidence * (n_nights / len(sightings.ids)))

@@ -1,6 +1,6 @@
 """Single detections that lie where a well-determined orbit predicts, each with its odds against chance.
 
-A single detection has no rate, so its position and brightness must do:
+This is the search behind `_singles`. A single detection has no rate, so its position and brightness must do:
 
     odds = P(the object left one) N(miss; C) B / density of that night's single detections around it
 
@@ -24,6 +24,7 @@ from worker.linking.odds.population import absolute_magnitude, log_brightness_ra
 from worker.linking.orbits.attribution import (
     _MAX_CANDIDATES,
     _MAX_TRIES,
+    _WIDENING,
     CANDIDATE,
     Known,
     _carry,
@@ -52,7 +53,7 @@ def _squared_chord(index: SkyIndex, place: int, centre: Vec) -> float:
 @helper
 def _density(index: SkyIndex, night: int, centre: Vec) -> float:
     """Per steradian, around a detection at `centre`. It counts towards its field, so that none is taken for empty."""
-    in_field, in_halo = 0, -1
+    in_field, in_halo = 0, -1  # the detection itself is not in its own halo
     for start, stop in runs(cap_span(index, night, centre, _FIELD)):
         for place in range(start, stop):
             in_field += _squared_chord(index, place, centre) < _FIELD**2
@@ -78,7 +79,7 @@ def _log_likelihood(a: Attributable, state: State, spread: Floats, dt: float) ->
     c = measurement_covariance(math.sqrt(a.sigma_position**2 + earth_pull**2), 0.0)
     for row in range(6):
         change = state_of(spread[row])
-        c = plus_outer4(c, 1.5, offset_change(sight, state, State(change.r + dt * change.v, change.v)))
+        c = plus_outer4(c, _WIDENING, offset_change(sight, state, State(change.r + dt * change.v, change.v)))
     miss, determinant = offset(sight, state), c.aa * c.bb - c.ba**2
     chi2 = (c.bb * miss.along**2 - 2 * c.ba * miss.along * miss.across + c.aa * miss.across**2) / determinant
     return -0.5 * chi2 - math.log(TAU * math.sqrt(determinant)) if chi2 < _MAX_CHI2 else -math.inf

@@ -1,4 +1,4 @@
-"""Single detections join a linkage once it is finished, so they have no part in finding it or in its odds."""
+"""Single detections join a linkage as its last step, so they have no part in finding it or in its odds."""
 
 import math
 from collections.abc import Container, Iterable
@@ -15,7 +15,7 @@ from worker.linking.orbits.join import Linkage, Linker, _known_of
 from worker.linking.sky.catalogue import Catalogue
 from worker.linking.sky.sky_index import SkyIndex
 
-_MIN_LOG_ODDS = math.log(100.0)
+_MIN_LOG_ODDS = math.log(100.0)  # so that under 1% of those that join are strangers, if the odds are right
 _SAME_EXPOSURE = 2 / DAY_S  # as in the MPC's test for a repeated detection
 _MAX_ROUNDS = 6  # each lengthens the arc, and so brings further nights within reach
 

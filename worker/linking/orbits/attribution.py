@@ -1,4 +1,8 @@
-"""Tracklets that lie where an n-body orbit predicts, found night by night through the sky index."""
+"""Attribution: tracklets that lie where an n-body orbit predicts, found night by night through the sky index.
+
+It is the search of the second part of the paper's Algorithm 2, of all growth, and of rung 1. Under `paper` the limits
+are epsilon 1 and 2; under `auto` they come from the orbit's covariance.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -21,10 +25,11 @@ from worker.linking.sky.attributable import Attributable, Offset, Sight, Trackle
 from worker.linking.sky.sky_index import SkyIndex, cap_span, first_night_after
 
 CANDIDATE = np.dtype([("id", np.int64), ("score", np.float64)])
-_MAX_CANDIDATES = 2000
+_MAX_CANDIDATES = 2000  # of one search, the orbit's own members included; it bounds the memory
 _MAX_SIGMA = 0.15  # radians; a vaguer prediction is not searched
-_MAX_CHI2 = 40.0
-_CLEAR_OF_EARTH = 1.4  # au, of perihelion
+_MAX_CHI2 = 40.0  # four degrees of freedom; loose, as the odds and then the fit decide
+_WIDENING = 1.5  # of the orbit's variances; more finds tracklets that a linear forecast misses, at lower odds for all
+_CLEAR_OF_EARTH = 1.4  # au, of perihelion; beyond it no close approach spoils a two-body place
 _STRAIGHT_DAYS = 10.0  # over which such an orbit leaves its tangent by under 0.02 radians on the sky
 _PLANETS_TURN = 0.025  # radians a year; several times what they do to all but a few belt orbits
 _MAX_TRIES = 20_000  # tracklets that one search weighs
@@ -34,8 +39,8 @@ class Known(NamedTuple):
     """An orbit to search with."""
 
     epoch: float
-    state: Floats
-    covariance_root: Floats
+    state: Floats  # [6]
+    covariance_root: Floats  # [6, 6]: each column is an independent one-sigma change of the state
     times: Floats  # of its members
     h_mag: float
 
@@ -54,13 +59,12 @@ class Closeness(NamedTuple):
 
 @inline
 def _paper_score(a: Attributable, state: State, limits: Closeness) -> float:
+    """log(epsilon 1 / squared miss) for a tracklet that passes both tests of the paper's third step, else -inf."""
     rho, u = norm(state.r - a.sight.q), state.v - a.sight.q_dot
     e = (state.r - a.sight.q) / rho
     eta = (u - dot(u, e) * e) / rho
-    miss, slip = (
-        dot(e - a.sight.e, e - a.sight.e),
-        dot(eta - a.sight.eta, eta - a.sight.eta) / (norm(eta) * norm(a.sight.eta)),
-    )
+    miss = dot(e - a.sight.e, e - a.sight.e)
+    slip = dot(eta - a.sight.eta, eta - a.sight.eta) / (norm(eta) * norm(a.sight.eta))
     return math.log(limits.direction / miss) if miss < limits.direction and slip < limits.rate else -math.inf
 
 
@@ -75,7 +79,11 @@ def _log_odds(
     dt: float,
     sigma: float,
 ) -> float:
-    """`spread` holds one-sigma changes of the state dt earlier, and `sigma` their size on the sky."""
+    """The log of the tracklet's density under the prediction, over that of chance and its trials.
+
+    `spread` [6, 6] holds one-sigma changes of the state dt earlier, and `sigma` their size on the sky. An uncertain
+    orbit lies along a curve, which leaves its tangent by about sigma^2 / 2; that enters as noise.
+    """
     a = attributable(tracklets[tracklet])
     rho = norm(state.r - a.sight.q)
     earth_pull = GM[EARTH] / rho**3 * abs(dt)  # which the short two-body step leaves out
@@ -85,9 +93,8 @@ def _log_odds(
     covariance = measurement_covariance(sigma_position, sigma_rate)
     for column in range(6):
         change = state_of(spread[column])
-        covariance = plus_outer4(
-            covariance, 1.5, offset_change(a.sight, state, State(change.r + dt * change.v, change.v))
-        )
+        carried = State(change.r + dt * change.v, change.v)
+        covariance = plus_outer4(covariance, _WIDENING, offset_change(a.sight, state, carried))
     factor = cholesky4(covariance)
     miss = whitened(factor, offset(a.sight, state))
     if not (dot4(miss, miss) < _MAX_CHI2 and dot(state.r - a.sight.q, a.sight.e) > 0):
@@ -102,7 +109,7 @@ def _log_odds(
 
 @inline
 def _carry(by_epoch: Floats, covariance_root: Floats, spread: Floats) -> None:
-    """Fill in one-sigma changes of the state, one a row."""
+    """Fill in one-sigma changes of the state, one a row: (by_epoch covariance_root)'. All three are [6, 6]."""
     for column in range(6):
         for row in range(6):
             value = 0.0
@@ -113,8 +120,12 @@ def _carry(by_epoch: Floats, covariance_root: Floats, spread: Floats) -> None:
 
 @helper
 def _horizon(known: Known) -> float:
-    """The days after which the error of the mean motion alone makes every prediction too vague."""
-    (r, v), alpha, variance = state_of(known.state), inverse_axis(state_of(known.state)), 0.0
+    """The days after which the error of the mean motion alone makes every prediction too vague.
+
+    By n = sqrt(mu alpha^3), that error is 1.5 sqrt(mu alpha) times alpha's.
+    """
+    r, v = state_of(known.state)
+    alpha, variance = inverse_axis(state_of(known.state)), 0.0
     for column in range(6):
         change = state_of(known.covariance_root[:, column])
         variance += (2 * dot(r, change.r) / norm(r) ** 3 + 2 * dot(v, change.v) / GM_SUN) ** 2  # of alpha = 1 / a
@@ -156,10 +167,11 @@ def _forecast(state: State, spread: Floats, earth: State, limits: Closeness) -> 
     mean, c, depth = offset(sight, seen), measurement_covariance(0.0, 0.0), 0.0
     for column in range(6):
         change = state_of(spread[column])
-        c, depth = plus_outer4(c, 1.5, offset_change(sight, seen, change)), depth + dot(change.r, frame.centre) ** 2
-    sigma, rate = math.sqrt((c.aa + c.bb) / 1.5), math.sqrt(mean.rate_along**2 + mean.rate_across**2)
+        c = plus_outer4(c, _WIDENING, offset_change(sight, seen, change))
+        depth += dot(change.r, frame.centre) ** 2  # the variance of the distance
+    sigma, rate = math.sqrt((c.aa + c.bb) / _WIDENING), math.sqrt(mean.rate_along**2 + mean.rate_across**2)
     curvature, earth_pull = 0.5 * sigma**2, GM[EARTH] * nearness**3
-    if limits.direction > 0:
+    if limits.direction > 0:  # the paper's: a round gate a little wider than epsilon 1, for any rate
         c = measurement_covariance(math.sqrt(2 * limits.direction / _MAX_CHI2), 1.0)
         return Forecast(frame, state, mean, c, nearness, 0.0), 0.0
     for axis in (Offset(1.0, 0.0, 0.0, 0.0), Offset(0.0, 1.0, 0.0, 0.0)):
@@ -188,7 +200,7 @@ def find_candidates(
     found, places = np.empty(_MAX_CANDIDATES, CANDIDATE), np.empty(_MAX_CANDIDATES, np.int64)
     spread, count, tries = np.empty((6, 6)), 0, 0
     for turn in range(2 * max(middle, n - middle)):
-        k = middle + turn // 2 if turn % 2 else middle - 1 - turn // 2
+        k = middle + turn // 2 if turn % 2 else middle - 1 - turn // 2  # after and before the epoch in turn
         if not 0 <= k < n or count == _MAX_CANDIDATES or tries > _MAX_TRIES:
             continue
         night, state, t = nights[k], state_of(states[k]), times[k]

@@ -1,6 +1,7 @@
 """Who keeps a tracklet that several orbits claim: the one of highest rank, whichever came first.
 
-The loser gives up the shared tracklets and, if enough remain, is fitted again and takes its new place in the order.
+This is how a stage's proposals are settled, and is the rule that ends the paper's third step, for any rank. The loser
+gives up the shared tracklets and, if enough remain, is fitted again and takes its new place in the order.
 """
 
 import heapq
@@ -35,6 +36,7 @@ class Claim(Generic[Payload]):
         return self.rank > other.rank and not self.core < other.core
 
     def continues(self, other: "Claim[Payload]") -> bool:
+        """Whether it may take over the other's id: it has most of the other's members."""
         if other.gives_way and self.core <= other.core:
             return True
         return 2 * len(self.core & other.core) > len(other.core)
@@ -42,6 +44,8 @@ class Claim(Generic[Payload]):
 
 @dataclass
 class Contest(Generic[Payload]):
+    """`seat` the stored orbits, `enter` the proposals, `settle`, and read `winners`. Rivals are among the `losers`."""
+
     refit: Callable[[Claim[Payload], frozenset[int]], Claim[Payload] | None]  # the claim on a part of its members
     holders: dict[int, Claim[Payload]] = field(default_factory=dict)  # by tracklet
     merged: dict[int, int] = field(default_factory=dict)  # orbit id -> the orbit id that absorbed it
@@ -69,6 +73,7 @@ class Contest(Generic[Payload]):
             del self.holders[tracklet]
 
     def _take(self, claim: Claim[Payload], displaced: list[Claim[Payload]]) -> None:
+        """Seat a claim that beats all holders of its tracklets. What is left of those enters again."""
         earlier = [claim, *filter(claim.continues, displaced)]
         ids = sorted(other.orbit_id for other in earlier if other.orbit_id is not None)  # the oldest lives on
         for other in displaced:
@@ -80,6 +85,7 @@ class Contest(Generic[Payload]):
         self.seat(replace(claim, orbit_id=min(ids, default=None)))
 
     def settle(self) -> None:
+        """Take the waiting claims, highest rank first. It ends, as a claim enters again only with fewer members."""
         while self._waiting:
             claim = heapq.heappop(self._waiting)[-1]
             holders = list(dict.fromkeys(self.holders[k] for k in sorted(claim.members) if k in self.holders))

@@ -1,4 +1,7 @@
-"""How far the planets pull an orbit from its best ellipse: one sigma, fitted to n-body integrations of belt orbits."""
+"""How far the planets pull an orbit from its best ellipse: one sigma, fitted to n-body integrations of belt orbits.
+
+Two-body steps that span years, on rungs 4 to 6, add this as noise.
+"""
 
 import math
 from typing import NamedTuple
@@ -20,8 +23,9 @@ class Drift(NamedTuple):
 def drift_strength(orbit: Orbit, ellipse: Ellipse) -> float:
     """One for an aphelion of 3.1 au. It grows toward Jupiter, fades beyond it, and is high among the inner planets."""
     e = math.sqrt(orbit.k**2 + orbit.h**2)
-    by_jupiter = min(max((ellipse.a * (1 + e) / 3.1) ** 5, 0.3), 5.0) * min(6.0 / ellipse.a, 1.0) ** 2
-    return max(by_jupiter, 2.0) if ellipse.a * (1 - e) < 1.3 else by_jupiter
+    aphelion, perihelion = ellipse.a * (1 + e), ellipse.a * (1 - e)
+    by_jupiter = min(max((aphelion / 3.1) ** 5, 0.3), 5.0) * min(6.0 / ellipse.a, 1.0) ** 2
+    return max(by_jupiter, 2.0) if perihelion < 1.3 else by_jupiter
 
 
 @inline

@@ -1,4 +1,7 @@
-"""The n-body orbit of a set of tracklets: outlier rejection, and the tests that it must pass."""
+"""The n-body orbit of a set of tracklets: outlier rejection, and the tests that it must pass.
+
+This is the paper's "LS orbit", and `fit_orbit` is the difCor of its Algorithm 2. Every stored orbit is such a fit.
+"""
 
 import math
 from collections.abc import Iterable
@@ -15,7 +18,7 @@ from app.settings.linking import LinkingSettings
 from worker.linking.orbits.least_squares import RESIDUAL, Linearised, condense, correct_orbit
 from worker.linking.sky.catalogue import Catalogue, Detections
 
-_HOPELESS_CHI2 = 100.0  # per detection
+_HOPELESS_CHI2 = 100.0  # per detection, at which a fit gives up; 10 sigmas leave room for outliers that are yet to go
 # Under auto. Weeks of a distant object leave its radial motion free, and without this the fit wanders off unbound.
 # It is wider than any population, so it moves an orbit that the data determine by a small part of its own error.
 _SIGMA_ECCENTRICITY = 0.5
@@ -25,12 +28,12 @@ _SIGMA_ECCENTRICITY = 0.5
 class Fit:
     ids: Ints  # in time order
     epoch: float
-    state: Floats
+    state: Floats  # [6]
     detections: Detections  # in time order
     owner: Ints  # of each detection, as a place in `ids`
-    used: Bools
+    used: Bools  # by detection: not rejected
     linearised: Linearised
-    triangle: Floats  # the weighted equations, reduced
+    triangle: Floats  # [7, 7]: the weighted equations, reduced
     sigma_eccentricity: float = math.inf  # of the prior that is among those equations
 
     @cached_property
@@ -55,6 +58,7 @@ class Fit:
 
     @property
     def normalised_rms(self) -> float:
+        """The root of chi-square over its degrees of freedom: two for each detection, less the orbit's six."""
         return float(np.sqrt(self.detection_chi2[self.used].sum() / max(2 * self.used.sum() - 6, 1)))
 
     @cached_property
@@ -75,6 +79,7 @@ class Fit:
         return np.sum(self.condensed[0][:, :, RESIDUAL] ** 2, axis=1)
 
     def member_h(self, catalogue: Catalogue) -> Floats:
+        """Each member's absolute magnitude; NaN where it has no magnitude."""
         correction = np.bincount(self.owner, self.linearised.h_minus_v) / np.bincount(self.owner)
         return catalogue.tracklets["v_mag"][self.ids] + correction
 
@@ -85,9 +90,11 @@ def in_time_order(catalogue: Catalogue, ids: Iterable[int]) -> Ints:
 
 
 def _gather(catalogue: Catalogue, ids: Ints) -> tuple[Detections, Ints]:
+    """The tracklets' detections in time order, and the place in `ids` that each belongs to."""
     counts, firsts = catalogue.tracklets["n_detections"][ids], catalogue.tracklets["first_detection"][ids]
     owner = np.repeat(np.arange(len(ids)), counts)
-    detections = catalogue.detections.take(np.arange(len(owner)) + (firsts - np.cumsum(counts) + counts)[owner])
+    within_tracklet = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    detections = catalogue.detections.take(firsts[owner] + within_tracklet)
     order = np.argsort(detections["t"], kind="stable")
     return detections.take(order), owner[order]
 
@@ -120,7 +127,8 @@ def _without_outliers(fit: Fit, limit: float) -> Bools | None:
     if not (fit.detection_chi2[fit.used] > limit).any():
         return None
     kept, counts = np.bincount(fit.owner, fit.used), np.bincount(fit.owner)
-    chi2 = np.where(fit.used & (2 * (kept - 1) > counts)[fit.owner], fit.detection_chi2, 0.0)
+    can_spare_one = 2 * (kept - 1) > counts
+    chi2 = np.where(fit.used & can_spare_one[fit.owner], fit.detection_chi2, 0.0)
     worst = np.argsort(-chi2, kind="stable")[: 1 + len(chi2) // 100]
     worst = worst[np.unique(fit.owner[worst], return_index=True)[1]]
     used = fit.used.copy()
@@ -147,11 +155,12 @@ def converge(
 
 
 def is_acceptable(fit: Fit, settings: LinkingSettings) -> bool:
+    """The paper asks only that its R_LS be small. `auto` also asks that each member fit."""
     if settings.method == "paper":
         return fit.rms_arcsec <= settings.max_rms_arcsec
-    return fit.normalised_rms <= settings.max_normalised_rms and bool(
-        np.all(fit.member_chi2 <= settings.max_member_chi2)
-    )
+    if not fit.normalised_rms <= settings.max_normalised_rms:
+        return False
+    return bool(np.all(fit.member_chi2 <= settings.max_member_chi2))
 
 
 def fit_orbit(

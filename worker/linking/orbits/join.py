@@ -1,4 +1,7 @@
-"""Growing an orbit by attribution (the second part of the paper's Algorithm 2), into a linkage."""
+"""Growing an orbit by attribution (the second part of the paper's Algorithm 2), into a linkage.
+
+Every rung ends here. `Linker` holds the catalogue and the settings, and is what the searches fit and grow with.
+"""
 
 import itertools
 import math
@@ -18,11 +21,11 @@ from worker.linking.orbits.two_body import refined_state
 from worker.linking.sky.catalogue import Catalogue
 from worker.linking.sky.sky_index import SkyIndex
 
-MIN_NIGHTS = 3
-_WORTH_A_FIT = -1.0  # a candidate's log odds by the linear prediction
-_CERTAIN = 9.0
+MIN_NIGHTS = 3  # two attributables leave an orbit only 2 degrees of freedom, too few to tell it from chance
+_WORTH_A_FIT = -1.0  # a candidate's log odds by the linear prediction; a lower limit mostly adds fits that fail
+_CERTAIN = 9.0  # log odds above which candidates are first tried all in one fit, which saves a fit for each
 _MAX_ROUNDS = 30  # under auto; an orbit's arc can double in each
-_MAX_TRIES = 5  # failed candidates a round
+_MAX_TRIES = 5  # failed candidates a round, likeliest first; each costs an n-body fit
 _TWO_BODY_CHI2 = 25.0  # per tracklet; loose, as the n-body fit decides
 _DOUBTFUL = 8.0  # log odds under which a linkage is tried without its weakest member
 
@@ -50,7 +53,10 @@ class Linker:
     def refine(
         self, ids: Iterable[int], epoch: float, state: Floats, slack: float = 1.0
     ) -> tuple[float, Floats] | None:
-        """A preliminary orbit, brought by two-body corrections within reach of the n-body ones."""
+        """A preliminary orbit, brought by two-body corrections within reach of the n-body ones.
+
+        `slack` multiplies the limit on their chi-square.
+        """
         ordered = in_time_order(self.catalogue, ids)
         middle = float(np.rint(self.catalogue.tracklets["t"][ordered[len(ordered) // 2]]))
         refined = refined_state(
@@ -91,6 +97,10 @@ class Linker:
         }
 
     def _add_some(self, fit: Fit, candidates: dict[int, float], refused: set[int]) -> Fit | None:
+        """The orbit with more tracklets, or None. Those that fail alone are added to `refused`.
+
+        Under `auto` a lone candidate may cost the linkage at most 1 in log evidence.
+        """
         certain = [tracklet for tracklet, score in candidates.items() if score > _CERTAIN]
         while len(certain) > 1:
             if grown := self.fit([*fit.members, *certain], fit.epoch, fit.state):
@@ -101,8 +111,10 @@ class Linker:
             grown = self.fit([*fit.members, tracklet], fit.epoch, fit.state)
             if grown and self.is_paper:
                 return grown
-            if grown and self._log_evidence(grown) >= (least := least or self._log_evidence(fit) - 1):
-                return grown
+            if grown:
+                least = least or self._log_evidence(fit) - 1  # computed only when needed
+                if self._log_evidence(grown) >= least:
+                    return grown
             refused.add(tracklet)
         return None
 
@@ -135,7 +147,8 @@ class Linker:
     def linkage(self, fit: Fit, norm_rank: float = 0.0, *, as_given: bool = False) -> Linkage | None:
         """The finished linkage, or None if it is not worth keeping.
 
-        The paper's method ranks by its 3-cycle's `norm_rank`.
+        The paper's method ranks by its 3-cycle's `norm_rank`. With `as_given` no member is dropped, and poor odds are
+        no bar.
         """
         fit = at_standard_epoch(self.catalogue, fit)
         weight = significance(self.catalogue, fit)

@@ -1,4 +1,4 @@
-"""Differential corrections of an n-body orbit to detections.
+"""Differential corrections of an n-body orbit to detections, by Gauss-Newton: the kernels behind `fit`.
 
 Over revolutions, steps are taken in equinoctial elements, where the problem is far more nearly linear than in position
 and velocity. Over a short arc it is the other way round, as the lines of sight are straight.
@@ -20,8 +20,8 @@ from worker.linking.odds.population import absolute_magnitude
 from worker.linking.sky.catalogue import Detections
 
 RESIDUAL = 6  # an equation is six partials by the epoch state, then computed minus observed
-_MAX_ITERATIONS = 16
-_SHORT_ARC = 0.6  # radians of a circular orbit
+_MAX_ITERATIONS = 16  # each costs an integration; more would mostly be spent on sets that never converge
+_SHORT_ARC = 0.6  # radians of a circular orbit, under which steps are taken in position and velocity
 _SHARED_ERROR = 0.5  # of a detection's sigma: catalogue and timing errors that a tracklet does not average away
 
 
@@ -40,7 +40,10 @@ def emitted(state: State, observer: Vec) -> tuple[Vec, float]:
 
 @helper
 def _observe(detection: Any, state: State, by_epoch: Floats, equations: Floats) -> float:
-    """Write a detection's two equations. Returns H - V, or NaN if the orbit is behind the observer."""
+    """Write a detection's two equations [2, 7]. Returns H - V, or NaN if the orbit is behind the observer.
+
+    `by_epoch` [6, 6] is the derivative of `state` by the state at the epoch.
+    """
     q, cos_dec = Vec(detection.q_x, detection.q_y, detection.q_z), math.cos(detection.dec)
     east = Vec(-math.sin(detection.ra), math.cos(detection.ra), 0.0)
     e = Vec(east.y * cos_dec, -east.x * cos_dec, math.sin(detection.dec))
@@ -59,6 +62,7 @@ def _observe(detection: Any, state: State, by_epoch: Floats, equations: Floats) 
 
 @inline
 def normalised(detection: Any, east: float, north: float) -> tuple[float, float]:
+    """A residual as two independent ones of unit variance."""
     x, y = east / detection.sigma_east, north / detection.sigma_north
     return x, (y - detection.correlation * x) / math.sqrt(1 - detection.correlation**2)
 
@@ -73,6 +77,7 @@ def _weigh(detections: Detections, used: Bools, equations: Floats, system: Float
 
 @helper
 def _to_elements(orbit: Orbit, state: State, system: Floats) -> None:
+    """Turn a system's partials by the state into partials by the elements, by the chain rule."""
     by = partials(orbit, ellipse_of(orbit), state, 0.0)
     for row in range(len(system)):
         gradient = state_of(system[row])
@@ -142,8 +147,8 @@ def correct_orbit(
         # The linear model errs by a share of what it removes.
         if not system[RESIDUAL, RESIDUAL] ** 2 < max_chi2 + 0.02 * removed:
             return False
-        if removed < 0.01:
-            if in_elements:
+        if removed < 0.01:  # the step is under a tenth of a sigma
+            if in_elements:  # the caller wants partials by the state
                 _weigh(detections, used, out.equations, system)
                 if has_prior:
                     _weigh_eccentricity(state_of(state), sigma_eccentricity, system[2 * n :])
@@ -166,12 +171,16 @@ def condense(
     detections: Detections, used: Bools, owner: Ints, equations: Floats, rows: Floats, log_noise: Floats
 ) -> None:
     """Each tracklet's equations as four normalised ones, two in position and two in rate, and the log volume of their
-    noise. A single detection has none in rate.
+    noise.
+
+    They are the weighted mean and slope in time of its detections' `equations` [detection, 2, 7]. `rows` [member, 4, 7]
+    must come as zeros, and `log_noise` is [member]. A single detection has no equations in rate.
     """
     total, count, mean_t, spread = np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows)), np.zeros(len(rows))
     for k in range(len(detections)):
         member, weight = owner[k], _weight(detections[k]) * used[k]
-        total[member], count[member] = total[member] + weight, count[member] + used[k]
+        total[member] += weight
+        count[member] += used[k]
         mean_t[member] += weight * detections[k].t
     for member in range(len(rows)):
         mean_t[member] /= total[member]

@@ -1,4 +1,7 @@
-"""The orbit through two heliocentric positions, and how well it explains the two tracklets' rates."""
+"""The orbit through two heliocentric positions, and how well it explains the two tracklets' rates.
+
+An anchor's fit and the polish both rest on this. They take the two directions as exact, and vary the distances.
+"""
 
 import math
 from typing import NamedTuple
@@ -33,6 +36,7 @@ class Misfit(NamedTuple):
 
 @inline
 def _ends(pair: Pair, rho1: float, rho2: float) -> tuple[Vec, Vec, float]:
+    """The two positions, and the time between them with light time allowed for."""
     s1, s2 = pair.first.sight, pair.second.sight
     return (
         s1.q + rho1 * s1.e,
@@ -43,7 +47,10 @@ def _ends(pair: Pair, rho1: float, rho2: float) -> tuple[Vec, Vec, float]:
 
 @inline
 def _by_f_and_g(r1: Vec, r2: Vec, g: float, dt: float) -> Transfer:
-    """f = 1 - r2 (1 - cos) / p and its twin, with p = |r1 x r2|^2 / (mu g^2)."""
+    """The velocities from r2 = f r1 + g v1 and r1 = g_dot r2 - g v2.
+
+    f = 1 - r2 (1 - cos) / p, and g_dot likewise with r1, where p = |r1 x r2|^2 / (mu g^2).
+    """
     bend = GM_SUN * g * g / (norm(r1) * norm(r2) + dot(r1, r2))
     f, g_dot = 1 - bend / norm(r1), 1 - bend / norm(r2)
     return Transfer(State(r1, (r2 - f * r1) / g), State(r2, (g_dot * r2 - r1) / g), dt)
@@ -58,7 +65,10 @@ def with_momentum(pair: Pair, rho1: float, rho2: float, c: float) -> Transfer:
 
 @inline
 def _sector_over_triangle(r1: Vec, r2: Vec, dt: float) -> float:
-    """Gauss's ratio y, from y^3 - y^2 - h y - h/9 = 0, for arcs well short of half a turn."""
+    """Gauss's ratio y, from y^3 - y^2 - h y - h/9 = 0, for arcs well short of half a turn.
+
+    h = m / (5/6 + l + xi(x)), where xi is a series in x = m / y^2 - l. One Newton step from Hansen's value is enough.
+    """
     kappa = math.sqrt(2 * (norm(r1) * norm(r2) + dot(r1, r2)))
     m, ell = GM_SUN * dt * dt / kappa**3, (norm(r1) + norm(r2)) / (2 * kappa) - 0.5
     h = m / (5 / 6 + ell)
@@ -82,17 +92,21 @@ def rate_sigma(a: Attributable) -> float:
 
 @inline
 def rate_misfit(a: Attributable, state: State) -> Vec:
+    """Predicted minus observed rate, in sigmas: a vector across the line of sight."""
     s, u = a.sight, state.v - a.sight.q_dot
-    return ((u - dot(u, s.e) * s.e) / dot(state.r - s.q, s.e) - s.eta) / rate_sigma(a)
+    predicted = (u - dot(u, s.e) * s.e) / dot(state.r - s.q, s.e)
+    return (predicted - s.eta) / rate_sigma(a)
 
 
 @inline
 def overlap(u: Misfit, v: Misfit) -> float:
+    """Their dot product."""
     return dot(u.first_rate, v.first_rate) + dot(u.second_rate, v.second_rate) + u.anomaly * v.anomaly
 
 
 @inline
 def slope(nudged: Misfit, at: Misfit, step: float) -> Misfit:
+    """A finite difference."""
     return Misfit(
         (nudged.first_rate - at.first_rate) / step,
         (nudged.second_rate - at.second_rate) / step,

@@ -1,4 +1,7 @@
-"""Two-body orbits against attributables years apart, with an allowance for the planets' pull."""
+"""Two-body orbits against attributables years apart, with an allowance for the planets' pull.
+
+This fit comes between a preliminary orbit and the n-body fit. It is cheap, and converges from much further away.
+"""
 
 import math
 from typing import NamedTuple
@@ -62,6 +65,8 @@ class TwoBodyFit(NamedTuple):
 def distance_to_shell(ellipse: Ellipse, s: Sight, root: float) -> float:
     """Where the line of sight leaves (root = 1) or enters (-1) the surface |r| + eccentricity.r = p, on which the orbit
     lies.
+
+    With r = q + rho e that is a rho^2 + 2 b rho + c = 0. A line that misses the surface gets the double root -b / a.
     """
     slack, tilt = ellipse.a * ellipse.b**2 - dot(ellipse.eccentricity, s.q), dot(ellipse.eccentricity, s.e)
     a, b, c = 1 - tilt**2, dot(s.q, s.e) + slack * tilt, dot(s.q, s.q) - slack**2
@@ -94,12 +99,17 @@ def sensitivity(orbit: Orbit, ellipse: Ellipse, state: State, dt: float, s: Sigh
 
 @inline
 def effect(by: Sensitivity, change: Orbit) -> Offset:
+    """The change of the prediction that a change of the elements makes."""
     total = plus4(plus4(Offset(0.0, 0.0, 0.0, 0.0), change.n, by.n), change.longitude, by.longitude)
     return plus4(plus4(plus4(plus4(total, change.k, by.k), change.h, by.h), change.p, by.p), change.q, by.q)
 
 
 @inline
 def noise(a: Attributable, by: Sensitivity, drift: Drift, extra_position: float) -> Symmetric4:
+    """The covariance of an offset: the tracklet's errors, and the drift of each element.
+
+    The position's sigma is doubled, for what a tracklet's detections share.
+    """
     total = measurement_covariance(math.sqrt(4 * a.sigma_position**2 + extra_position**2), rate_sigma(a))
     total = plus_outer4(total, drift.longitude**2, by.longitude)
     total = plus_outer4(plus_outer4(total, drift.shape**2, by.k), drift.shape**2, by.h)
@@ -118,7 +128,7 @@ def _put_column(rows: Floats, column: int, values: Offset) -> None:
 
 @helper
 def _linearise(orbit: Orbit, ellipse: Ellipse, epoch: float, a: Attributable, slide: bool, rows: Floats) -> float:
-    """Write one attributable's four normalised equations, and return the volume of its noise.
+    """Write one attributable's normalised equations, `rows` [4, 7], and return the volume of its noise.
 
     With `slide` they are taken where the orbit crosses the line of sight, which holds however wrong its timing is.
     """
@@ -148,7 +158,9 @@ def fit_two_body(tracklets: Tracklets, ids: Ints, orbit: Orbit, epoch: float, ma
             log_noise += math.log(_linearise(orbit, ellipse, epoch, a, slide, system[4 * k : 4 * k + 4]))
         triangulate(system)
         removed, chi2 = correction(system, step), system[6, 6] ** 2
-        if math.isnan(log_noise) or not chi2 < max_chi2 * (1 + 30 * 0.3**iteration) + 0.01 * removed:
+        # Early iterations are far from linear, so the limit starts 31 times as wide and closes in.
+        limit = max_chi2 * (1 + 30 * 0.3**iteration) + 0.01 * removed
+        if math.isnan(log_noise) or not chi2 < limit:
             break
         orbit = moved(orbit, 1.0, Orbit(step[0], step[1], step[2], step[3], step[4], step[5]))
         if iteration >= 2 and removed < 1 and is_bound(orbit):

@@ -1,7 +1,11 @@
-"""The tracklets of one night that lie inside a Gaussian forecast of position and rate.
+"""The gate: the tracklets of one night that lie inside a Gaussian forecast of position and rate.
 
-Coordinates are components along two axes at the forecast's centre, as seen from the geocentre at mid-night. A tracklet
-is carried there by its own rate, less the parallax of its observer's motion.
+Finding anchors, rung 3 and attribution all pass each night through it. Coordinates are components along two axes at the
+forecast's centre, as seen from the geocentre at mid-night. A tracklet is carried there by its own rate, less the
+parallax of its observer's motion.
+
+What that leaves out has a known bound, and enters as noise whose sigma is a share of the bound. A larger share lets
+more strangers through to the dearer tests; a smaller one could lose a true tracklet.
 """
 
 import math
@@ -15,12 +19,13 @@ from app.astro.constants import GM_SUN
 from app.astro.vectors import State, Vec, cross, dot, norm, state_of
 from worker.linking.maths.algebra import Symmetric4
 from worker.linking.odds.population import POLE
-from worker.linking.sky.attributable import SIGHT_FIELDS, Offset
-from worker.linking.sky.sky_index import TILE, SkyIndex, cap_span, lateness_on, runs, sight_on, sigma_rate_on
+from worker.linking.sky.attributable import Offset
+from worker.linking.sky.sky_index import _LATENESS, TILE, SkyIndex, cap_span, lateness_on, runs, sight_on, sigma_rate_on
 
 _LEAST_SIGMA = 3e-6  # radians; a tracklet's own error of position, and single precision's
-_LATENESS = (len(SIGHT_FIELDS) + 1) * TILE  # where that field begins in a tile
-_EARTH_SPIN = 6.3  # radians a day
+_EARTH_SPIN = 6.3  # radians a day: one turn in a sidereal day
+_BOUND_SHARE = 0.4  # puts a bound at 2.5 sigmas, well inside every gate
+_WIDEST_SINE = 0.8  # of a cap's radius; a wider gate reads the whole night
 
 
 class Frame(NamedTuple):
@@ -70,13 +75,19 @@ def _widened(s: Spread, variance: float) -> Spread:
 
 @inline
 def _chi2(s: Spread, x: float, y: float) -> float:
+    """(x, y) s^-1 (x, y)'."""
     return (s.yy * x * x - 2 * s.xy * x * y + s.xx * y * y) / (s.xx * s.yy - s.xy**2)
 
 
 @inline
 def gate_of(forecast: Forecast, index: SkyIndex, night: int, max_chi2: float) -> Gate:
+    """The forecast's chi-square, split into that of the position and that of the rate given the position.
+
+    With the covariance in blocks [[P, B'], [B, R]], the gain is B P^-1, and it leaves R - B P^-1 B' of the rate's.
+    """
     c, earth, reach = forecast.covariance, state_of(index.earth[night]), index.nights[night].reach
-    p = _widened(Spread(c.aa, c.ba, c.bb), _LEAST_SIGMA**2 + (0.4 * reach * forecast.nearness) ** 2)
+    # The observer's parallax in position is at most reach / distance.
+    p = _widened(Spread(c.aa, c.ba, c.bb), _LEAST_SIGMA**2 + (_BOUND_SHARE * reach * forecast.nearness) ** 2)
     determinant = p.xx * p.yy - p.xy**2
     xx, xy = (c.ca * p.yy - c.cb * p.xy) / determinant, (c.cb * p.xx - c.ca * p.xy) / determinant
     yx, yy = (c.da * p.yy - c.db * p.xy) / determinant, (c.db * p.xx - c.da * p.xy) / determinant
@@ -84,6 +95,8 @@ def gate_of(forecast: Forecast, index: SkyIndex, night: int, max_chi2: float) ->
     rate = math.sqrt(forecast.mean.rate_along**2 + forecast.mean.rate_across**2 + c.cc + c.dd)
     pull = GM_SUN / dot(forecast.state.r, forecast.state.r)
     acceleration = forecast.nearness * (2 * rate * norm(forecast.state.v - earth.v) + pull)
+    # The parallax in rate is taken out at the mean distance, so only the distance's doubt is left. An observer beyond
+    # 1e-4 au is a spacecraft, and does not turn with the Earth.
     parallax = _EARTH_SPIN * min(reach, 1e-4) * forecast.sigma_nearness
     return Gate(forecast, max_chi2, earth.v, p, Offset(xx, xy, yx, yy), _widened(left, parallax**2), acceleration)
 
@@ -105,19 +118,21 @@ def miss_of(gate: Gate, index: SkyIndex, place: int) -> Offset:
 
 @inline
 def _holds(gate: Gate, index: SkyIndex, place: int) -> bool:
+    """The full test of one tracklet. Its own rate's error adds noise, also to the position that it is carried to."""
     tile, lane, g = index.tiles[place // TILE], place % TILE, gate.gain
     x, y, rate_x, rate_y = miss_of(gate, index, place)
     lateness = lateness_on(tile, lane)
-    rate_noise = sigma_rate_on(tile, lane) ** 2 + (0.4 * gate.acceleration * lateness) ** 2
+    rate_noise = sigma_rate_on(tile, lane) ** 2 + (_BOUND_SHARE * gate.acceleration * lateness) ** 2
     position_noise = rate_noise * lateness**2
     position = _widened(gate.position, position_noise)
     rate = _widened(gate.rate, rate_noise + (g[0] ** 2 + g[1] ** 2 + g[2] ** 2 + g[3] ** 2) * position_noise)
-    chi2 = _chi2(position, x, y) + _chi2(rate, rate_x - g[0] * x - g[1] * y, rate_y - g[2] * x - g[3] * y)
-    return chi2 < gate.max_chi2
+    left_x, left_y = rate_x - g[0] * x - g[1] * y, rate_y - g[2] * x - g[3] * y
+    return _chi2(position, x, y) + _chi2(rate, left_x, left_y) < gate.max_chi2
 
 
 @inline
 def _single(u: Vec, w: float, z: float) -> tuple[Any, ...]:
+    """The five coefficients of a `_form`."""
     return np.float32(u.x), np.float32(u.y), np.float32(u.z), np.float32(w), np.float32(z)
 
 
@@ -140,7 +155,7 @@ def sift(gate: Gate, index: SkyIndex, night: int, places: Ints) -> int:
     p = _widened(gate.position, half**2 * (c.cc + c.dd + parallax**2 + (0.2 * gate.acceleration * half) ** 2))
     rate = math.sqrt(f.mean.rate_along**2 + f.mean.rate_across**2)
     sine = math.sqrt(gate.max_chi2 * (p.xx + p.yy)) + abs(f.mean.along) + abs(f.mean.across) + rate * half
-    radius = sine * (1 + 0.4 * sine**2) if sine < 0.8 else math.pi  # no less than the arcsine
+    radius = sine * (1 + 0.4 * sine**2) if sine < _WIDEST_SINE else math.pi  # no less than the arcsine
     slant = p.xy / p.xx
     by_u, by_v = 1 / math.sqrt(gate.max_chi2 * p.xx), 1 / math.sqrt(gate.max_chi2 * (p.yy - slant * p.xy))
     u = _single(by_u * f.frame.x, -by_u * f.mean.rate_along, -by_u * f.mean.along)
@@ -149,16 +164,17 @@ def sift(gate: Gate, index: SkyIndex, night: int, places: Ints) -> int:
         -by_v * (f.mean.rate_across - slant * f.mean.rate_along),
         -by_v * (f.mean.across - slant * f.mean.along),
     )
-    depth = _single(f.frame.centre, 0.0, 0.0 if sine < 0.8 else 2.0)
+    depth = _single(f.frame.centre, 0.0, 0.0 if sine < _WIDEST_SINE else 2.0)  # with 2, both sides pass
     count = 0
     for start, stop in runs(cap_span(index, night, f.frame.centre, radius)):
-        for number in range(start // TILE, (stop + TILE - 1) // TILE if stop > start else 0):
-            tile, passed = index.tiles[number], 0
+        stop_tile = (stop + TILE - 1) // TILE if stop > start else 0
+        for number in range(start // TILE, stop_tile):
+            tile, passed = index.tiles[number], 0  # one bit for each lane
             for lane in range(TILE):
                 is_inside = _form(u, tile, lane) ** 2 + _form(v, tile, lane) ** 2 < np.float32(1.0)
                 passed |= (is_inside & (_form(depth, tile, lane) > np.float32(0.0))) << lane
             for place in range(max(start, number * TILE), min(stop, (number + 1) * TILE) if passed else 0):
-                if passed >> place % TILE & 1 and _holds(gate, index, place):
+                if (passed >> (place % TILE)) & 1 and _holds(gate, index, place):
                     places[min(count, len(places) - 1)] = place
                     count += 1
     return count

@@ -1,4 +1,8 @@
-"""A tracklet as kernels see it, and how far a heliocentric state is from it."""
+"""A tracklet as kernels see it, and how far a heliocentric state is from it. Every step starts from these.
+
+An attributable is a direction and its rate at one time: the paper's (alpha, delta) and their rates, held as vectors so
+that the poles are not special. It leaves the distance rho and its rate rho_dot unknown.
+"""
 
 from typing import Any, NamedTuple
 
@@ -10,6 +14,8 @@ from app.astro.constants import LIGHT_SPEED
 from app.astro.vectors import State, Vec, cross, dot, norm
 
 SIGHT_FIELDS = tuple(f"{vector}_{axis}" for vector in ("e", "eta", "q", "q_dot") for axis in "xyz")
+# `scatter` is the sum of the detections' squared residuals about their straight line, and `first_detection` a row of
+# the catalogue's detections. A single detection has no finite `sigma_rate`.
 TRACKLET = np.dtype(
     [(name, np.float64) for name in ("t", *SIGHT_FIELDS, "sigma_position", "sigma_rate", "v_mag", "scatter")]
     + [(name, np.int32) for name in ("night", "n_detections")]
@@ -76,12 +82,14 @@ def sight_in(columns: NDArray[Any], k: int, stride: int) -> Sight:
 
 @inline
 def axes(sight: Sight) -> tuple[Vec, Vec]:
+    """The unit vectors along and across the motion."""
     along = sight.eta / norm(sight.eta)
     return along, cross(sight.e, along)
 
 
 @inline
 def state_at(sight: Sight, rho: float, rho_dot: float) -> State:
+    """r = q + rho e, and its derivative in time."""
     return State(sight.q + rho * sight.e, sight.q_dot + rho_dot * sight.e + rho * sight.eta)
 
 
@@ -97,7 +105,8 @@ def offset(sight: Sight, state: State) -> Offset:
     d, u = state.r - sight.q, state.v - sight.q_dot
     depth = dot(d, sight.e)
     x, y, closing = dot(d, along) / depth, dot(d, across) / depth, dot(u, sight.e)
-    return Offset(x, y, (dot(u, along) - x * closing) / depth - norm(sight.eta), (dot(u, across) - y * closing) / depth)
+    rate_x, rate_y = (dot(u, along) - x * closing) / depth, (dot(u, across) - y * closing) / depth
+    return Offset(x, y, rate_x - norm(sight.eta), rate_y)
 
 
 @inline

@@ -1,4 +1,7 @@
-"""The tracklets and detections that a worker keeps in memory, and the indexes over them."""
+"""The tracklets and detections that a worker keeps in memory, and the indexes over them.
+
+This is the step before any search: stored columns become the rows that kernels read.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.astro.compiled import Bools, Floats, Ints
-from app.astro.constants import DAY_S
 from app.astro.ephemeris import sky_axes
-from worker.linking.odds._scatter import measured_sigmas
+from worker.linking.odds._scatter import TIMING_ERROR, measured_sigmas
 from worker.linking.odds.background import Background, build_background
 from worker.linking.sky._debiasing import biases_of, places_of
 from worker.linking.sky.attributable import TRACKLET, Tracklets
@@ -24,16 +26,19 @@ Detections = NDArray[Any]
 Columns = Mapping[str, NDArray[Any]] | NDArray[Any]  # named like the database's; NaN for null
 
 _TRUSTED_DOF = 4.0  # the nominal uncertainty counts as this many degrees of freedom against a tracklet's own scatter
-_MAX_WIDENING = 4.0
-_TIMING_ERROR = 1.0 / DAY_S
+_MAX_WIDENING = 4.0  # of a sigma by scatter; without a limit, a bad tracklet would fit any orbit
 _MAX_SIGMA_RATE = 1.5e-3  # 300" a day; a looser tracklet can be attributed, but starts no search
 
 
 def _widening(tracklets: Columns, rate: Floats) -> Floats:
-    """How much less precise each tracklet is than its weights say, from its scatter and from timing errors."""
+    """How much less precise each tracklet is than its weights say, from its scatter and from timing errors.
+
+    The factor's square is (4 + chi2) / (4 + dof), where a straight line through n detections leaves dof = 2n - 4, plus
+    the variance of one second's motion over that of a detection.
+    """
     n = tracklets["n_detections"]
     by_scatter = (_TRUSTED_DOF + tracklets["chi2"]) / (_TRUSTED_DOF + np.maximum(2 * n - 4, 0))
-    by_timing = (rate * _TIMING_ERROR / tracklets["sigma_position"]) ** 2 / n
+    by_timing = (rate * TIMING_ERROR / tracklets["sigma_position"]) ** 2 / n
     return np.sqrt(np.clip(by_scatter, 1, _MAX_WIDENING**2) + np.nan_to_num(by_timing))
 
 
@@ -70,10 +75,8 @@ def to_rows(tracklets: Columns, detections: Columns, widen: bool) -> tuple[Track
         rows[f"q_{axis}"], rows[f"q_dot_{axis}"] = tracklets[f"observer_{axis}"], tracklets[f"observer_v{axis}"]
     widening = _widening(tracklets, rate) if widen else np.ones(len(rows))
     rows["t"], rows["night"], rows["v_mag"] = tracklets["mjd_tdb"], tracklets["night"], tracklets["v_mag"]
-    rows["sigma_position"], rows["sigma_rate"] = (
-        tracklets["sigma_position"] * widening,
-        tracklets["sigma_rate"] * widening,
-    )
+    rows["sigma_position"] = tracklets["sigma_position"] * widening
+    rows["sigma_rate"] = tracklets["sigma_rate"] * widening
     rows["scatter"] = tracklets["chi2"] * n * tracklets["sigma_position"] ** 2
     rows["n_detections"], rows["first_detection"] = n, np.cumsum(n) - n
     rows["station"] = _station_numbers(tracklets["station"]) if _has(tracklets, "station") else 0
@@ -101,6 +104,7 @@ class Catalogue:
         return len(self.tracklets) - 1
 
     def extended(self, parts: list[tuple[Tracklets, Detections]]) -> "Catalogue":
+        """With these rows, which take the next ids. Nothing in the result is withdrawn."""
         tracklets = np.concatenate([self.tracklets, *(rows for rows, _ in parts)])
         tracklets["first_detection"] = np.cumsum(tracklets["n_detections"]) - tracklets["n_detections"]
         detections = np.concatenate([self.detections, *(points for _, points in parts)])
@@ -119,6 +123,7 @@ class Catalogue:
 
     @cached_property
     def searchable(self) -> Bools:
+        """Usable, and with a rate good enough to start a search."""
         return self.usable & (self.tracklets["sigma_rate"] < _MAX_SIGMA_RATE)
 
     @cached_property

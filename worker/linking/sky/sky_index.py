@@ -1,4 +1,8 @@
-"""Tracklets by night and ecliptic longitude, so that a search reads only those near its prediction."""
+"""Tracklets by night and ecliptic longitude, so that a search reads only those near its prediction.
+
+It is built before any search, and `_gate` is its main reader. A *place* is a tracklet's position in the index's order:
+by night, then sector of longitude, then latitude.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -13,17 +17,19 @@ from app.astro.vectors import Vec, dot
 from worker.linking.sky.attributable import SIGHT_FIELDS, Sight, Tracklets, sight_in
 
 TILE = 16  # tracklets that are stored, and sifted, together
-_SECTORS = 256
-_ROWS_AT_ONCE = 100_000
+_SECTORS = 256  # of 1.4 degrees; more would read fewer strangers, and take more memory for each night
+_ROWS_AT_ONCE = 100_000  # bounds the memory of temporary arrays
+_ANGLE_ERROR = 0.004  # radians: the most by which `rough_angle` errs
+_LATENESS = (len(SIGHT_FIELDS) + 1) * TILE  # where that field begins in a tile
 _NORTH_OF_EQUINOX = Vec(0.0, math.cos(OBLIQUITY), math.sin(OBLIQUITY))  # ecliptic longitude 90 degrees
 _NIGHT = np.dtype([(name, np.float64) for name in ("t", "half_length", "reach")] + [("lowest_id", np.int64)])
 
 
 class SkyIndex(NamedTuple):
     nights: NDArray[Any]  # mid-time, half the length, and the observers' greatest distance from the geocentre
-    earth: Floats  # the geocentre's state at each mid-time
-    starts: Ints  # [night, sector]: where the sector's tracklets begin
-    ids: Ints
+    earth: Floats  # [night, 6]: the geocentre's state at the mid-time
+    starts: Ints  # [night, sector]: where the sector's tracklets begin; a last column says where the night ends
+    ids: Ints  # by place
     tiles: NDArray[np.float32]  # [tile, field by TILE]: SIGHT_FIELDS, sigma_rate and the time after mid-night
 
 
@@ -37,6 +43,7 @@ class Span(NamedTuple):
 
 
 def vectors(rows: Tracklets, name: str) -> Floats:
+    """[row, 3]: the vector "e", "eta", "q" or "q_dot"."""
     return np.stack([rows[f"{name}_{axis}"] for axis in "xyz"], axis=-1)
 
 
@@ -88,17 +95,19 @@ def sigma_rate_on(tile: NDArray[np.float32], lane: int) -> float:
 
 @inline
 def lateness_on(tile: NDArray[np.float32], lane: int) -> float:
-    return np.float64(tile[np.uint64(lane + (len(SIGHT_FIELDS) + 1) * TILE)])
+    """Days after mid-night."""
+    return np.float64(tile[np.uint64(lane + _LATENESS)])
 
 
 @inline
 def on_ecliptic(u: Vec) -> complex:
+    """The projection on the ecliptic plane, whose argument is the longitude."""
     return complex(u.x, dot(u, _NORTH_OF_EQUINOX))
 
 
 @inline
 def rough_angle(z: complex) -> float:
-    """The argument of z to 0.004 rad, at a fraction of atan2's cost."""
+    """The argument of z to _ANGLE_ERROR, at a fraction of atan2's cost: a parabola stands for atan on [0, 1]."""
     x, y = abs(z.real), abs(z.imag)
     ratio = min(x, y) / (max(x, y) + 1e-300)
     angle = ratio * (math.pi / 4 + 0.273 * (1 - ratio))
@@ -111,8 +120,10 @@ def longitude_span(index: SkyIndex, night: int, west: float, width: float) -> Sp
     """The night's tracklets from a `rough_angle` longitude eastward."""
     if not (width < TAU - 0.1 and abs(west) < 2 * TAU):
         return Span(index.starts[night, 0], index.starts[night, _SECTORS], 0, 0)
-    low = math.floor((west - 0.004) / TAU * _SECTORS)
-    first, stop = low % _SECTORS, low % _SECTORS + math.floor((west + width + 0.004) / TAU * _SECTORS) - low + 1
+    low = math.floor((west - _ANGLE_ERROR) / TAU * _SECTORS)
+    high = math.floor((west + width + _ANGLE_ERROR) / TAU * _SECTORS)
+    first = low % _SECTORS
+    stop = first + high - low + 1  # past _SECTORS where the span wraps
     return Span(
         index.starts[night, first],
         index.starts[night, min(stop, _SECTORS)],
@@ -123,7 +134,10 @@ def longitude_span(index: SkyIndex, night: int, west: float, width: float) -> Sp
 
 @inline
 def cap_span(index: SkyIndex, night: int, centre: Vec, radius: float) -> Span:
-    """At least the night's tracklets within an angle of a unit vector."""
+    """At least the night's tracklets within an angle of a unit vector.
+
+    A cap reaches asin(sin(radius) / cos(latitude)) to each side in longitude.
+    """
     z = on_ecliptic(centre)
     sine = radius / math.sqrt(z.real**2 + z.imag**2)
     half = sine * (1 + 0.6 * sine**2) if sine < 1 else math.pi  # no less than the arcsine; a pole inside takes all
@@ -137,6 +151,7 @@ def runs(span: Span) -> tuple[tuple[int, int], tuple[int, int]]:
 
 @inline
 def first_night_after(index: SkyIndex, t: float) -> int:
+    """The first night whose mid-time is not before t, or the number of nights."""
     low, high = 0, len(index.nights)
     while low < high:
         middle = (low + high) // 2
