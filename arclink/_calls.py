@@ -1,15 +1,14 @@
 """What every function of the interface does around its work."""
 
-import contextlib
 import functools
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 from app.cli.main import explain
-from app.errors import ArclinkError, SettingsError
+from app.errors import ArclinkError
 from app.formats._column_names import TimeScale
 from app.settings import Settings, load_settings
 from arclink._namespace import own_packages
@@ -24,25 +23,20 @@ _ARGUMENTS = {"no-deep": "deep=False", "epoch": "epoch_mjd_tdb", "column": "colu
 
 
 def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """It runs with our packages, and what the command line gives as one line is an ArclinkError."""
+
     @functools.wraps(function)
     def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        with own_packages(), _plain_errors():
-            return function(*arguments, **options)
+        with own_packages():
+            try:
+                return function(*arguments, **options)
+            except Exception as error:
+                message = explain(error)
+                if message is None or isinstance(error, MemoryError) or os.environ.get("ARCLINK_DEBUG"):
+                    raise
+                raise ArclinkError(in_python_terms(message)) from None
 
     return call
-
-
-@contextlib.contextmanager
-def _plain_errors() -> Iterator[None]:
-    """What the command line gives as one line is an ArclinkError."""
-    try:
-        yield
-    except Exception as error:
-        message = explain(error)
-        if message is None or isinstance(error, MemoryError) or os.environ.get("ARCLINK_DEBUG"):
-            raise
-        kind = SettingsError if isinstance(error, SettingsError) else ArclinkError
-        raise kind(in_python_terms(message)) from None
 
 
 def in_python_terms(message: str) -> str:

@@ -33,7 +33,9 @@ def best_fit(linker: Linker) -> Fit:
         if fit and _count_nights(linker, fit.ids) >= MIN_NIGHTS and (best is None or _merit(fit) > _merit(best)):
             best = fit
     if best is None:
-        raise ArclinkError(f"no bound orbit fits the tracklets of any {MIN_NIGHTS} nights; they may not be one object")
+        raise ArclinkError(
+            f"no bound orbit was found for even {MIN_NIGHTS} nights; if these are several objects, use link"
+        )
     return best
 
 
