@@ -1,15 +1,16 @@
 """Orbits as the API shows them."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from app._vocabulary import GradeName, OrbitStatusName
 from app.api.paging import Page
 from app.review.queue import State
 
-Grade = Literal["secure", "tentative"]
-Status = Literal["current", "merged", "dissolved", "rejected", "attributed"]
+Grade = GradeName
+Status = OrbitStatusName
 _ClassProbability = Annotated[float, Field(description="That `orbit_class` is right, by the orbit's covariance")]
 _ClassIsUncertain = Annotated[bool, Field(description="`class_probability` is under 0.9")]
 

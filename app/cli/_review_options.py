@@ -6,6 +6,7 @@ import typer
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
+from app._vocabulary import GradeName
 from app.astro.elements import ORBIT_CLASSES
 from app.review import queue, rule_sets
 from app.review._warnings import Code
@@ -15,7 +16,7 @@ Answer = Literal["yes", "no", "any"]
 _PANEL = "Filters"
 
 Eligible = Annotated[Answer | None, typer.Option(help="Whether it meets the rule set.", rich_help_panel=_PANEL)]
-Grade = Annotated[Literal["secure", "tentative", "any"] | None, typer.Option(help="Its grade.", rich_help_panel=_PANEL)]
+Grade = Annotated[Literal[GradeName, "any"] | None, typer.Option(help="Its grade.", rich_help_panel=_PANEL)]
 Known = Annotated[
     Literal[Answer, "discovery"] | None,
     typer.Option(help="Whether it is a known object, or one that you discovered.", rich_help_panel=_PANEL),

@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection, Engine, func, select
 
+from app._vocabulary import Method
 from app.cli import options
 from app.cli._limits import Budget
 from app.cli.ingest import check_paths, ingest_and_report
-from app.cli.link import Method, link_until_done
+from app.cli.link import link_until_done
 from app.db.connect import open_database
 from app.db.runs import check_request, settings_for
 from app.db.summary import Summary
@@ -107,7 +108,7 @@ def _check_sample(sample: float | None, keep_pieces: bool, deep: bool | None) ->
 
 
 def _check_method(linking: LinkingSettings, deep: bool | None, keep_pieces: bool) -> None:
-    if keep_pieces and linking.method == "paper":
+    if keep_pieces and linking.method == Method.PAPER:
         raise SettingsError("--keep-pieces takes its pairs from the anchors, which the paper's method does not find")
     check_request(linking, deep)
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import enum
 import functools
 import math
 import os
@@ -15,6 +14,7 @@ import typer
 from rich.filesize import decimal
 from sqlalchemy import Connection, Engine, func, select
 
+from app._vocabulary import Method as Method
 from app.cli import options
 from app.cli._limits import UNLIMITED, Budget, LastRung, TimeLimit
 from app.cli._output import write_text
@@ -45,11 +45,6 @@ _Deep = Annotated[
     ),
 ]
 _Output = Annotated[Path | None, typer.Option(metavar="CSV", help="Write each linkage's members here.")]
-
-
-class Method(enum.StrEnum):
-    AUTO = "auto"
-    PAPER = "paper"
 
 
 def command(
@@ -170,7 +165,7 @@ def link_until_done(
             engine, settings.linking, deep, budget.as_limits(connection), must_end_run=budget.must_end_run
         )
         run_id = request.make(connection)
-        is_deep = deep or runs.settings_for(connection, settings.linking).method == "paper"
+        is_deep = deep or runs.settings_for(connection, settings.linking).method == Method.PAPER
         if run_id and is_deep and budget.last_rung == ALL_PAIRS_RUNG and budget.takes_backlog and not quiet:
             typer.echo(_deep_estimate(connection, workers or settings.workers or core_count()), err=True)
         latest = runs.latest_run(connection)

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection, Engine, func, select
 
+from app._vocabulary import Method
 from app.cli import options
 from app.cli._limits import Budget, LastRung, TimeLimit
-from app.cli.link import Method, _check_output, _Deep, _Output, _report, link_until_done
+from app.cli.link import _check_output, _Deep, _Output, _report, link_until_done
 from app.db._relinks import Relink, request_relink
 from app.db.connect import open_database, require_existing
 from app.db.tables.review import candidate_events

@@ -24,6 +24,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import REGCLASS, aggregate_order_by
 
+from app._vocabulary import OrbitStatus, ReviewState
 from app.astro.class_odds import class_probabilities
 from app.db import runs
 from app.db._explanations import add_explanations
@@ -34,7 +35,6 @@ from app.db.observations import among
 from app.db.records import OrbitRecord
 from app.db.tables.access import proposed_linkages
 from app.db.tables.orbits import (
-    _ATTRIBUTED,
     _explanations,
     _last_members,
     members,
@@ -55,7 +55,7 @@ MEMBER_IDS = (
 )
 _ATTRIBUTED_IDS = (
     select(func.array_agg(aggregate_order_by(_last_members.c.tracklet_id, _last_members.c.tracklet_id)))
-    .where(_last_members.c.orbit_id == orbits.c.id, orbits.c.status == _ATTRIBUTED)
+    .where(_last_members.c.orbit_id == orbits.c.id, orbits.c.status == OrbitStatus.ATTRIBUTED)
     .correlate(orbits)
     .scalar_subquery()
 )
@@ -102,7 +102,9 @@ def _vacate(connection: Connection, orbit_ids: Sequence[int]) -> None:
         connection.execute(delete(table).where(among(table.c.orbit_id, orbit_ids)))
 
 
-def _add_members(connection: Connection, orbit_ids: Sequence[int], fits: Fits, status: str = "current") -> None:
+def _add_members(
+    connection: Connection, orbit_ids: Sequence[int], fits: Fits, status: str = OrbitStatus.CURRENT
+) -> None:
     """With their explanations. Members with one number of detections go together, as their arrays have one shape."""
     add_explanations(connection, orbit_ids, fits)
     owners, counts = np.repeat(orbit_ids, fits.sizes), fits.members["n_detections"]
@@ -113,7 +115,9 @@ def _add_members(connection: Connection, orbit_ids: Sequence[int], fits: Fits, s
         columns = {name: fits.members[name][chosen] for name in ("tracklet_id", "h_mag")}
         columns |= {name: residuals[name] for name in RESIDUAL_COLUMNS}
         copy_columns(
-            connection, _last_members if status == _ATTRIBUTED else members, {"orbit_id": owners[chosen], **columns}
+            connection,
+            _last_members if status == OrbitStatus.ATTRIBUTED else members,
+            {"orbit_id": owners[chosen], **columns},
         )
 
 
@@ -122,7 +126,7 @@ def _fitted_columns(orbit_ids: Sequence[int], fits: Fits) -> dict[str, NDArray[A
     return columns | {"class_probability": class_probabilities(columns["state"], columns["covariance"])}
 
 
-def _create(connection: Connection, fits: Fits, run_id: int | None, status: str = "current") -> list[int]:
+def _create(connection: Connection, fits: Fits, run_id: int | None, status: str = OrbitStatus.CURRENT) -> list[int]:
     if not (count := len(fits.orbits)):
         return []
     lock_orbits(connection)
@@ -149,7 +153,7 @@ def _event(before: set[int], after: set[int]) -> str:
 
 
 def _replace(
-    connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_id: int | None, status: str = "current"
+    connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_id: int | None, status: str = OrbitStatus.CURRENT
 ) -> None:
     if not orbit_ids:
         return
@@ -158,7 +162,7 @@ def _replace(
     before = connection.execute(select(orbits.c.id, _TRACKLET_IDS).where(among(orbits.c.id, orbit_ids)))
     events = {orbit_id: _event(set(ids or ()), set(after[orbit_id])) for orbit_id, ids in before}
     _vacate(connection, orbit_ids)
-    if status == _ATTRIBUTED:
+    if status == OrbitStatus.ATTRIBUTED:
         connection.execute(delete(_last_members).where(among(_last_members.c.orbit_id, orbit_ids)))
     new = _stage(connection, orbits, _fitted_columns(orbit_ids, fits))
     values = {name: new.c[name] for name in (*ORBIT_COLUMNS, "class_probability")} | _NEXT_VERSION
@@ -206,7 +210,7 @@ def _set_column(connection: Connection, name: str, by_id: Mapping[int, float]) -
 def _keep_last_members(connection: Connection, orbit_ids: Sequence[int]) -> None:
     """Of those that a person decided on. An orbit can end twice, if its rejection was undone."""
     decided = select(candidates.c.orbit_id).where(
-        among(candidates.c.orbit_id, orbit_ids), candidates.c.state != "pending", ~candidates.c.is_attribution
+        among(candidates.c.orbit_id, orbit_ids), candidates.c.state != ReviewState.PENDING, ~candidates.c.is_attribution
     )
     rows = select(*members.c[tuple(_last_members.c.keys())]).where(members.c.orbit_id.in_(decided))
     connection.execute(delete(_last_members).where(_last_members.c.orbit_id.in_(decided)))
@@ -227,7 +231,7 @@ def end_all(connection: Connection, orbit_ids: Sequence[int], status: str, run_i
 def merge_all(connection: Connection, heirs: Mapping[int, int], run_id: int | None) -> None:
     """End orbits whose tracklets went to another, given by id."""
     if heirs:
-        end_all(connection, list(heirs), "merged", run_id)
+        end_all(connection, list(heirs), OrbitStatus.MERGED, run_id)
         _set_column(connection, "merged_into", heirs)
 
 
@@ -250,10 +254,12 @@ def reject(connection: Connection, orbit_id: int) -> None:
 
 def _reject_all(connection: Connection, orbit_ids: Sequence[int]) -> None:
     lock_orbits(connection)
-    sets = select(orbits.c.id, _MEMBERS_OR_NONE).where(among(orbits.c.id, orbit_ids), orbits.c.status != _ATTRIBUTED)
+    sets = select(orbits.c.id, _MEMBERS_OR_NONE).where(
+        among(orbits.c.id, orbit_ids), orbits.c.status != OrbitStatus.ATTRIBUTED
+    )
     connection.execute(insert(vetoes).from_select(["orbit_id", "tracklet_ids"], sets))
     freed = list(connection.scalars(select(members.c.tracklet_id).where(among(members.c.orbit_id, orbit_ids))))
-    end_all(connection, orbit_ids, "rejected", None)
+    end_all(connection, orbit_ids, OrbitStatus.REJECTED, None)
     runs.reopen(connection, sorted(freed))
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, func, insert, select, update
 
+from app._vocabulary import Method
 from app.db import queue
 from app.db._known_passes import has_pass_job
 from app.db.tables._known import HAS_LEFT_THE_SEARCH
@@ -70,7 +71,7 @@ def settings_for(connection: Connection, given: LinkingSettings) -> LinkingSetti
 
 
 def check_request(settings: LinkingSettings, deep: bool | None) -> None:
-    if settings.method == "paper" and deep is False:
+    if settings.method == Method.PAPER and deep is False:
         raise SettingsError("--no-deep leaves the paper's method nothing to do: it is the all-pairs search")
 
 

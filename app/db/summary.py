@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, Integer, Row, func, literal, select
 
+from app._vocabulary import Grade, Method
 from app.db import runs as run_store
 from app.db._relinks import ADVICE, RelinkState, relink_state
 from app.db._rungs import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
@@ -49,10 +50,10 @@ class Summary:
         return "; ".join(filter(None, (supported, listed(uncertain) and f"of uncertain class: {listed(uncertain)}")))
 
     def _coverage(self) -> Iterator[str]:
-        if self.method != "paper" and all(stage.rung == ALL_PAIRS_RUNG for stage in self.backlog):
+        if self.method != Method.PAPER and all(stage.rung == ALL_PAIRS_RUNG for stage in self.backlog):
             yield f"Anchored search: tracklets 1 to {self.last_id:,}."
         if self.deep_id and self.deep_tracklets is not None:
-            which = "with enough detections" if self.method == "paper" else "that were still unlinked"
+            which = "with enough detections" if self.method == Method.PAPER else "that were still unlinked"
             yield f"Deep search: the {self.deep_tracklets:,} {which}, of tracklets 1 to {self.deep_id:,}."
         if self.deep_id < self.last_id:
             state = "unfinished" if self._deep_is_begun() else "not run"
@@ -71,7 +72,7 @@ class Summary:
 
     def __str__(self) -> str:
         lines = [f"{self.n_linked:,} of {self.n_tracklets:,} tracklets linked ({self.method}, {self.seconds:.0f} s)."]
-        for grade in ("secure", "tentative"):
+        for grade in Grade:
             classes = self._classes_text(grade)
             detail = f" ({classes}); {self.expected_false[grade]:.2g} expected false" if classes else ""
             lines.append(f"{grade.capitalize()} linkages: {self.count(grade):,}{detail}.")
@@ -106,7 +107,7 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
     run = run_store.latest_run(connection)
     deep_runs = select(runs.c.deep_tracklets).where(runs.c.deep_tracklets.is_not(None)).order_by(runs.c.id.desc())
     return Summary(
-        method=run.settings["method"] if run else "auto",
+        method=run.settings["method"] if run else Method.AUTO,
         n_tracklets=connection.scalar(select(func.count()).where(tracklets.c.withdrawn_at.is_(None))) or 0,
         n_linked=connection.scalar(select(func.sum(orbits.c.n_tracklets)).where(IS_LINKAGE)) or 0,
         classes=classes,

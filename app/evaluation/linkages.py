@@ -5,6 +5,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, func, select
 
+from app._vocabulary import Grade
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.evaluation.csv_table import Row, read_rows
@@ -12,7 +13,7 @@ from app.evaluation.similarity import Orbit
 from app.evaluation.truth import Truth, read_orbit
 from app.formats.spreadsheet import cell_text
 
-GRADES = ("secure", "tentative")
+GRADES = tuple(grade.value for grade in Grade)
 _ELEMENT_COLUMNS = ("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg")
 
 

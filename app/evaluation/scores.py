@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from pydantic import BaseModel
 
+from app._vocabulary import Grade
 from app.astro import nbody
 from app.errors import ArclinkError
 from app.evaluation._reach import Moment, is_anchored, is_eligible
@@ -84,7 +85,7 @@ def score(linkages: Sequence[Linkage], truth: Truth, min_tracklets: int = MIN_TR
     counts = truth.tracklet_counts()
     trksubs_of = _findable_objects(truth, counts, min_tracklets)
     findable = set(trksubs_of)
-    secure = [linkage for linkage in linkages if linkage.grade == "secure"]
+    secure = [linkage for linkage in linkages if linkage.grade == Grade.SECURE]
     false = {linkage.name for linkage in linkages if true_object(linkage, truth) is None}
     false_secure = [linkage.name for linkage in secure if linkage.name in false]
     found = found_objects(secure, truth, min_tracklets)

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from sqlalchemy import ColumnElement, Connection, Engine, exists, func, insert, select, text, update
 from sqlalchemy.exc import DBAPIError
 
+from app._vocabulary import Grade, OrbitStatus
 from app.db.tables.observations import ingests, nightly_runs, sources
 from app.db.tables.orbits import orbit_history, orbits
 from app.errors import ArclinkError
@@ -104,14 +105,14 @@ def _linkage_counts(connection: Connection, since: datetime.datetime | None) -> 
         return connection.execute(select(func.count()).where(orbits.c.is_linkage, *conditions)).scalar_one()
 
     since = since or datetime.datetime.fromtimestamp(0, datetime.UTC)
-    current, young = orbits.c.status == "current", orbits.c.created_at > since
+    current, young = orbits.c.status == OrbitStatus.CURRENT, orbits.c.created_at > since
     touched = exists().where(orbit_history.c.orbit_id == orbits.c.id, orbit_history.c.at > since)
     best = select(orbits.c.id).where(orbits.c.is_linkage, current, young).order_by(orbits.c.false_probability, "id")
     return LinkageCounts(
         new=count(current, young),
-        new_secure=count(current, young, orbits.c.grade == "secure"),
+        new_secure=count(current, young, orbits.c.grade == Grade.SECURE),
         changed=count(current, ~young, touched),
-        ended=count(orbits.c.status.in_(("dissolved", "merged")), ~young, touched),
+        ended=count(orbits.c.status.in_((OrbitStatus.DISSOLVED, OrbitStatus.MERGED)), ~young, touched),
         best_new_ids=list(connection.scalars(best.limit(_NEW_IDS_KEPT))),
         probably_accepted=len(probably_accepted(connection)),
     )

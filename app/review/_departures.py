@@ -2,6 +2,7 @@
 
 from sqlalchemy import Connection, any_, exists, func, select
 
+from app._vocabulary import ReviewState
 from app.db.tables.observations import ingests, tracklets
 from app.db.tables.review import batch_links, candidates
 
@@ -33,13 +34,13 @@ IS_DISCOVERY = (
     candidates.c.known_designation.is_not(None)
     & exists()
     .where(batch_links.c.orbit_id == candidates.c.orbit_id, batch_links.c.designation.is_(None))
-    .where((batch_links.c.outcome == "accepted") | LINK_IS_PROBABLY_ACCEPTED)
+    .where((batch_links.c.outcome == ReviewState.ACCEPTED) | LINK_IS_PROBABLY_ACCEPTED)
     .correlate(candidates)
 ).label("is_discovery")
 
 
 def count_discoveries(connection: Connection) -> int:
-    is_sent = candidates.c.state.in_(("exported", "accepted"))
+    is_sent = candidates.c.state.in_((ReviewState.EXPORTED, ReviewState.ACCEPTED))
     return connection.execute(select(func.count()).where(is_sent, IS_DISCOVERY)).scalar_one()
 
 

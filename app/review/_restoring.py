@@ -2,13 +2,14 @@
 
 from sqlalchemy import Connection, delete, exists, select
 
+from app._vocabulary import OrbitStatus, ReviewState
 from app.db import queue
 from app.db.tables.orbits import orbits, vetoes
 from app.db.tables.review import candidates
 
 RESTORE_TASK = "review.restore"
 
-IS_RESTORING = (orbits.c.status == "rejected") & (candidates.c.state == "pending")
+IS_RESTORING = (orbits.c.status == OrbitStatus.REJECTED) & (candidates.c.state == ReviewState.PENDING)
 
 
 def lift_rejection(connection: Connection, orbit_id: int) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, select
 
+from app._vocabulary import Method, OrbitStatus
 from app.db._sources import SOURCE
 from app.db.observations import among
 from app.db.runs import stored_settings
@@ -54,7 +55,7 @@ def read_candidate(connection: Connection, orbit_id: int) -> Record:
 
 def read_members(connection: Connection, candidate: Record) -> Sequence[Record]:
     """Its tracklets in time order. H and residuals are null if the orbit ended before anyone decided on it."""
-    held = members if candidate.status == "current" else _last_members
+    held = members if candidate.status == OrbitStatus.CURRENT else _last_members
     in_orbit = (held.c.tracklet_id == tracklets.c.id) & (held.c.orbit_id == candidate.orbit_id)
     return connection.execute(
         select(
@@ -85,7 +86,7 @@ def read_rivals(connection: Connection, candidate: Record) -> list[Rival]:
         select(rivals).where(rivals.c.orbit_id == candidate.orbit_id).order_by(rivals.c.rank.desc())
     ).all()
     settings = stored_settings(connection)
-    ranks_are_odds = settings is None or settings.method != "paper"
+    ranks_are_odds = settings is None or settings.method != Method.PAPER
     outside = connection.execute(
         select(*tracklets.c["id", "trksub", "station", "night"], members.c.orbit_id)
         .outerjoin(members)

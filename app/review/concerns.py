@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from sqlalchemy import Connection, select
 
+from app._vocabulary import Grade, ReviewState
 from app.db.observations import among
 from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
@@ -40,7 +41,7 @@ def _to_linkage(candidate: Record, checks: list[rules.Check], settings: ReviewSe
             f"the rules for a link to {candidate.known_name}" if candidate.known_designation else settings.rule_set
         )
         yield f"It does not meet {rule_set}: it needs {remedies}"
-    if candidate.grade == "tentative" and not settings.offer_tentative:
+    if candidate.grade == Grade.TENTATIVE and not settings.offer_tentative:
         yield "It is tentative"
     if candidate.n_nights < settings.min_nights and not candidate.known_designation:
         yield f"It has fewer than {settings.min_nights} nights"
@@ -51,14 +52,17 @@ def _earlier_exports(connection: Connection, orbit_ids: Sequence[int]) -> dict[i
     links = connection.execute(
         select(candidates.c.orbit_id.label("candidate_id"), *batch_links.c["batch_id", "orbit_id", "outcome"])
         .join_from(candidates, batch_links, batch_links.c.tracklet_ids.bool_op("&&")(candidates.c.tracklet_ids))
-        .where(among(candidates.c.orbit_id, orbit_ids), batch_links.c.outcome.is_distinct_from("refused") | unchanged)
+        .where(
+            among(candidates.c.orbit_id, orbit_ids),
+            batch_links.c.outcome.is_distinct_from(ReviewState.REFUSED) | unchanged,
+        )
         .order_by(batch_links.c.batch_id)
     )
     found = defaultdict(list)
     for link in links:
         found[link.candidate_id].append(
             f"The MPC refused these same tracklets in batch {link.batch_id}"
-            if link.outcome == "refused"
+            if link.outcome == ReviewState.REFUSED
             else f"It shares tracklets with linkage {link.orbit_id}, exported in batch {link.batch_id}"
         )
     return found

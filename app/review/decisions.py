@@ -11,6 +11,7 @@ from typing import Literal
 
 from sqlalchemy import Connection, func, select, update
 
+from app._vocabulary import OrbitStatus, ReviewState
 from app.db import orbits as orbit_store
 from app.db import queue
 from app.db.tables.observations import tracklets
@@ -30,14 +31,15 @@ FAILED = "failed: "  # starts the comment of a refit that could not be done
 
 Outcome = Literal["accepted", "refused"]
 
+# By action, as the history words it: the states in which it can be taken.
 _ALLOWED_FROM = {
-    "approved": ("pending",),
-    "rejected": ("pending", "approved", "refused"),
-    "refitted": ("pending", "approved", "refused"),
-    "reopened": ("approved", "refused", "rejected"),
-    "skipped": ("pending",),
-    "accepted": ("exported", "refused"),
-    "refused": ("exported", "accepted"),
+    "approved": (ReviewState.PENDING,),
+    "rejected": (ReviewState.PENDING, ReviewState.APPROVED, ReviewState.REFUSED),
+    "refitted": (ReviewState.PENDING, ReviewState.APPROVED, ReviewState.REFUSED),
+    "reopened": (ReviewState.APPROVED, ReviewState.REFUSED, ReviewState.REJECTED),
+    "skipped": (ReviewState.PENDING,),
+    "accepted": (ReviewState.EXPORTED, ReviewState.REFUSED),
+    "refused": (ReviewState.EXPORTED, ReviewState.ACCEPTED),
 }
 
 
@@ -59,7 +61,7 @@ def approve(connection: Connection, decision: Decision, settings: ReviewSettings
     if objections and not force:
         raise ConflictError(f"linkage {decision.orbit_id} was not approved. {'. '.join(objections)}")
     comment = _approval_comment(decision.comment, objections)
-    events.record(connection, [decision.orbit_id], "approved", decision.actor, comment, state="approved")
+    events.record(connection, [decision.orbit_id], "approved", decision.actor, comment, state=ReviewState.APPROVED)
 
 
 def _approval_comment(comment: str, overridden: list[str]) -> str:
@@ -71,7 +73,7 @@ def reject(connection: Connection, decision: Decision) -> None:
     if not decision.comment.strip():
         raise ArclinkError("a rejection needs a reason")
     _claim(connection, decision, "rejected")
-    _record(connection, decision, "rejected", state="rejected")
+    _record(connection, decision, "rejected", state=ReviewState.REJECTED)
     orbit_store.reject(connection, decision.orbit_id)
     sync.refresh(connection, [decision.orbit_id])
     gather_for(connection, [decision.orbit_id])
@@ -80,8 +82,8 @@ def reject(connection: Connection, decision: Decision) -> None:
 def reopen(connection: Connection, decision: Decision) -> None:
     """A rejected candidate is a linkage again only when a worker has fitted it."""
     candidate = _claim(connection, decision, "reopened")
-    _record(connection, decision, "reopened", state="pending")
-    if candidate.state == "rejected":
+    _record(connection, decision, "reopened", state=ReviewState.PENDING)
+    if candidate.state == ReviewState.REJECTED:
         lift_rejection(connection, decision.orbit_id)
 
 
@@ -110,7 +112,13 @@ def drop_tracklet(connection: Connection, decision: Decision, tracklet_id: int) 
     trksub = connection.scalar(select(tracklets.c.trksub).where(tracklets.c.id == tracklet_id))
     comment = f"{trksub} (tracklet {tracklet_id})\n{decision.comment.strip()}".strip()
     events.record(
-        connection, [decision.orbit_id], "dropped", decision.actor, comment, state="pending", dropping_id=tracklet_id
+        connection,
+        [decision.orbit_id],
+        "dropped",
+        decision.actor,
+        comment,
+        state=ReviewState.PENDING,
+        dropping_id=tracklet_id,
     )
     queue.defer(connection, REFIT_TASK, priority=queue.INTERACTIVE, orbit_id=decision.orbit_id, tracklet_id=tracklet_id)
 
@@ -170,10 +178,10 @@ def _obstacle(candidate: Record, action: str) -> str | None:
         return f"it is {candidate.state}"
     if action in ("accepted", "refused"):
         return None  # the MPC takes accepted tracklets out of the ITF, which ends the orbit here
-    if candidate.state == "rejected":
+    if candidate.state == ReviewState.REJECTED:
         return "a tracklet was withdrawn" if candidate.has_withdrawn else None
     if not candidate.is_live:
-        return "it is waiting for a refit" if candidate.status == "rejected" else "it is no longer a linkage"
+        return "it is waiting for a refit" if candidate.status == OrbitStatus.REJECTED else "it is no longer a linkage"
     if candidate.dropping_id is not None:
         return "it is waiting for a refit"
     if action == "approved" and candidate.has_withdrawn:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection
 
+from app._vocabulary import ReviewState
 from app.astro.elements import Elements, element_sigmas
 from app.review import concerns, decisions, eligibility, events, rule_sets
 from app.review.candidate import Rival, read_candidate, read_members, read_rivals
@@ -41,7 +42,7 @@ def read_dossier(
     candidate = read_candidate(connection, orbit_id)
     members = read_members(connection, candidate)
     nights = [member.night for member in members]
-    undecided = candidate.is_live and candidate.state == "pending"
+    undecided = candidate.is_live and candidate.state == ReviewState.PENDING
     return Dossier(
         candidate=candidate,
         sigma=element_sigmas(np.array(candidate.state_vector), np.array(candidate.covariance)),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, Text, insert, literal, select, update
 
+from app._vocabulary import ReviewState
 from app.db.observations import among
 from app.db.tables.review import candidate_events, candidates
 from app.review.sql import Record
@@ -30,7 +31,7 @@ def _log(connection: Connection, orbit_ids: Sequence[int], action: str, actor: s
 
 
 def send_back(connection: Connection, orbit_ids: Sequence[int], why: str) -> None:
-    record(connection, orbit_ids, "returned", None, why, state="pending")
+    record(connection, orbit_ids, "returned", None, why, state=ReviewState.PENDING)
 
 
 def history(connection: Connection, orbit_id: int) -> Sequence[Record]:

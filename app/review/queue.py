@@ -6,6 +6,7 @@ from typing import Any, Literal, Self, get_args
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 from sqlalchemy import ColumnElement, Connection, Select, UnaryExpression, false, func, select
 
+from app._vocabulary import Grade, GradeName, ReviewState, ReviewStateName
 from app.astro.elements import ORBIT_CLASSES
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, orbits
@@ -16,7 +17,7 @@ from app.review._warnings import HAS_QUICK_WARNING, N_QUICK_WARNINGS, WARNINGS, 
 from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, Record
 from app.settings.review import ReviewSettings
 
-State = Literal["pending", "approved", "rejected", "exported", "accepted", "refused"]
+State = ReviewStateName
 Order = Literal["attention", "rank", "nights", "arc", "rms", "brightest", "newest"]
 STATES: tuple[State, ...] = get_args(State)
 
@@ -48,7 +49,7 @@ class Selection(BaseModel):
 
     rule_set: str = Field(pattern=r"^[a-z0-9_-]+$")
     state: State | Literal["any"] = "pending"
-    grade: Literal["secure", "tentative", "any"] = "any"
+    grade: Literal[GradeName, "any"] = "any"
     eligible: Literal["yes", "no", "any"] = "any"
     known: Literal["yes", "no", "any", "discovery"] = "any"
     min_nights: int = Field(1, ge=1, le=10_000)
@@ -72,7 +73,7 @@ class Selection(BaseModel):
         if chosen.get("search"):
             offered["state"] = "any"
         elif chosen.get("state", "pending") == "pending":
-            grade = "any" if settings.offer_tentative else "secure"
+            grade = "any" if settings.offer_tentative else Grade.SECURE
             offered |= {"grade": grade, "eligible": "yes", "known": "no"}
             if chosen.get("known") != "yes":  # one night can be linked to a designation
                 offered["min_nights"] = settings.min_nights
@@ -132,7 +133,7 @@ def _ranked_ids(selection: Selection) -> Select[*tuple[Any, ...]]:
 
 def _selected(selection: Selection, *columns: Any) -> Select[*tuple[Any, ...]]:
     # What a person decided stays listed after its orbit has ended.
-    conditions = [IS_LIVE | (candidates.c.state != "pending"), orbits.c.n_nights >= selection.min_nights]
+    conditions = [IS_LIVE | (candidates.c.state != ReviewState.PENDING), orbits.c.n_nights >= selection.min_nights]
     for column, value in (
         (candidates.c.state, selection.state),
         (orbits.c.grade, selection.grade),

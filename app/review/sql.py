@@ -4,9 +4,10 @@ from typing import Any
 
 from sqlalchemy import Row, any_, exists, func, select
 
+from app._vocabulary import OrbitStatus, ReviewState
 from app.db.tables._known import IS_DESIGNATED
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import _ATTRIBUTED, IS_LINKAGE, orbits
+from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import batch_links, candidates, catalogues
 
 Record = Row[*tuple[Any, ...]]
@@ -14,7 +15,7 @@ Record = Row[*tuple[Any, ...]]
 LARGEST_ID = 2**31 - 1
 
 
-IS_LIVE = IS_LINKAGE | (orbits.c.status == _ATTRIBUTED)
+IS_LIVE = IS_LINKAGE | (orbits.c.status == OrbitStatus.ATTRIBUTED)
 # A known object because its own observations say so, and not by a catalogue's orbit.
 IS_DESIGNATED_ITSELF = candidates.c.known_designation.is_not(None) & candidates.c.known_offset_arcsec.is_(None)
 IS_MEMBER = tracklets.c.id == any_(candidates.c.tracklet_ids)
@@ -31,5 +32,5 @@ IS_UNCOMPARED = func.coalesce(candidates.c.catalogue_id, 0) < (
 
 # Links that the MPC has, and has not refused, with a tracklet of the candidate.
 SHARES_SENT_TRACKLET = batch_links.c.tracklet_ids.bool_op("&&")(candidates.c.tracklet_ids) & (
-    batch_links.c.outcome.is_distinct_from("refused")
+    batch_links.c.outcome.is_distinct_from(ReviewState.REFUSED)
 )

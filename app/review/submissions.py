@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection, Select, func, insert, select
 
+from app._vocabulary import ReviewState
 from app.astro.constants import GM_SUN, MJD_ZERO_JD, TAU
 from app.db.observations import among
 from app.db.orbits import lock_orbits
@@ -34,7 +35,7 @@ from app.settings.review import ReviewSettings
 MAX_BATCH = 100  # as the MPC advises
 ASK_FOR_REPLY = "REPLY_EMAIL"  # in the comment, this has the MPC write about each link that fails
 
-_APPROVED = candidates.c.state == "approved"
+_APPROVED = candidates.c.state == ReviewState.APPROVED
 
 
 def ready(connection: Connection, limit: int = MAX_BATCH) -> Sequence[Record]:
@@ -184,7 +185,7 @@ def _store_batch(connection: Connection, header: Header, actor: str, chosen: Seq
     ]
     connection.execute(insert(batch_links).values(batch_id=batch_id), rows)
     ids = [candidate.orbit_id for candidate in chosen]
-    events.record(connection, ids, "exported", actor, f"in batch {batch_id}", state="exported")
+    events.record(connection, ids, "exported", actor, f"in batch {batch_id}", state=ReviewState.EXPORTED)
     return batch_id
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from sqlalchemy import ColumnElement, Connection, case, exists, literal, null, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 
+from app._vocabulary import Grade, ReviewState
 from app.db import queue
 from app.db._columns import read_ids
 from app.db._planning import planning_anew
@@ -48,7 +49,7 @@ def refresh(connection: Connection, orbit_ids: Iterable[int]) -> None:
 
 def return_withdrawn(connection: Connection) -> list[int]:
     """Send back approved candidates that have lost a tracklet since the last linking run."""
-    ids = _select_ids(connection, candidates.c.state == "approved", HAS_WITHDRAWN_MEMBER)
+    ids = _select_ids(connection, candidates.c.state == ReviewState.APPROVED, HAS_WITHDRAWN_MEMBER)
     events.send_back(connection, ids, "a tracklet was withdrawn")
     return ids
 
@@ -84,15 +85,15 @@ def _select_ids(connection: Connection, *conditions: ColumnElement[bool]) -> lis
 
 
 def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
-    approved, refused = candidates.c.state == "approved", candidates.c.state == "refused"
+    approved, refused = candidates.c.state == ReviewState.APPROVED, candidates.c.state == ReviewState.REFUSED
     other_members = candidates.c.tracklet_ids != _TRACKLET_IDS
     changes = orbits.c.version - candidates.c.orbit_version
-    only_became_secure = (changes == 1) & (candidates.c.grade == "tentative") & (orbits.c.grade == "secure")
+    only_became_secure = (changes == 1) & (candidates.c.grade == Grade.TENTATIVE) & (orbits.c.grade == Grade.SECURE)
     causes = {
         "the linkage ended": approved & ~IS_LIVE,
         "its tracklets changed": (approved | refused) & IS_LIVE & other_members,
         "a tracklet was withdrawn": approved & HAS_WITHDRAWN_MEMBER,
-        "it became tentative": approved & (candidates.c.grade == "secure") & (orbits.c.grade == "tentative"),
+        "it became tentative": approved & (candidates.c.grade == Grade.SECURE) & (orbits.c.grade == Grade.TENTATIVE),
         "its orbit changed": approved & (changes != 0) & ~only_became_secure,
     }
     decided = _select_ids(connection, among(candidates.c.orbit_id, ids), approved | refused)

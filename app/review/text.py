@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from app._vocabulary import OrbitStatus
 from app.review._facts import orbit_facts, station_name
 from app.review._warnings import WARNINGS, Code
 from app.review.astrometry import label
@@ -45,7 +46,7 @@ def _notes(row: Record, checks: list[Check], warnings: list[Code]) -> Iterator[s
         yield f"{relation} {row.known_name}"
     if row.is_probably_accepted:
         yield "probably accepted"
-    elif row.status in ("merged", "dissolved"):
+    elif row.status in (OrbitStatus.MERGED, OrbitStatus.DISSOLVED):
         yield row.status
     elif row.has_withdrawn:
         yield "lost a tracklet"

@@ -1,8 +1,8 @@
 """The linking method and its limits. A database keeps those of its first run, until it is relinked."""
 
-from typing import Literal
-
 from pydantic import BaseModel, ConfigDict, Field
+
+from app._vocabulary import Method
 
 # Rises with every release whose search or odds would give other linkages, so that older results are due for a relink.
 _SEARCH_VERSION = 3
@@ -13,8 +13,8 @@ _FORMER_DEFAULTS: dict[int, dict[str, object]] = {1: {"min_third_log_odds": -10.
 class LinkingSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    method: Literal["auto", "paper"] = Field(
-        "auto", description="`auto` is the best; `paper` is the paper's procedure with nothing added."
+    method: Method = Field(
+        Method.AUTO, description="`auto` is the best; `paper` is the paper's procedure with nothing added."
     )
     secure_probability: float = Field(
         0.01, gt=0, lt=1, description="A linkage less likely than this to be false is graded secure."

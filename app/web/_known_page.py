@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from fastapi import Query, Request, Response
 from sqlalchemy import func, select
 
+from app._vocabulary import GradeName
 from app.api.dependencies import Database
 from app.db.observations import among
 from app.db.tables.orbits import orbits
@@ -25,7 +26,7 @@ def show_known(
     request: Request,
     _: Viewer,
     connection: Database,
-    grade: Literal["secure", "tentative", "any"] = "any",
+    grade: Literal[GradeName, "any"] = "any",
     after: Annotated[int, Query(ge=0, le=LARGEST_ID)] = 0,
 ) -> Response:
     query = KNOWN_TRACKLETS.where(KNOWN.c.tracklet_id > after).order_by(KNOWN.c.tracklet_id).limit(_PAGE_SIZE + 1)

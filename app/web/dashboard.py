@@ -6,6 +6,7 @@ import numpy as np
 from fastapi import Request, Response
 from sqlalchemy import func, select
 
+from app._vocabulary import Grade
 from app.api.dependencies import Configured, Database
 from app.db._known_passes import pass_progress
 from app.db.queue import live_workers
@@ -47,7 +48,9 @@ def show_dashboard(request: Request, _: Viewer, connection: Database, settings: 
 
 @router.get("/review/plots/{name}.png")
 def plot_elements(_: Viewer, connection: Database, name: Literal["a-e", "a-i", "h-a"]) -> Response:
-    rows = connection.execute(select(*orbits.c["a", "e", "i", "h_mag"]).where(IS_LINKAGE, orbits.c.grade == "secure"))
+    rows = connection.execute(
+        select(*orbits.c["a", "e", "i", "h_mag"]).where(IS_LINKAGE, orbits.c.grade == Grade.SECURE)
+    )
     a, e, i, h_mag = np.array(list(map(tuple, rows)), dtype=float).reshape(-1, 4).T
     axes = plots.new_axes(4.6, 3.6)
     if name == "a-e":

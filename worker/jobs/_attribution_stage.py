@@ -5,6 +5,7 @@ import copy
 import numpy as np
 from sqlalchemy import ColumnElement, select
 
+from app._vocabulary import OrbitStatus
 from app.db._columns import read_ids
 from app.db.tables.orbits import orbits
 from app.db.tables.runs import runs
@@ -14,7 +15,7 @@ from worker.jobs.orbit_stages import attribute
 
 
 def _is_due(context: RunContext) -> ColumnElement[bool]:
-    return (orbits.c.status == "current") & (orbits.c.run_id > context._window.since_run)
+    return (orbits.c.status == OrbitStatus.CURRENT) & (orbits.c.run_id > context._window.since_run)
 
 
 def plan(context: RunContext) -> list[Block]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Row, delete, func, select, true, update
 
+from app._vocabulary import Grade, Method, OrbitStatus
 from app.db import orbits as store
 from app.db._columns import read_ids
 from app.db._planning import planning_anew
@@ -68,7 +69,9 @@ def refit(context: RunContext, first: int, last: int) -> Tally:
     untouched = {(row.id, row.version) for row in connection.execute(versions)}  # a person may have been quicker
     judged = [(row, linkage) for row, linkage in judged if (row.id, row.version) in untouched]
     with planning_anew(connection):
-        store.end_all(connection, [row.id for row, linkage in judged if not linkage], "dissolved", context.run.id)
+        store.end_all(
+            connection, [row.id for row, linkage in judged if not linkage], OrbitStatus.DISSOLVED, context.run.id
+        )
         if kept := [(row, linkage) for row, linkage in judged if linkage]:
             _write(context, [row for row, _ in kept], [linkage for _, linkage in kept])
     refresh(connection, (row.id for row, _ in judged))
@@ -92,14 +95,14 @@ def finish_if_searched(connection: Connection, run: Run, ran_out_of_time: bool) 
         return
     owed = connection.scalars(select(backlog.c.stage).where(backlog.c.since_run < first_run_id))
     rungs_left = {STAGE_TABLE[stage].rung for stage in owed}
-    forgoes_all_pairs = run.settings["method"] != "paper" and run.takes_backlog and not ran_out_of_time
+    forgoes_all_pairs = run.settings["method"] != Method.PAPER and run.takes_backlog and not ran_out_of_time
     if rungs_left and not (rungs_left == {ALL_PAIRS_RUNG} and forgoes_all_pairs):
         return
     settlement = Settlement(RunContext(connection, run), run.id)
-    unmet = select(orbits.c.id).where(orbits.c.status == "current", orbits.c.unconfirmed, ~store._HAS_PATRON)
-    ended = read_ids(connection, unmet.where(orbits.c.grade == "tentative") if rungs_left else unmet).tolist()
+    unmet = select(orbits.c.id).where(orbits.c.status == OrbitStatus.CURRENT, orbits.c.unconfirmed, ~store._HAS_PATRON)
+    ended = read_ids(connection, unmet.where(orbits.c.grade == Grade.TENTATIVE) if rungs_left else unmet).tolist()
     with planning_anew(connection):
-        store.end_all(connection, ended, "dissolved", run.id)
+        store.end_all(connection, ended, OrbitStatus.DISSOLVED, run.id)
     refresh(connection, ended)
     connection.execute(update(orbits).where(orbits.c.unconfirmed).values(unconfirmed=False))
     connection.execute(update(relinks).where(relinks.c.run_id == first_run_id).values(finished_at=func.now()))

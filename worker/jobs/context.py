@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Engine, Row, Select, select
 
+from app._vocabulary import Grade, Method
 from app.astro.compiled import Bools
 from app.db._backlog import Window
 from app.db._columns import read_arrays, read_ids
@@ -79,7 +80,7 @@ class Context:
 
     @cached_property
     def _catalogue(self) -> SharedCatalogue:
-        return shared_catalogue(self.connection, self.last_id, widen=self.settings.method != "paper")
+        return shared_catalogue(self.connection, self.last_id, widen=self.settings.method != Method.PAPER)
 
     @cached_property
     def linker(self) -> Linker:
@@ -148,10 +149,10 @@ class RunContext(Context):
     def _read_holdings(self) -> _Holdings:
         if self._step and (packed := self.connection.scalar(select(steps.c.closed).where(steps.c.id == self._step.id))):
             return _Holdings.unpacked(packed, self.last_id + 1)
-        is_secure = orbits.c.grade == "secure"
+        is_secure = orbits.c.grade == Grade.SECURE
         is_settled = (
             orbits.c.n_tracklets >= PAPER_MIN_TRACKLETS
-            if self.settings.method == "paper"
+            if self.settings.method == Method.PAPER
             else is_secure & (_TRACKLET_NIGHTS >= 4)
         )
         query = select(*members.c["tracklet_id", "orbit_id"], is_secure.label("secure"), is_settled.label("settled"))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 from sqlalchemy import ColumnElement, func, select
 
+from app._vocabulary import Grade, Method, OrbitStatus
 from app.astro.compiled import Floats, Ints
 from app.db import orbits as store
 from app.db._columns import read_arrays, read_ids
@@ -24,7 +25,7 @@ from worker.linking.odds.grading import false_probabilities
 
 _WORTH_WRITING = 0.1  # the relative change for which a stored probability is updated
 _NEGLIGIBLE = 1e-6
-_IS_CURRENT = orbits.c.status == "current"
+_IS_CURRENT = orbits.c.status == OrbitStatus.CURRENT
 
 
 class _Graded(NamedTuple):
@@ -98,19 +99,21 @@ def regrade(context: Context, run_id: int | None) -> list[int]:
         return []
     best = select(rivals.c.orbit_id, func.max(rivals.c.rank).label("rank")).group_by(rivals.c.orbit_id).subquery()
     columns = orbits.c.id, orbits.c.false_probability
-    query = select(*columns, (orbits.c.grade == "secure").label("secure"), (orbits.c.rank - best.c.rank).label("lead"))
+    query = select(
+        *columns, (orbits.c.grade == Grade.SECURE).label("secure"), (orbits.c.rank - best.c.rank).label("lead")
+    )
     query = query.select_from(orbits.outerjoin(best)).where(_IS_CURRENT).order_by(orbits.c.id)
     ids, stored, was_secure, leads = read_arrays(connection, query)
     if not len(ids):
         return []
     chance, shares = _probabilities(context, _read(context, _IS_CURRENT))
     write_shares(connection, shares.to_bytes(), is_borrowed=False)
-    if settings.method != "paper":  # whose ranks are not odds
+    if settings.method != Method.PAPER:  # whose ranks are not odds
         chance = np.fmax(chance, expit(-leads))  # a lead is NaN where there is no rival
     is_secure = chance < settings.secure_probability
     is_regraded = is_secure != was_secure
     stale = is_regraded | (np.abs(chance - stored) > _WORTH_WRITING * np.maximum(stored, _NEGLIGIBLE))
     store.set_probabilities(connection, dict(zip(ids[stale].tolist(), chance[stale].tolist(), strict=True)))
-    store.regrade(connection, ids[is_regraded & is_secure].tolist(), "secure", run_id)
-    store.regrade(connection, ids[is_regraded & ~is_secure].tolist(), "tentative", run_id)
+    store.regrade(connection, ids[is_regraded & is_secure].tolist(), Grade.SECURE, run_id)
+    store.regrade(connection, ids[is_regraded & ~is_secure].tolist(), Grade.TENTATIVE, run_id)
     return ids[is_regraded].tolist()

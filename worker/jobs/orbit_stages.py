@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import ColumnElement, Row, select, true
 
+from app._vocabulary import OrbitStatus
 from app.db.orbits import MEMBER_IDS
 from app.db.tables.orbits import orbits
 from worker.jobs._stage import Tally
@@ -22,7 +23,7 @@ from worker.linking.sky.sky_index import SkyIndex, build_index
 
 
 def _plan(context: RunContext, condition: ColumnElement[bool], most: int) -> list[Block]:
-    query = select(orbits.c.id).where(orbits.c.status == "current", condition)
+    query = select(orbits.c.id).where(orbits.c.status == OrbitStatus.CURRENT, condition)
     return cut_blocks(np.sort(read_ids(context.connection, query)), 50, most)
 
 
@@ -30,7 +31,7 @@ def _read(
     context: RunContext, first: int, last: int, condition: ColumnElement[bool], *more: ColumnElement[Any]
 ) -> list[Row[Any]]:
     """Less those adopted from submissions that are newer than this run. `more` are further columns."""
-    query = select(orbits, MEMBER_IDS.label("ids"), *more).where(orbits.c.status == "current", condition)
+    query = select(orbits, MEMBER_IDS.label("ids"), *more).where(orbits.c.status == OrbitStatus.CURRENT, condition)
     rows = context.connection.execute(query.where(orbits.c.id.between(first, last)))
     return [row for row in rows if max(row.ids) <= context.last_id]
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import expit
 
+from app._vocabulary import Grade
 from app.astro.constants import ARCSEC
 from app.astro.elements import orbit_class, to_elements
 from app.db._fits import MEMBER, ORBIT, PACKED_TERM, RESIDUAL, Fits, Rows, starts_of
@@ -20,7 +21,7 @@ _PAPER_LINKAGE_BONUS = 1e3  # a linkage outranks every three-tracklet orbit, wha
 
 
 def grade_of(false_probability: float, settings: LinkingSettings) -> str:
-    return "secure" if false_probability < settings.secure_probability else "tentative"
+    return Grade.SECURE if false_probability < settings.secure_probability else Grade.TENTATIVE
 
 
 def norm_rank(rank: float) -> float:

@@ -2,6 +2,7 @@
 
 from sqlalchemy import Connection
 
+from app._vocabulary import ReviewState
 from app.db.orbits import lock_orbits
 from app.review import decisions, events
 from app.review._restoring import RESTORE_TASK, is_restoring
@@ -39,7 +40,7 @@ def _not_restored(connection: Connection, error: str, orbit_id: int) -> None:
     """It is rejected again, so that it stays listed and can be tried again; but no veto holds its tracklets."""
     lock_orbits(connection)
     if is_restoring(connection, orbit_id):
-        events.record(connection, [orbit_id], "restored", None, decisions.FAILED + error, state="rejected")
+        events.record(connection, [orbit_id], "restored", None, decisions.FAILED + error, state=ReviewState.REJECTED)
 
 
 @task(RESTORE_TASK, on_failure=_not_restored)

@@ -7,6 +7,7 @@ import numpy as np
 import orjson
 from sqlalchemy import ColumnElement, Row, false, select, text
 
+from app._vocabulary import Grade, Method, OrbitStatus
 from app.db import orbits as store
 from app.db import runs
 from app.db._fits import Fits
@@ -48,7 +49,7 @@ def _claims_of(fits: Fits) -> Iterator[OrbitClaim]:
 
 def _gives_way(context: Context) -> ColumnElement[bool]:
     """Whether a stored orbit loses to any proposal. The paper ranks by a 3-cycle, which only its search can give."""
-    return orbits.c.unconfirmed & ~store._HAS_PATRON if context.settings.method == "paper" else false()
+    return orbits.c.unconfirmed & ~store._HAS_PATRON if context.settings.method == Method.PAPER else false()
 
 
 class Settlement:
@@ -123,7 +124,7 @@ class Settlement:
         """Returns the winners' orbit ids, by their lowest member."""
         connection, winners, merged = self.connection, self.contest.winners, self.contest.merged
         gone = {row.id for row in self._rows.values()} - {claim.orbit_id for claim in winners}
-        store.end_all(connection, sorted(gone - merged.keys()), "dissolved", self.run_id)
+        store.end_all(connection, sorted(gone - merged.keys()), OrbitStatus.DISSOLVED, self.run_id)
         store.merge_all(connection, merged, self.run_id)
         changed = {claim.orbit_id: claim.payload for claim in winners if claim.orbit_id and claim.payload}
         new = [claim.payload for claim in winners if claim.payload and not claim.orbit_id]
@@ -146,7 +147,7 @@ class Settlement:
         rewritten = {winners[min(claim.members)] for claim in self.contest.winners if claim.payload}
         ended = {row.id for row in self._rows.values()} - set(winners.values())
         store._confirm(self.connection, [k for k in winners.values() if k in self._rows and self._rows[k].unconfirmed])
-        were_secure = (row for row in self._rows.values() if row.grade == "secure" and not row.unconfirmed)
+        were_secure = (row for row in self._rows.values() if row.grade == Grade.SECURE and not row.unconfirmed)
         lost = (k for row in were_secure for k in row.ids if k not in self.contest.holders)
         runs.reopen(self.connection, sorted(lost), reopen_in)
         refresh(self.connection, rewritten | ended | set(regrade(self.context, self.run_id)))

@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from sqlalchemy import Connection
 
+from app._vocabulary import GradeName
 from app.api.access import ADMIN
 from app.api.dependencies import Configured, Database
 from app.api.problems import refusals
@@ -33,7 +34,7 @@ class Filter(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     state: queue.State | Literal["any"] | None = None
-    grade: Literal["secure", "tentative", "any"] | None = None
+    grade: Literal[GradeName, "any"] | None = None
     eligible: Answer | None = None
     known: Answer | Literal["discovery"] | None = None
     rule_set: Name | None = None

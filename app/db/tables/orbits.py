@@ -21,6 +21,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
+from app._vocabulary import OrbitStatus
 from app.db.tables.base import metadata
 
 _FILTERED = ("a", "e", "i", "q", "h_mag", "arc_days", "updated_at", "n_nights", "orbit_class")
@@ -78,9 +79,8 @@ orbits = Table(
     Index(None, "orbit_class"),
 )
 
-_ATTRIBUTED = "attributed"  # the status of a catalogue's orbit that stands for a known object's attributed tracklets
 
-IS_LINKAGE = (orbits.c.status == "current") & orbits.c.is_linkage
+IS_LINKAGE = (orbits.c.status == OrbitStatus.CURRENT) & orbits.c.is_linkage
 
 # Only tracklets are evidence that an orbit is real.
 _TRACKLET_NIGHTS = (orbits.c.n_nights - orbits.c.single_nights).label("tracklet_nights")

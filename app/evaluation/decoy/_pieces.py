@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection, select
 
+from app._vocabulary import Grade, OrbitStatus
 from app.astro.compiled import Floats, Ints
 from app.astro.kepler import propagate_states
 from app.astro.nbody import PropagationError, propagate
@@ -41,7 +42,9 @@ def _places_of(wanted: Ints, ids: Ints) -> Ints:
 def _of_secure_orbits(source: Connection, ids: Ints, times: Floats, claims: Floats) -> Iterator[tuple[Ints, Floats]]:
     """Each piece's tracklets and state. It fills in `claims` on the way."""
     query = select(*orbits.c["epoch_mjd_tdb", "state", "rank"], MEMBER_IDS.label("ids"))
-    for orbit in source.execute(query.where(orbits.c.status == "current", orbits.c.grade == "secure").order_by("id")):
+    for orbit in source.execute(
+        query.where(orbits.c.status == OrbitStatus.CURRENT, orbits.c.grade == Grade.SECURE).order_by("id")
+    ):
         places = _places_of(np.array(orbit.ids), ids)
         apparitions = split_at_gaps(places[places >= 0], times)
         if len(apparitions) > 1:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from app._vocabulary import Method
 from app.astro.compiled import Bools, Floats, Ints
 from app.astro.constants import YEAR
 from app.evaluation import plots
@@ -176,7 +177,7 @@ def edge_figures(counts: EdgeCounts, labels: Labels) -> Iterator[Figure]:
 def cycle_figure(cycles: Cycles, labels: Labels, method: str) -> Figure:
     """The norm is the paper's M, or under auto minus the log odds of being one object, which takes either sign."""
     lowest, highest = np.percentile(cycles.norm, 0.2), cycles.norm.max()
-    if method == "paper":
+    if method == Method.PAPER:
         norm_name, scale, highest = "M", "log", max(highest, 1e-12)
         limits = np.geomspace(np.clip(lowest, highest * 1e-12, highest / 10), highest, 80)
     else:

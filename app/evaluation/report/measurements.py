@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, Integer, Select, func, select
 
+from app._vocabulary import Grade
 from app.astro.compiled import Floats
 from app.astro.constants import YEAR
 from app.db.tables.observations import tracklets
@@ -50,7 +51,7 @@ class Members(NamedTuple):
 
 
 def _secure_members(*columns: Any) -> Select[*tuple[Any, ...]]:
-    return select(*columns).select_from(members).join(orbits).where(IS_LINKAGE, orbits.c.grade == "secure")
+    return select(*columns).select_from(members).join(orbits).where(IS_LINKAGE, orbits.c.grade == Grade.SECURE)
 
 
 def read_tracklets(connection: Connection) -> Tracklets:
@@ -61,7 +62,7 @@ def read_tracklets(connection: Connection) -> Tracklets:
 
 
 def read_orbits(connection: Connection) -> Orbits:
-    query = select(orbits.c.id, (orbits.c.grade == "secure").cast(Integer), *orbits.c[Orbits._fields[2:]])
+    query = select(orbits.c.id, (orbits.c.grade == Grade.SECURE).cast(Integer), *orbits.c[Orbits._fields[2:]])
     return Orbits(*read_floats(connection, query.where(IS_LINKAGE)))
 
 

@@ -8,6 +8,7 @@ import jinja2
 import numpy as np
 from sqlalchemy import Connection, select
 
+from app._vocabulary import Grade, Method
 from app.db.tables.runs import runs
 from app.errors import ArclinkError
 from app.evaluation import scores
@@ -68,7 +69,7 @@ def _truth_sections(
     connection: Connection, labels: stages.Labels, linkages: list[Linkage], method: str
 ) -> list[Section]:
     score = scores.score(linkages, labels.truth)
-    secure = (linkage for linkage in linkages if linkage.grade == "secure")
+    secure = (linkage for linkage in linkages if linkage.grade == Grade.SECURE)
     errors = scores.orbit_errors(scores.found_objects(secure, labels.truth))
     edges, cycles = stages.count_edges(connection, labels), stages.read_cycles(connection, labels)
     curves = list(figures.edge_figures(edges, labels)) if edges else []
@@ -76,7 +77,7 @@ def _truth_sections(
         curves.append(figures.cycle_figure(cycles, labels, method))
     if errors:
         curves.append(figures.d_figure(errors))
-    note = _STAGE_NOTE + ("" if method == "paper" else _AUTO_NOTE)
+    note = _STAGE_NOTE + ("" if method == Method.PAPER else _AUTO_NOTE)
     return [
         Section("Score", score_tables(score), []),
         Section("Stages", [summaries.stage_table(labels, edges, cycles, score)], curves, note),

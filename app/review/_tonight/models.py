@@ -1,11 +1,12 @@
 """The question and the answer, for the command, the route and the page alike."""
 
 import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from app._vocabulary import GradeName
 from app.astro import observers
 from app.astro._night import Night, coming_night, night_at
 from app.astro.compiled import Floats
@@ -78,7 +79,7 @@ class Target(BaseModel):
         description=f"The fewest nights in a row, from tonight, after which it is eligible; null if over {MOST_NIGHTS}"
     )
     eligible: bool = Field(description="Now")
-    grade: Literal["secure", "tentative"] = Field(description="Now")
+    grade: GradeName = Field(description="Now")
     false_probability: float
     orbit_class: str
     n_nights: int

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, select
 
+from app._vocabulary import Grade, ReviewState
 from app.astro._places import Viewpoints
 from app.astro._visibility import Telescope, may_be_seen, observable
 from app.db._columns import read_arrays
@@ -22,7 +23,9 @@ from app.settings.review import ReviewSettings
 
 _AT_ONCE = 500
 _IS_WANTED = (
-    IS_LINKAGE & candidates.c.state.in_(("pending", "approved", "refused")) & candidates.c.known_designation.is_(None)
+    IS_LINKAGE
+    & candidates.c.state.in_((ReviewState.PENDING, ReviewState.APPROVED, ReviewState.REFUSED))
+    & candidates.c.known_designation.is_(None)
 )
 
 
@@ -66,7 +69,7 @@ class _Search:
 
     def sift(self) -> tuple[int, list[_Hope]]:
         """The number of linkages, and in order of promise those that may be high and bright enough."""
-        standing = self.is_eligible.label("eligible"), (orbits.c.grade == "secure").label("secure")
+        standing = self.is_eligible.label("eligible"), (orbits.c.grade == Grade.SECURE).label("secure")
         axes = (orbits.c.state[k + 1].label(None) for k in range(6))
         query = select(*orbits.c["id", "epoch_mjd_tdb", "h_mag"], *standing, *axes).join_from(orbits, candidates)
         query = query.where(_IS_WANTED).order_by(*queue.RANK, orbits.c.id)
@@ -114,7 +117,7 @@ class _Search:
             gain=change.gain,
             nights_to_eligible=nights,
             eligible=hope.is_eligible,
-            grade="secure" if hope.is_secure else "tentative",
+            grade=Grade.SECURE if hope.is_secure else Grade.TENTATIVE,
             best_time=moment_of(row["mjd_utc"]),
             up_from=moment_of(row["up_from_mjd_utc"]),
             up_until=moment_of(row["up_until_mjd_utc"]),

@@ -28,6 +28,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import aggregate_order_by, array
 
+from app._vocabulary import Grade, OrbitStatus, ReviewState
 from app.db import orbits as orbit_store
 from app.db import runs
 from app.db._fits import Fits
@@ -37,7 +38,7 @@ from app.db.bulk import _stage, copy_columns
 from app.db.observations import among
 from app.db.tables._known import IS_DESIGNATED, attributions
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import _ATTRIBUTED, members, orbits, vetoes
+from app.db.tables.orbits import members, orbits, vetoes
 from app.db.tables.review import batch_links, candidates, known_objects
 from app.review import sync
 from app.review.known._records import Described, describe
@@ -45,10 +46,12 @@ from app.review.sql import IS_DESIGNATED_ITSELF
 from app.settings.linking import LinkingSettings
 
 _AT_ONCE = 5000  # candidates whose detections are in memory together
-_IS_OPEN = (orbits.c.status == _ATTRIBUTED) & candidates.c.state.in_(("pending", "approved", "refused"))
+_IS_OPEN = (orbits.c.status == OrbitStatus.ATTRIBUTED) & candidates.c.state.in_(
+    (ReviewState.PENDING, ReviewState.APPROVED, ReviewState.REFUSED)
+)
 _IS_SAME_OBJECT = candidates.c.known_designation == attributions.c.designation
 _REJECTED = select(func.unnest(candidates.c.tracklet_ids).label("tracklet_id"), candidates.c.known_designation).where(
-    candidates.c.is_attribution, candidates.c.state == "rejected"
+    candidates.c.is_attribution, candidates.c.state == ReviewState.REJECTED
 )
 _DROPPED = select(vetoes.c.dropped_id, candidates.c.known_designation).where(
     candidates.c.is_attribution, candidates.c.orbit_id == vetoes.c.orbit_id
@@ -63,7 +66,8 @@ _IS_IN_ITS_LINKAGE = exists().where(
     _IS_SAME_OBJECT | IS_DESIGNATED_ITSELF,
 )
 _WAS_SENT = exists().where(
-    batch_links.c.tracklet_ids.bool_op("@>")(array([tracklets.c.id])), batch_links.c.outcome.is_distinct_from("refused")
+    batch_links.c.tracklet_ids.bool_op("@>")(array([tracklets.c.id])),
+    batch_links.c.outcome.is_distinct_from(ReviewState.REFUSED),
 )
 
 
@@ -74,7 +78,7 @@ def replace_attributions(connection: Connection, after_id: int, columns: Mapping
     gone = delete(attributions).where(older).returning(*attributions.c["tracklet_id", "is_withheld"])
     were_withheld = np.array([row.tracklet_id for row in connection.execute(gone) if row.is_withheld], np.int64)
     ids = columns["tracklet_id"]
-    standing = {"grade": np.full(len(ids), "tentative"), "is_withheld": np.isin(ids, were_withheld)}
+    standing = {"grade": np.full(len(ids), Grade.TENTATIVE), "is_withheld": np.isin(ids, were_withheld)}
     copy_columns(connection, attributions, {**columns, **standing})
     runs.reopen(connection, np.setdiff1d(were_withheld, ids))
     connection.exec_driver_sql("ANALYZE attributions")
@@ -90,7 +94,7 @@ def _set(connection: Connection, name: str, value: ColumnElement[Any], which: Co
 def _withhold(connection: Connection, which: ColumnElement[bool], secure_probability: float) -> None:
     is_secure = attributions.c.false_probability < secure_probability
     is_designated = exists().where(tracklets.c.id == attributions.c.tracklet_id, IS_DESIGNATED)
-    _set(connection, "grade", case((is_secure, "secure"), else_="tentative"), which)
+    _set(connection, "grade", case((is_secure, Grade.SECURE), else_=Grade.TENTATIVE), which)
     _set(connection, "is_rejected", _IS_REJECTED, which)
     is_withheld = is_secure & ~attributions.c.is_rejected & ~_IS_IN_ITS_LINKAGE & ~is_designated
     runs.reopen(connection, sorted(_set(connection, "is_withheld", is_withheld, which)))
@@ -113,8 +117,8 @@ def _write(connection: Connection, described: Sequence[Described], orbit_ids: Ma
     changed = [one for one in described if one.designation in orbit_ids]
     new = [one for one in described if one.designation not in orbit_ids]
     ids = [orbit_ids[one.designation] for one in changed]
-    orbit_store._replace(connection, ids, Fits.of([one.record for one in changed]), None, _ATTRIBUTED)
-    new_ids = orbit_store._create(connection, Fits.of([one.record for one in new]), None, _ATTRIBUTED)
+    orbit_store._replace(connection, ids, Fits.of([one.record for one in changed]), None, OrbitStatus.ATTRIBUTED)
+    new_ids = orbit_store._create(connection, Fits.of([one.record for one in new]), None, OrbitStatus.ATTRIBUTED)
     rows = [
         {"orbit_id": orbit_id, "known_designation": one.designation, "tracklet_ids": one.record.tracklet_ids}
         | {"grade": one.record.grade, "orbit_version": 1, "eligible_under": [], "is_attribution": True}
@@ -154,7 +158,7 @@ def gather(connection: Connection, designations: Sequence[str] | None = None) ->
         rows = connection.execute(select(candidates).where(is_open).order_by(candidates.c.orbit_id.desc())).all()
         kept = {row.known_designation: row for row in rows if row.known_designation in wanted}  # the oldest of each
         ended = sorted({row.orbit_id for row in rows} - {row.orbit_id for row in kept.values()})
-        orbit_store.end_all(connection, ended, "dissolved", None)
+        orbit_store.end_all(connection, ended, OrbitStatus.DISSOLVED, None)
         sync.refresh(connection, ended)
         due = [name for name, ids in wanted.items() if name not in kept or kept[name].tracklet_ids != ids]
         orbit_ids = {name: row.orbit_id for name, row in kept.items()}
@@ -182,11 +186,13 @@ def drop(connection: Connection, orbit_id: int, tracklet_id: int) -> None:
 def revive(connection: Connection, orbit_id: int) -> str | None:
     """After its rejection was undone. Returns why that failed."""
     its_own = orbits.c.id == orbit_id
-    connection.execute(update(orbits).where(its_own).values(status=_ATTRIBUTED, version=orbits.c.version + 1))
+    connection.execute(
+        update(orbits).where(its_own).values(status=OrbitStatus.ATTRIBUTED, version=orbits.c.version + 1)
+    )
     orbit_store._note(connection, [orbit_id], "changed", None)
     gather_for(connection, [orbit_id])
-    if connection.scalar(select(orbits.c.status).where(its_own)) == _ATTRIBUTED:
+    if connection.scalar(select(orbits.c.status).where(its_own)) == OrbitStatus.ATTRIBUTED:
         sync.refresh(connection, [orbit_id])
         return None
-    connection.execute(update(orbits).where(its_own).values(status="rejected"))
+    connection.execute(update(orbits).where(its_own).values(status=OrbitStatus.REJECTED))
     return "its tracklets are no longer attributed to that object, or an older candidate has them"

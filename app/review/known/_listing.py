@@ -2,13 +2,14 @@
 
 from sqlalchemy import Connection, Double, Text, case, exists, func, literal_column, null, select
 
+from app._vocabulary import Grade
 from app.db.tables._known import attributions
 from app.db.tables.observations import _designations, tracklets
 
 _CARRIED = select(
     *_designations.c["tracklet_id", "designation"],
     literal_column("0.0::float8", Double).label("false_probability"),
-    literal_column("'secure'", Text).label("grade"),
+    literal_column(f"'{Grade.SECURE}'", Text).label("grade"),
     null().cast(Double).label("offset_arcsec"),
 )
 _ATTRIBUTED = select(
@@ -27,7 +28,7 @@ KNOWN_TRACKLETS = (
 # For any query of `tracklets`: the packed designation of the object that it securely is.
 KNOWN_AS = (
     select(KNOWN.c.designation)
-    .where(KNOWN.c.tracklet_id == tracklets.c.id, KNOWN.c.grade == "secure")
+    .where(KNOWN.c.tracklet_id == tracklets.c.id, KNOWN.c.grade == Grade.SECURE)
     .correlate(tracklets)
     .label("known_as")
 )

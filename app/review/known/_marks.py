@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, update
 
+from app._vocabulary import ReviewState
 from app.db.tables.review import candidates
 from app.review import events
 from app.review.sql import Record
@@ -20,15 +21,15 @@ def mark_known(
     connection.execute(its_own.values(known_designation=designation, **values))
     if designation == candidate.known_designation:
         return
-    if candidate.state in ("exported", "accepted"):
+    if candidate.state in (ReviewState.EXPORTED, ReviewState.ACCEPTED):
         events.record(connection, [candidate.orbit_id], "designated", None, name)
     else:
         events.record(connection, [candidate.orbit_id], "flagged", None, f"the known object {name}")
-    if candidate.state == "approved":
+    if candidate.state == ReviewState.APPROVED:
         events.send_back(connection, [candidate.orbit_id], "it is a known object")
 
 
 def mark_unknown(connection: Connection, chosen: Sequence[Record], why: str) -> None:
     events.record(connection, [candidate.orbit_id for candidate in chosen], "unflagged", None, why, **_BLANK)
-    approved = [candidate.orbit_id for candidate in chosen if candidate.state == "approved"]
+    approved = [candidate.orbit_id for candidate in chosen if candidate.state == ReviewState.APPROVED]
     events.send_back(connection, approved, "it is no longer a known object")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
+from app._vocabulary import Grade
 from app.astro.brightness import apparent_minus_absolute
 from app.astro.constants import ARCSEC
 from app.astro.elements import orbit_class, to_elements
@@ -77,7 +78,7 @@ def _describe(known: Record, seen: Mapping[str, NDArray[Any]], secure_probabilit
         n_detections=len(observed),
         arc_days=np.ptp(seen["mjd_tdb"]),
         false_probability=false_probability,
-        grade="secure" if false_probability < secure_probability else "tentative",
+        grade=Grade.SECURE if false_probability < secure_probability else Grade.TENTATIVE,
         members=members,
     )
     return Described(known.designation, known.name, float(np.median(seen["offset_arcsec"][starts])), record)

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, Engine, any_, func, select, update
 
+from app._vocabulary import ReviewState
 from app.astro.constants import ARCSEC
 from app.db.observations import among
 from app.db.orbits import lock_orbits
@@ -21,7 +22,7 @@ from app.review.sql import IS_UNCOMPARED, Record
 _MATCH_LOCK = 0x6172636B  # "arck"; taken before the lock on orbits, never after
 _LINKAGES_AT_ONCE = 500
 # An orbit ends when the MPC takes its tracklets, but the next catalogue has its designation.
-_WAS_SENT = candidates.c.state.in_(("exported", "accepted")) & ~candidates.c.is_attribution
+_WAS_SENT = candidates.c.state.in_((ReviewState.EXPORTED, ReviewState.ACCEPTED)) & ~candidates.c.is_attribution
 _IS_DUE = (IS_LINKAGE | _WAS_SENT) & IS_UNCOMPARED
 
 
