@@ -7,8 +7,9 @@ from sqlalchemy import Engine
 
 from app.cli.workers import running_workers
 from app.db import queue, runs
-from app.db._known_passes import BLOCK_TASK, FINISH_TASK, has_pass_job, pass_progress, request_pass
+from app.db._known_passes import has_pass_job, pass_progress, request_pass
 from app.errors import ArclinkError
+from app.jobs._tasks import Task
 from app.settings import Settings
 
 _PAUSE_SECONDS = 0.1
@@ -23,7 +24,11 @@ def _request(engine: Engine) -> bool:
 def _progress(engine: Engine) -> tuple[int, int] | None:
     with engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
         if (progress := pass_progress(connection)) and not has_pass_job(connection):
-            causes = (job.error for job in queue.failed_jobs(connection) if job.task in (BLOCK_TASK, FINISH_TASK))
+            causes = (
+                job.error
+                for job in queue.failed_jobs(connection)
+                if job.task in (Task.COMPARE_KNOWN, Task.FINISH_KNOWN)
+            )
             cause = next(causes, "its jobs are gone")
             raise ArclinkError(f"attributing stopped: {cause}; `arclink known tracklets` resumes it")
         return progress

@@ -9,12 +9,13 @@ from sqlalchemy import Connection, Engine, func, select
 from app.cli._progress import ATTRIBUTING
 from app.db import _known_passes, queue, runs
 from app.errors import ArclinkError
+from app.jobs._tasks import Task
 from app.settings.linking import LinkingSettings
 
 # The pause between looks is a share of the time so far, within these bounds, so that neither looking nor the last
 # pause costs a run much.
 _PAUSE_SHARE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.03, 0.1, 1.0
-_VITAL_TASKS = (runs.ADVANCE_TASK, _known_passes.BLOCK_TASK, _known_passes.FINISH_TASK)  # a run stops if one fails
+_VITAL_TASKS = (Task.ADVANCE, Task.BLOCK, Task.FINISH_KNOWN)  # a run stops if one fails
 
 
 def has_jobs(connection: Connection) -> bool:

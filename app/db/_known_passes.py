@@ -9,19 +9,15 @@ from sqlalchemy import Connection, delete, func, insert, select
 from app.db import queue
 from app.db.tables._known import known_blocks, known_passes
 from app.db.tables.review import catalogues
+from app.jobs._locks import Lock, take
+from app.jobs._tasks import Task
 
-BLOCK_TASK, FINISH_TASK = "known.block", "known.finish"
-_LOCK = 0x61726361  # "arca"; taken before the lock on orbits, never after
 _BLOCK_ORBITS = 20_000  # some ten seconds against the whole ITF
-_HAS_JOB = queue._has_job_of(BLOCK_TASK, FINISH_TASK)
+_HAS_JOB = queue._has_job_of(Task.COMPARE_KNOWN, Task.FINISH_KNOWN)
 
 IS_UNFINISHED = known_passes.c.finished_at.is_(None)
 # The catalogue that the stored attributions are from; null if there are none.
 ATTRIBUTED_CATALOGUE = select(func.max(known_passes.c.catalogue_id)).where(~IS_UNFINISHED).scalar_subquery()
-
-
-def lock_passes(connection: Connection) -> None:
-    connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
 
 
 def has_pass_job(connection: Connection) -> bool:
@@ -31,9 +27,9 @@ def has_pass_job(connection: Connection) -> bool:
 def _queue_what_is_left(connection: Connection, pass_id: int) -> None:
     left = select(known_blocks.c.first).where(known_blocks.c.pass_id == pass_id, known_blocks.c.matches.is_(None))
     if firsts := connection.scalars(left.order_by(known_blocks.c.first)).all():
-        queue.defer_many(connection, BLOCK_TASK, ({"pass_id": pass_id, "first": first} for first in firsts))
+        queue.defer_many(connection, Task.COMPARE_KNOWN, ({"pass_id": pass_id, "first": first} for first in firsts))
     else:
-        queue.defer(connection, FINISH_TASK, pass_id=pass_id)
+        queue.defer(connection, Task.FINISH_KNOWN, pass_id=pass_id)
 
 
 def request_pass(connection: Connection, last_id: int) -> bool:
@@ -41,7 +37,7 @@ def request_pass(connection: Connection, last_id: int) -> bool:
     newest = select(catalogues).order_by(catalogues.c.id.desc()).limit(1)
     if connection.execute(newest).first() is None:
         return False
-    lock_passes(connection)
+    take(connection, Lock.PASSES)
     catalogue = connection.execute(newest).one()
     is_its_own = known_passes.c.catalogue_id == catalogue.id
     connection.execute(delete(known_passes).where(IS_UNFINISHED, ~is_its_own))

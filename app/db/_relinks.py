@@ -11,6 +11,7 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 from app.db import runs as run_store
 from app.db.runs import Run, _Limits
 from app.db.tables.runs import backlog, blocks, relinks, runs
+from app.jobs._locks import Lock, take
 from app.settings.linking import _FORMER_DEFAULTS, _SEARCH_VERSION, LinkingSettings
 
 RelinkState = Literal["due", "unfinished"]
@@ -74,7 +75,7 @@ def _start_search(connection: Connection, settings: LinkingSettings, deep: bool 
 
 def request_relink(connection: Connection, given: LinkingSettings, deep: bool | None, limits: _Limits) -> Relink | None:
     """Start a relink, or take up the one under way if it has these settings. None if another run must end first."""
-    connection.execute(select(func.pg_advisory_xact_lock(run_store._START_LOCK)))
+    take(connection, Lock.RUN_START)
     latest = run_store.latest_run(connection)
     settings = _settings_after(latest, given) if latest else given
     run_store.check_request(settings, deep)

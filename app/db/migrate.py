@@ -9,12 +9,13 @@ from sqlalchemy.exc import ProgrammingError
 
 import migrations
 from app.errors import DatabaseError
+from app.jobs._locks import Lock, take
 
 if TYPE_CHECKING:
     from alembic.config import Config
 
 SCRIPTS = Path(migrations.__file__).parent
-MIGRATION_LOCK = 0x6172636D  # "arcm"
+MIGRATION_LOCK = Lock.MIGRATION.value
 
 
 def revisions() -> list[str]:
@@ -52,7 +53,7 @@ def upgrade(connection: Connection, revision: str) -> None:
         raise DatabaseError(f"the database's encoding is {encoding}; create it with ENCODING 'UTF8'")
     from alembic import command
 
-    connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
+    take(connection, Lock.MIGRATION)
     try:
         command.upgrade(alembic_config(connection), revision)
     except ProgrammingError as error:

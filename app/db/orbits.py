@@ -44,8 +44,7 @@ from app.db.tables.orbits import (
     vetoes,
 )
 from app.db.tables.review import candidate_events, candidates
-
-_ORBITS_LOCK = 0x6172636F  # "arco"
+from app.jobs._locks import Lock, take
 
 MEMBER_IDS = (
     select(func.array_agg(aggregate_order_by(members.c.tracklet_id, members.c.tracklet_id)))
@@ -73,7 +72,7 @@ _NEXT_VERSION: dict[str, ColumnElement[Any]] = {"version": orbits.c.version + 1,
 
 def lock_orbits(connection: Connection) -> None:
     """Until the transaction ends, nobody else changes an orbit or decides on one."""
-    connection.execute(select(func.pg_advisory_xact_lock(_ORBITS_LOCK)))
+    take(connection, Lock.ORBITS)
 
 
 def member_ids(connection: Connection, orbit_id: int) -> list[int]:

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, TextClause, text
 
+from app.jobs import _locks
+
 INTERACTIVE = 10  # the priority of a job that someone is waiting for; others have 0
-WORKER_LOCK = 0x61726377  # "arcw": a live worker holds the advisory lock (WORKER_LOCK, its id)
+WORKER_LOCK = _locks.WORKER
 LIVE_WORKER_IDS = f"""
     SELECT objid::bigint FROM pg_locks
     WHERE locktype = 'advisory' AND granted AND classid = {WORKER_LOCK} AND objsubid = 2

@@ -14,14 +14,15 @@ from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members
 from app.db.tables.runs import backlog, blocks, relinks, reopened, runs, steps
 from app.errors import SettingsError
+from app.jobs._locks import Lock, take
 from app.jobs._stages import ALL_PAIRS_RUNG, STAGE_TABLE
+from app.jobs._tasks import Task
 from app.settings.linking import _SEARCH_VERSION, LinkingSettings
 
-ADVANCE_TASK = "linking.advance"
-BLOCK_TASK = "linking.block"
-_START_LOCK = 0x61726372  # "arcr"
+ADVANCE_TASK = Task.ADVANCE.value
+BLOCK_TASK = Task.BLOCK.value
 _MAY_CHANGE = {"deep_max_tracklets"}  # says how much to search, not how
-_HAS_OWN_JOB = queue._has_job_of(ADVANCE_TASK, BLOCK_TASK)
+_HAS_OWN_JOB = queue._has_job_of(Task.ADVANCE, Task.BLOCK)
 
 Run = Row[Any]
 
@@ -147,8 +148,8 @@ def _resume(connection: Connection, run: Run, deep: bool | None) -> int:
         )
     if not connection.scalar(_HAS_OWN_JOB):
         waiting = select(blocks.c.id).where(blocks.c.run_id == run.id, blocks.c.seconds.is_(None))
-        queue.defer_many(connection, BLOCK_TASK, ({"block_id": block} for block in connection.scalars(waiting).all()))
-        queue.defer(connection, ADVANCE_TASK, run_id=run.id, stage=run.stage)
+        queue.defer_many(connection, Task.BLOCK, ({"block_id": block} for block in connection.scalars(waiting).all()))
+        queue.defer(connection, Task.ADVANCE, run_id=run.id, stage=run.stage)
     return int(run.id)
 
 
@@ -168,7 +169,7 @@ def _start(
     # A run that only goes on where the last one stopped leaves reopened tracklets to the next, as that one would have.
     if not (previous and previous.ran_out_of_time and previous.last_id == last_id and limits.takes_backlog):
         connection.execute(update(reopened).where(reopened.c.run_id.is_(None)).values(run_id=run_id))
-    queue.defer(connection, ADVANCE_TASK, run_id=run_id, stage=None)
+    queue.defer(connection, Task.ADVANCE, run_id=run_id, stage=None)
     return run_id
 
 
@@ -192,7 +193,7 @@ def request_run(
 
     Give `limits=None` where no command asked for the run: it then keeps to those of the last one.
     """
-    connection.execute(select(func.pg_advisory_xact_lock(_START_LOCK)))
+    take(connection, Lock.RUN_START)
     settings, previous = settings_for(connection, settings or LinkingSettings()), latest_run(connection)
     check_request(settings, deep)
     if previous and previous.finished_at is None:

@@ -9,7 +9,8 @@ from app.db.observations import among
 from app.db.tables.observations import _former_holdings, holdings, ingests, sources, tracklets
 from app.errors import ArclinkError
 from app.ingest._designating import remove_designations
-from app.ingest.storing import _LOCK, _reassess
+from app.ingest.storing import _reassess
+from app.jobs._locks import Lock, take
 from app.review.sql import LARGEST_ID
 
 
@@ -43,7 +44,7 @@ def _check(connection: Connection, ingest_id: int) -> tuple[int, str]:
 
 def undo_ingest(connection: Connection, ingest_id: int) -> Undone:
     """The next linking run refits the orbits that lose a tracklet, and searches those that come back."""
-    connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+    take(connection, Lock.INGEST)
     source_id, name = _check(connection, ingest_id)
     former = select(_former_holdings).where(_former_holdings.c.ingest_id == ingest_id).subquery()
     touched = select(tracklets.c.id).where(tracklets.c.ingest_id == ingest_id).union(select(former.c.tracklet_id))

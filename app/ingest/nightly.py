@@ -18,11 +18,11 @@ from app.ingest.fetching import content_hash, fetched, public_name
 from app.ingest.reading import Input, Progress
 from app.ingest.reports import IngestReport, TrackletCounts
 from app.ingest.storing import SnapshotRefusedError, ingest_files
+from app.jobs._locks import NIGHTLY
 from app.review._departures import probably_accepted
 from app.settings.ingest import IngestSettings
 
 Outcome = Literal["running", "done", "unchanged", "refused", "failed", "interrupted"]
-_LOCK = (0x6172636E, 1)  # "arcn"; the server frees it when its holder dies
 _NEW_IDS_KEPT = 20
 
 
@@ -122,7 +122,7 @@ def _linkage_counts(connection: Connection, since: datetime.datetime | None) -> 
 def nightly_run(engine: Engine, location: str) -> Iterator[Night]:
     """Take the lock, and record how the block ends."""
     with engine.connect() as guard:
-        if not guard.scalar(select(func.pg_try_advisory_lock(*_LOCK))):
+        if not guard.scalar(select(func.pg_try_advisory_lock(*NIGHTLY))):
             raise AlreadyRunningError("another nightly run is in progress on this database")
         try:
             guard.execute(update(nightly_runs).where(nightly_runs.c.outcome == "running").values(outcome="interrupted"))
@@ -134,7 +134,7 @@ def nightly_run(engine: Engine, location: str) -> Iterator[Night]:
         finally:
             with contextlib.suppress(DBAPIError):
                 guard.rollback()
-                guard.execute(select(func.pg_advisory_unlock(*_LOCK)))
+                guard.execute(select(func.pg_advisory_unlock(*NIGHTLY)))
 
 
 @contextlib.contextmanager
@@ -170,4 +170,4 @@ def _is_locked(connection: Connection) -> bool:
         SELECT count(*) FROM pg_locks
         WHERE locktype = 'advisory' AND granted AND classid::bigint = :kind AND objid::bigint = :key AND objsubid = 2
           AND database = (SELECT oid FROM pg_database WHERE datname = current_database())""")
-    return bool(connection.scalar(locked, {"kind": _LOCK[0], "key": _LOCK[1]}))
+    return bool(connection.scalar(locked, {"kind": NIGHTLY[0], "key": NIGHTLY[1]}))

@@ -21,11 +21,11 @@ from app.ingest.hashing import fingerprints
 from app.ingest.numbering import Arrivals
 from app.ingest.reading import Inputs, Progress, Reading
 from app.ingest.reports import FileReport, IngestReport, load_report, save_notes
+from app.jobs._locks import Lock, take
 from app.review import sync
 from app.settings.ingest import IngestSettings
 
 FILES_SOURCE, SNAPSHOT_SOURCE = "files", "itf"
-_LOCK = 0x6172_636C_0001  # held to the end of the transaction, so that ids become visible in order
 _ALWAYS_PLAUSIBLE = 10  # tracklets that may leave a small source, if they are at most half of it
 _ANALYZE_SHARE = 0.1
 
@@ -53,7 +53,7 @@ def ingest_files(
         reading.read(inputs)
         with engine.begin() as connection:
             reading.progress("Waiting for other ingests")
-            connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+            take(connection, Lock.INGEST)
             source_id = _source_id(connection, source)
             found = Comparison(connection, reading, source_id, snapshot).run(arrivals)
             if not force:

@@ -6,8 +6,7 @@ from app._vocabulary import OrbitStatus, ReviewState
 from app.db import queue
 from app.db.tables.orbits import orbits, vetoes
 from app.db.tables.review import candidates
-
-RESTORE_TASK = "review.restore"
+from app.jobs._tasks import Task
 
 IS_RESTORING = (orbits.c.status == OrbitStatus.REJECTED) & (candidates.c.state == ReviewState.PENDING)
 
@@ -15,7 +14,7 @@ IS_RESTORING = (orbits.c.status == OrbitStatus.REJECTED) & (candidates.c.state =
 def lift_rejection(connection: Connection, orbit_id: int) -> None:
     """Tracklets that were dropped from it before stay dropped."""
     connection.execute(delete(vetoes).where(vetoes.c.orbit_id == orbit_id, vetoes.c.dropped_id.is_(None)))
-    queue.defer(connection, RESTORE_TASK, priority=queue.INTERACTIVE, orbit_id=orbit_id)
+    queue.defer(connection, Task.RESTORE, priority=queue.INTERACTIVE, orbit_id=orbit_id)
 
 
 def is_restoring(connection: Connection, orbit_id: int) -> bool:

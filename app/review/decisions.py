@@ -17,6 +17,7 @@ from app.db import queue
 from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
 from app.errors import ArclinkError
+from app.jobs._tasks import Task
 from app.review import concerns, events, sync
 from app.review._restoring import lift_rejection
 from app.review.candidate import read_candidate
@@ -25,7 +26,7 @@ from app.review.known._attributions import gather_for
 from app.review.sql import Record
 from app.settings.review import ReviewSettings
 
-REFIT_TASK = "review.refit_without"
+REFIT_TASK = Task.REFIT_WITHOUT.value
 MAX_COMMENT = 2000
 FAILED = "failed: "  # starts the comment of a refit that could not be done
 
@@ -120,7 +121,9 @@ def drop_tracklet(connection: Connection, decision: Decision, tracklet_id: int) 
         state=ReviewState.PENDING,
         dropping_id=tracklet_id,
     )
-    queue.defer(connection, REFIT_TASK, priority=queue.INTERACTIVE, orbit_id=decision.orbit_id, tracklet_id=tracklet_id)
+    queue.defer(
+        connection, Task.REFIT_WITHOUT, priority=queue.INTERACTIVE, orbit_id=decision.orbit_id, tracklet_id=tracklet_id
+    )
 
 
 def is_dropping(connection: Connection, orbit_id: int, tracklet_id: int) -> bool:

@@ -13,13 +13,14 @@ from app.db.observations import among
 from app.db.orbits import _TRACKLET_IDS, lock_orbits
 from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates, catalogues, rule_sets
+from app.jobs._tasks import Task
 from app.review import eligibility, events
 from app.review.known._designated import flag_designated
 from app.review.rule_sets import available
 from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE
 from app.settings.review import ReviewSettings
 
-MATCH_TASK = "review.match_known"
+MATCH_TASK = Task.MATCH_LINKAGES.value
 MATCH_PRIORITY = -1  # linking goes first
 
 _ORBITS_AT_ONCE = 10_000
@@ -44,7 +45,7 @@ def refresh(connection: Connection, orbit_ids: Iterable[int]) -> None:
                 _store_verdict(connection, alike, names)
             _assess_known(connection, some)
     if ids and connection.scalar(select(exists(catalogues.select()))):
-        queue.defer(connection, MATCH_TASK, priority=MATCH_PRIORITY)
+        queue.defer(connection, Task.MATCH_LINKAGES, priority=MATCH_PRIORITY)
 
 
 def return_withdrawn(connection: Connection) -> list[int]:

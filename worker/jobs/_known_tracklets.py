@@ -12,12 +12,14 @@ from app.astro.constants import ARCSEC
 from app.astro.elements import to_elements
 from app.db import queue, runs
 from app.db._columns import read_ids, read_named
-from app.db._known_passes import BLOCK_TASK, FINISH_TASK, IS_UNFINISHED, lock_passes, pass_progress, request_pass
+from app.db._known_passes import IS_UNFINISHED, pass_progress, request_pass
 from app.db.observations import among
 from app.db.tables._known import IS_WITHHELD, known_blocks, known_passes
 from app.db.tables.observations import _designations, tracklets
 from app.db.tables.orbits import members
 from app.db.tables.review import known_objects
+from app.jobs._locks import Lock, take
+from app.jobs._tasks import Task
 from app.review.known import flags, store
 from app.review.known._accuracy import UNSTATED_U
 from app.review.known._attributions import gather, replace_attributions
@@ -80,7 +82,7 @@ def _matches_of(connection: Connection, this_pass: Row[Any], first: int, last: i
     return matches
 
 
-@task(BLOCK_TASK)
+@task(Task.COMPARE_KNOWN)
 def compare_block(pass_id: int, first: int) -> None:
     is_due = (known_blocks.c.pass_id == pass_id) & (known_blocks.c.first == first) & known_blocks.c.matches.is_(None)
     with engine().begin() as connection:
@@ -88,11 +90,11 @@ def compare_block(pass_id: int, first: int) -> None:
         if this_pass is None or last is None:
             return
         packed = arrays_to_bytes([_matches_of(connection, this_pass, first, last)])
-        lock_passes(connection)  # so that exactly one block sees that it is the last
+        take(connection, Lock.PASSES)  # so that exactly one block sees that it is the last
         if connection.execute(update(known_blocks).where(is_due).values(matches=packed)).rowcount:
             done, total = pass_progress(connection) or (0, 1)
             if done == total:
-                queue.defer(connection, FINISH_TASK, pass_id=pass_id)
+                queue.defer(connection, Task.FINISH_KNOWN, pass_id=pass_id)
 
 
 def _store_graded(connection: Connection, this_pass: Row[Any], n_orbits: int) -> None:
@@ -129,11 +131,11 @@ def settle_withheld(connection: Connection) -> None:
         settlement.commit()
 
 
-@task(FINISH_TASK)
+@task(Task.FINISH_KNOWN)
 def finish_pass(pass_id: int) -> None:
     flags.compare_all(engine())  # a linkage that is the known object keeps its tracklets
     with engine().begin() as connection:
-        lock_passes(connection)
+        take(connection, Lock.PASSES)
         this_pass, catalogue = _unfinished(connection, pass_id), store.current_catalogue(connection)
         if this_pass is None or catalogue is None:
             return
@@ -146,4 +148,4 @@ def finish_pass(pass_id: int) -> None:
         gather(connection)
         settle_withheld(connection)
         if (run := runs.latest_run(connection)) and run.finished_at is None and run.stage is None:
-            queue.defer(connection, runs.ADVANCE_TASK, run_id=run.id, stage=None)
+            queue.defer(connection, Task.ADVANCE, run_id=run.id, stage=None)

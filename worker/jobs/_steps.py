@@ -10,12 +10,13 @@ from sqlalchemy import Connection, delete, exists, insert, select, text, update
 
 from app.db import _backlog, queue
 from app.db._backlog import IdRange, Window
-from app.db.runs import BLOCK_TASK, Run
+from app.db.runs import Run
 from app.db.tables._known import known_passes
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import proposals
 from app.db.tables.runs import blocks, runs, steps
 from app.jobs._stages import REFIT
+from app.jobs._tasks import Task
 from worker.jobs._agenda import Item
 from worker.jobs._proposals import read_proposals
 from worker.jobs.blocks import Block
@@ -71,7 +72,7 @@ def begin_step(connection: Connection, run: Run, item: Item) -> bool:
         common = {"run_id": run.id, "stage": item.stage, "step_id": step.id}
         rows = [common | {"first": first, "last": last} for first, last in planned]
         ids = connection.scalars(insert(blocks).returning(blocks.c.id), rows).all()
-        queue.defer_many(connection, BLOCK_TASK, ({"block_id": block_id} for block_id in sorted(ids, reverse=True)))
+        queue.defer_many(connection, Task.BLOCK, ({"block_id": block_id} for block_id in sorted(ids, reverse=True)))
         connection.execute(update(runs).where(runs.c.id == run.id).values(stage=item.stage))
     elif closed:
         connection.execute(delete(proposals))
@@ -89,7 +90,7 @@ def postpone_blocks(connection: Connection, step: Step) -> None:
     rows = connection.execute(taken.returning(*blocks.c["id", "first", "last"])).all()
     _backlog.add(connection, [step.stage], {Window.of(step): [(row.first, row.last) for row in rows]})
     connection.execute(update(steps).where(steps.c.id == step.id).values(postponed=steps.c.postponed + len(rows)))
-    connection.execute(_DROP_JOBS, {"task": BLOCK_TASK, "ids": [row.id for row in rows]})
+    connection.execute(_DROP_JOBS, {"task": Task.BLOCK, "ids": [row.id for row in rows]})
 
 
 def settle_step(connection: Connection, run: Run, step: Step) -> None:

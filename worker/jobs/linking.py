@@ -6,9 +6,10 @@ from sqlalchemy import Connection, bindparam, exists, func, select, update
 
 from app.db import queue
 from app.db._known_passes import request_pass
-from app.db.runs import ADVANCE_TASK, BLOCK_TASK, Run, _unfinished_relink, last_tracklet_id, reopen, request_run
+from app.db.runs import Run, _unfinished_relink, last_tracklet_id, reopen, request_run
 from app.db.tables._known import HAS_LEFT_THE_SEARCH
 from app.db.tables.runs import blocks, runs, steps
+from app.jobs._tasks import Task
 from app.review.known._attributions import gather
 from worker.jobs import _agenda, _relinking
 from worker.jobs._host_cache import Folder
@@ -47,7 +48,7 @@ def _advance_if_last(connection: Connection, run_id: int, stage: str) -> None:
     """The run's row lock orders the finishers, so that exactly one sees that it is the last."""
     _read_run(connection, run_id, lock=True)
     if not _has_blocks_left(connection, run_id, stage):
-        queue.defer(connection, ADVANCE_TASK, run_id=run_id, stage=stage)
+        queue.defer(connection, Task.ADVANCE, run_id=run_id, stage=stage)
 
 
 def _finish_block(
@@ -70,7 +71,7 @@ def _reopen_block(connection: Connection, searched: Run | Step, stage: str, firs
     request_run(connection, limits=None)
 
 
-@task(BLOCK_TASK, on_failure=_skip_block)
+@task(Task.BLOCK, on_failure=_skip_block)
 def run_block(block_id: int) -> None:
     """The block's rows and its progress commit together."""
     with engine().begin() as connection:
@@ -102,7 +103,7 @@ def _start(connection: Connection, run: Run) -> None:
         _agenda.enter_own_tracklets(connection, run, begins_relink=False)  # with those that the settlement freed
 
 
-@task(ADVANCE_TASK)
+@task(Task.ADVANCE)
 def advance(run_id: int, stage: str | None) -> None:
     with engine().begin() as connection:
         run = _read_run(connection, run_id, lock=True)

@@ -9,6 +9,7 @@ from app.db.records import OrbitRecord
 from app.db.tables.access import proposed_linkages
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members
+from app.jobs._tasks import Task
 from worker.jobs.context import Vetoes
 from worker.jobs.queue import engine, task
 from worker.jobs.single import Outcome, adopt, fit_tracklets
@@ -20,7 +21,7 @@ def _give_up(connection: Connection, error: str, row_id: int) -> None:
     _finish(connection, row_id, {"status": "failed", "reason": error})
 
 
-@task("fit_proposed_linkage", on_failure=_give_up)
+@task(Task.FIT_PROPOSAL, on_failure=_give_up)
 def fit_proposed_linkage(row_id: int) -> None:
     wanted = select(proposed_linkages.c.tracklet_ids).where(proposed_linkages.c.id == row_id, _UNFINISHED)
     with engine().begin() as connection:

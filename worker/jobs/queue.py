@@ -68,7 +68,7 @@ def task(name: str, *, on_failure: Callable[..., None] | None = None) -> Callabl
     """
 
     def declare(function: Function) -> Function:
-        app.task(name=name, retry=_Retry())(function)
+        app.task(name=str(name), retry=_Retry())(function)
         if on_failure:
             _failure_hooks[name] = on_failure
         return function

@@ -4,8 +4,9 @@ from sqlalchemy import Connection
 
 from app._vocabulary import ReviewState
 from app.db.orbits import lock_orbits
+from app.jobs._tasks import Task
 from app.review import decisions, events
-from app.review._restoring import RESTORE_TASK, is_restoring
+from app.review._restoring import is_restoring
 from app.review.candidate import read_candidate
 from app.review.known import _attributions
 from worker.jobs import single
@@ -19,7 +20,7 @@ def _refit_failed(connection: Connection, error: str, orbit_id: int, tracklet_id
         decisions.finish_drop(connection, orbit_id, failure=error)
 
 
-@task(decisions.REFIT_TASK, on_failure=_refit_failed)
+@task(Task.REFIT_WITHOUT, on_failure=_refit_failed)
 def refit_without(orbit_id: int, tracklet_id: int) -> None:
     with engine().begin() as connection:
         lock_orbits(connection)
@@ -43,7 +44,7 @@ def _not_restored(connection: Connection, error: str, orbit_id: int) -> None:
         events.record(connection, [orbit_id], "restored", None, decisions.FAILED + error, state=ReviewState.REJECTED)
 
 
-@task(RESTORE_TASK, on_failure=_not_restored)
+@task(Task.RESTORE, on_failure=_not_restored)
 def _restore(orbit_id: int) -> None:
     with engine().begin() as connection:
         lock_orbits(connection)

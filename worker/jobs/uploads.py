@@ -11,6 +11,7 @@ from app.db._sources import UPLOAD_PREFIX
 from app.db.tables.access import uploads
 from app.formats.streams import InputError
 from app.ingest import Input, ingest_files
+from app.jobs._tasks import Task
 from worker.jobs.queue import engine, settings, task
 
 _UNFINISHED = uploads.c.status.in_(["queued", "failed"])
@@ -20,7 +21,7 @@ def _give_up(connection: Connection, error: str, row_id: int) -> None:
     _finish(connection, row_id, status="failed", reason=error)
 
 
-@task("ingest_upload", on_failure=_give_up)
+@task(Task.INGEST_UPLOAD, on_failure=_give_up)
 def ingest_upload(row_id: int) -> None:
     with engine().begin() as connection:
         upload = connection.execute(select(uploads).where(uploads.c.id == row_id, _UNFINISHED)).first()

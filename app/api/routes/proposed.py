@@ -24,6 +24,7 @@ from app.astro.class_odds import class_probabilities
 from app.db.tables.access import proposed_linkages
 from app.db.tables.orbits import _SUPPORTED_CLASS
 from app.formats.identifications import IdentificationsError, Link, TrackletName, read_identifications, read_triple
+from app.jobs._tasks import Task
 
 Status = Literal["queued", "linked", "declined", "misfit", "failed"]
 
@@ -167,7 +168,7 @@ def _propose(
     connection: Connection, tracklet_ids: list[int], caller: Identity, comment: str | None
 ) -> tuple[ProposedLinkage, bool]:
     values = {"tracklet_ids": tracklet_ids, "comment": comment, "submitted_by": caller.name}
-    proposed_id, is_new = take_in(connection, proposed_linkages.c.tracklet_ids, values, "fit_proposed_linkage")
+    proposed_id, is_new = take_in(connection, proposed_linkages.c.tracklet_ids, values, Task.FIT_PROPOSAL)
     return _read(connection, proposed_id), is_new
 
 

@@ -22,6 +22,7 @@ from app.db.tables.access import uploads
 from app.db.tables.observations import ingest_notes
 from app.ingest._undo import UndoError, undo_ingest
 from app.ingest.reports import IngestReport, load_report
+from app.jobs._tasks import Task
 
 router = APIRouter(tags=["uploads"], dependencies=[CONTRIBUTOR], responses=refusals(403))
 
@@ -70,7 +71,7 @@ def upload_observations(
     """Queue a file in any format that `arclink ingest` reads, plain or gzipped, then poll `Location`."""
     values = {"content": content, "content_sha256": hashlib.sha256(content).digest(), "n_bytes": len(content)}
     values["submitted_by"] = caller.name
-    upload_id, is_new = take_in(connection, uploads.c.content_sha256, values, "ingest_upload")
+    upload_id, is_new = take_in(connection, uploads.c.content_sha256, values, Task.INGEST_UPLOAD)
     response.status_code = 202 if is_new else 200
     response.headers["Location"] = request.url_for("show_upload", upload_id=upload_id).path
     return _detail(connection, upload_id)

@@ -13,13 +13,13 @@ from app.db.orbits import lock_orbits
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates, known_objects
+from app.jobs._locks import Lock, take
 from app.review import sync
 from app.review.known import store
 from app.review.known._marks import mark_known, mark_unknown
 from app.review.known.matching import Match, Observed
 from app.review.sql import IS_UNCOMPARED, Record
 
-_MATCH_LOCK = 0x6172636B  # "arck"; taken before the lock on orbits, never after
 _LINKAGES_AT_ONCE = 500
 # An orbit ends when the MPC takes its tracklets, but the next catalogue has its designation.
 _WAS_SENT = candidates.c.state.in_((ReviewState.EXPORTED, ReviewState.ACCEPTED)) & ~candidates.c.is_attribution
@@ -45,7 +45,7 @@ def compare_all(engine: Engine) -> None:
 
 def compare_some(connection: Connection, *conditions: ColumnElement[bool]) -> bool:
     """Compare a few hundred of the linkages that are due. False if none was."""
-    connection.execute(select(func.pg_advisory_xact_lock(_MATCH_LOCK)))
+    take(connection, Lock.MATCHING)
     loaded = store.current_catalogue(connection)
     due = connection.execute(
         select(*candidates.c["orbit_id", "tracklet_ids"], *orbits.c["epoch_mjd_tdb", "state", "covariance"])
