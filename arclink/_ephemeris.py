@@ -10,13 +10,11 @@ from app.astro._places import places
 from app.astro.nbody import PropagationError
 from app.astro.observers import StationError, fixed_site
 from app.astro.planets import FIRST_MJD, LAST_MJD
+from app.astro.timescales import mjd_of_moment
 from app.errors import ArclinkError
 from arclink._calls import public
 from arclink._orbit import Orbit
 from arclink._tables import Table, table_of
-
-_MJD_ZERO = datetime.datetime(1858, 11, 17, tzinfo=datetime.UTC)
-_DAY = datetime.timedelta(days=1)
 
 
 @public
@@ -61,4 +59,4 @@ def _mjd_utc(value: Any) -> float:
         moment = datetime.datetime.fromisoformat(str(value))
     except ValueError:
         raise ArclinkError(f"times: {value!r} is neither an MJD nor a time such as '2024-03-01T09:30:00'") from None
-    return (moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - _MJD_ZERO) / _DAY
+    return mjd_of_moment(moment.replace(tzinfo=moment.tzinfo or datetime.UTC))

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from app.api.values import from_mjd
+from app.astro.timescales import moment_of
 from app.db.tables.observations import detections, tracklets
 from app.errors import ArclinkError
 from app.formats.identifications import TrackletName
@@ -67,7 +67,7 @@ def _find(connection: Connection, name: TrackletName, date: ColumnElement[Any]) 
     ).all()
     # A tracklet that changed is stored again; its earlier forms stay, withdrawn.
     matches = [match for match in matches if not match.withdrawn_at] or matches[:1]
-    moment = from_mjd(name.mjd_utc)
+    moment = moment_of(name.mjd_utc)
     when = f"on {moment.date()}" if name.date_only else f"near {moment:%Y-%m-%dT%H:%M:%SZ}"
     if not matches:
         raise NamingError(f"no tracklet {name.trksub!r} from {name.station} has a detection {when}")

@@ -1,28 +1,26 @@
 """Types of the values that clients send, bounded so that the database and the kernels can take any of them."""
 
 import contextlib
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import Path
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from app.astro.constants import ARCSEC
+from app.astro.timescales import mjd_of_moment, moment_of
 
 MAX_ID = 2**31 - 1
 ARCSEC_PER_HOUR = 24 * ARCSEC  # in radians a day
 
-_MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
-_DAY = timedelta(days=1)
-
 
 def to_mjd(moment: datetime) -> float:
-    return (moment - _MJD_ZERO) / _DAY
+    return mjd_of_moment(moment)
 
 
 def from_mjd(mjd_utc: float) -> datetime:
     """To the millisecond."""
-    return _MJD_ZERO + timedelta(milliseconds=round(mjd_utc * 86_400_000))
+    return moment_of(mjd_utc)
 
 
 def _in_utc(moment: datetime) -> datetime:

@@ -1,10 +1,12 @@
-"""UTC and TDB as Modified Julian Dates.
+"""The calendar, and UTC and TDB as Modified Julian Dates.
 
 The fraction of a UTC date is clock time over 86,400 s, on every day. Before 1960 it is taken as UT1.
 TDB - TT is good to 50 microseconds, in which the Earth moves 1.5 m.
 """
 
 import functools
+import math
+from datetime import UTC, date, datetime, timedelta
 
 import erfa
 import numpy as np
@@ -12,12 +14,34 @@ from numpy.typing import ArrayLike, NDArray
 
 from app.astro.constants import DAY_S, MJD_ZERO_JD, YEAR
 
+MJD_ZERO = date(1858, 11, 17)
+UNIX_EPOCH_MJD = (date(1970, 1, 1) - MJD_ZERO).days
 J2000_MJD = 51_544.5
+_MJD_ZERO_MOMENT = datetime.combine(MJD_ZERO, datetime.min.time(), UTC)
 _TT_MINUS_TAI_S = 32.184
 _FIRST_UTC_MJD = 36_934.0  # 1960-01-01
 # TT - UT1 in each tenth year from 1900 to 1960, to the nearest second.
 _EARLY_MJD = _FIRST_UTC_MJD + YEAR * np.arange(-60, 1, 10)
 _EARLY_DELTA_T_S = (-3.0, 10.0, 21.0, 24.0, 24.0, 29.0, 33.0)
+
+
+def date_of(mjd: float) -> date:
+    return MJD_ZERO + timedelta(days=math.floor(mjd))
+
+
+def mjd_of_date(day: date) -> int:
+    """At its start."""
+    return (day - MJD_ZERO).days
+
+
+def moment_of(mjd_utc: float) -> datetime:
+    """To the millisecond."""
+    return _MJD_ZERO_MOMENT + timedelta(milliseconds=round(mjd_utc * 86_400_000))
+
+
+def mjd_of_moment(moment: datetime) -> float:
+    """Of a moment that has a time zone."""
+    return (moment - _MJD_ZERO_MOMENT) / timedelta(days=1)
 
 
 @functools.cache

@@ -12,6 +12,7 @@ from app.astro.compiled import Floats, stamp_path
 from app.astro.constants import ARCSEC
 from app.astro.elements import Elements, element_sigmas, orbit_class, to_elements
 from app.astro.planets import FIRST_MJD, LAST_MJD
+from app.astro.timescales import date_of
 from app.cli.workers import compile_kernels
 from app.errors import ArclinkError, SettingsError
 from app.evaluation.tables import Table
@@ -26,7 +27,6 @@ from app.settings.linking import LinkingSettings
 MOST_TRACKLETS = 3000  # the work grows as their square
 ELEMENT_NAMES = ("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg", "q")
 _ELEMENT_LABELS = ("a (au)", "e", "i (deg)", "node (deg)", "perihelion (deg)", "mean anomaly (deg)", "q (au)")
-_MJD_ZERO = np.datetime64("1858-11-17")
 
 
 class Read(NamedTuple):
@@ -112,7 +112,7 @@ class FitReport:
     def tracklet_table(self) -> Table:
         rows = [
             (
-                *(str(row["tracklet"]), row["trksub"], row["station"], _date(row["night"])),
+                *(str(row["tracklet"]), row["trksub"], row["station"], date_of(row["night"])),
                 f"{row['n_used']} of {row['n_detections']}",
                 *(f"{row[f'residual_{axis}_arcsec']:+.2f}" for axis in ("east", "north")),
                 "" if row["fits"] else "does not fit",
@@ -145,7 +145,7 @@ class FitReport:
     def _misfits(self) -> Iterator[str]:
         for row in rows_of(self.tracklet_columns()):
             if not row["fits"]:
-                which = f"{row['tracklet']} ({row['trksub']}, {row['station']}, {_date(row['night'])})"
+                which = f"{row['tracklet']} ({row['trksub']}, {row['station']}, {date_of(row['night'])})"
                 yield f"Tracklet {which} does not fit: {row['reason']}."
         if 2 * len(self.fit.misfits) >= len(self.request.tracklets["id"]):
             yield "Half or more do not fit. If these are several objects, `link` tells them apart."
@@ -154,10 +154,6 @@ class FitReport:
 def rows_of(columns: Columns) -> Iterator[dict]:
     for row in zip(*(column.tolist() for column in columns.values()), strict=True):
         yield dict(zip(columns, row, strict=True))
-
-
-def _date(mjd: int) -> str:
-    return str(_MJD_ZERO + np.timedelta64(mjd, "D"))
 
 
 def _with_sigma(value: float, sigma: float) -> str:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from app.astro.constants import MJD_ZERO_JD
 from app.formats import _column_names as usual
 from app.formats._times import Clock
 from app.formats.ades import _NULLS, Record, _plain
@@ -207,7 +208,7 @@ class Plan:
 
 
 def mjd_of_parts(jd_1: float, jd_2: float) -> str:
-    return repr(jd_1 - 2_400_000.5 + jd_2)
+    return repr(jd_1 - MJD_ZERO_JD + jd_2)
 
 
 def _float(text: str) -> float:

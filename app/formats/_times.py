@@ -9,10 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from app.astro.constants import DAY_S, MJD_ZERO_JD
-from app.astro.timescales import _TT_MINUS_TAI_S, _tdb_minus_tt_s, ends_in_leap_second, tdb_to_utc, utc_to_tdb
+from app.astro.timescales import (
+    _TT_MINUS_TAI_S,
+    UNIX_EPOCH_MJD,
+    _tdb_minus_tt_s,
+    date_of,
+    ends_in_leap_second,
+    mjd_of_date,
+    tdb_to_utc,
+    utc_to_tdb,
+)
 from app.formats.observations import Observations
 
-MJD_ZERO_DATE = datetime.date(1858, 11, 17)
 _ISO = re.compile(
     r"(\d{4}[-/]\d\d?[-/]\d\d?)[Tt ]+(\d\d?):(\d\d):(\d\d(?:[.,]\d*)?) ?([Zz]|UTC|([+-])([01]\d):?([0-5]\d)?)?",
     re.ASCII,
@@ -20,7 +28,6 @@ _ISO = re.compile(
 _NUMBER = re.compile(r"[+-]?\d{1,20}(\.\d*)?([eE][+-]?\d\d?)?", re.ASCII)
 _LAST_INSTANT_S = DAY_S - 1e-5
 _LAST_MJD = 100_000
-_UNIX_EPOCH_MJD = 40_587
 # Seconds, milliseconds, microseconds and nanoseconds: the sizes that tell them apart, and how many make a second.
 _UNIX_UNITS = ((3e8, 4.2e9, 1), (4.2e9, 4.2e12, 1e3), (3e14, 4.2e15, 1e6), (3e17, 4.2e18, 1e9))
 
@@ -55,14 +62,14 @@ def read_time(text: str, clock: Clock) -> Time:
             return Time(number - MJD_ZERO_JD, math.nan, clock.scale, "JD")
         for least, most, per_second in _UNIX_UNITS if clock.unix else ():
             if least <= abs(number) < most:
-                return Time(_UNIX_EPOCH_MJD + number / per_second / DAY_S, math.nan, clock.scale, "Unix time")
+                return Time(UNIX_EPOCH_MJD + number / per_second / DAY_S, math.nan, clock.scale, "Unix time")
         raise TimeError("obsTime is a number, but no MJD or JD")
     raise TimeError("obsTime is not of the form 2024-01-31T23:59:59.9Z")
 
 
 def describe(time: Time, clock: Clock) -> str:
     """For the report. The date shows at a glance if a spreadsheet's day count was taken for an MJD."""
-    first = MJD_ZERO_DATE + datetime.timedelta(min(max(math.floor(time.mjd), 0), _LAST_MJD))
+    first = date_of(min(max(time.mjd, 0), _LAST_MJD))
     scale = time.scale.upper() if time.scale else "UTC, as no scale is stated (see --time-scale)"
     return f"times in {clock.column} are taken as {time.form} in {scale}; the first is on {first}"
 
@@ -71,7 +78,7 @@ def describe(time: Time, clock: Clock) -> str:
 def _day(date: str) -> int:
     try:
         year, month, day = map(int, re.split("[-/]", date))
-        return (datetime.date(year, month, day) - MJD_ZERO_DATE).days
+        return mjd_of_date(datetime.date(year, month, day))
     except ValueError:
         raise TimeError("bad date") from None
 

@@ -8,12 +8,11 @@ from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from app.astro.timescales import date_of, mjd_of_moment
 from app.errors import ArclinkError
 
 MAX_BYTES = 64 * 2**20
 
-_MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
-_DAY = timedelta(days=1)
 _FIRST_MJD, _LAST_MJD = -21_504, 124_593  # 1800 and 2200
 _DATE = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)", re.ASCII)
 _DECIMAL_DAY = re.compile(r"(\d{4}) +(\d\d?) +(\d\d?)(\.\d*)?", re.ASCII)
@@ -206,12 +205,12 @@ def _read_time(text: str) -> tuple[float, bool]:
     if _ISO_START.match(text):
         before_leap, leap_s = re.subn(r"(?<=:59:)60", "59", text)
         moment = datetime.fromisoformat(before_leap)
-        return (moment.replace(tzinfo=moment.tzinfo or UTC) - _MJD_ZERO + timedelta(seconds=leap_s)) / _DAY, False
+        return mjd_of_moment(moment.replace(tzinfo=moment.tzinfo or UTC) + timedelta(seconds=leap_s)), False
     match = _DATE.fullmatch(text) or _DECIMAL_DAY.fullmatch(text)
     if match is None:
         raise ValueError(text)
     year, month, day, *fraction = filter(None, match.groups())
-    midnight = (datetime(int(year), int(month), int(day), tzinfo=UTC) - _MJD_ZERO) / _DAY
+    midnight = mjd_of_moment(datetime(int(year), int(month), int(day), tzinfo=UTC))
     return midnight + float("0" + "".join(fraction)), not fraction
 
 
@@ -244,5 +243,5 @@ def _link_as_json(link: Link) -> dict[str, object]:
 def _write_time(name: TrackletName) -> str:
     """Eight decimals of a day repeat an 80-column time exactly, and any other to a millisecond."""
     day, fraction = divmod(round(name.mjd_utc * 10**8), 10**8)
-    date = _MJD_ZERO + day * _DAY
+    date = date_of(day)
     return f"{date:%Y%m%d}" if name.date_only else f"{date:%Y %m %d}.{fraction:08d}"

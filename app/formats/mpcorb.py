@@ -4,10 +4,11 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 from app.astro.constants import GM_SUN
+from app.astro.timescales import date_of, mjd_of_date
 from app.formats.streams import InputError, Limits, read_lines, read_text
 
 MAX_HEADER_LINES = 200
@@ -42,7 +43,6 @@ _DECIMAL = re.compile(r"[+-]?([0-9]+\.[0-9]*|\.[0-9]+)")
 _ORBIT_LIKE = re.compile(r"[0-9][.,][0-9]{5}")  # tells a damaged line from the header's prose
 _TYPE_CODES = {"Mars-crosser": 5, "Hungaria": 6, "Hilda": 8, "Trojan": 9, "Centaur": 10, "TNO": 10}
 _NEAR_EARTH = 2048
-_MJD_ZERO = date(1858, 11, 17)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -198,7 +198,7 @@ def orbit_flags(orbit_class: str, a: float, e: float) -> int:
 
 
 def calendar_date(mjd: float) -> date:
-    return _MJD_ZERO + timedelta(days=math.floor(mjd))
+    return date_of(mjd)
 
 
 def _fault(field: dict[str, str], name: str, problem: str) -> ValueError:
@@ -223,7 +223,7 @@ def _epoch(field: dict[str, str]) -> float:
         day = date(100 * int(packed[0], 32) + int(packed[1:3]), int(packed[3], 32), int(packed[4], 32))
     except ValueError:
         raise _fault(field, "epoch", "is not a day of the calendar") from None
-    return float((day - _MJD_ZERO).days)
+    return float(mjd_of_date(day))
 
 
 def _pack_date(mjd_tt: float) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app.astro.timescales import MJD_ZERO
 from app.formats.ledger import Ledger
 from app.formats.mpc_codes import CATALOGUES, MODES, OTHER_MODES, _designation_in_columns, name_in_columns
 from app.formats.observations import MAG_RANGE, SITE_FIELDS, Observations, blank_observations, select
@@ -26,7 +27,7 @@ SATELLITE_XYZ = (slice(34, 46), slice(46, 58), slice(58, 70))
 ROVING_SITE = (slice(34, 44), slice(45, 55), slice(56, 61))
 
 _BLANK, _POINT = ord(" "), ord(".")
-_MJD_ZERO = np.datetime64("1858-11-17")
+_MJD_ZERO = np.datetime64(MJD_ZERO)
 _RECORD = re.compile(r".{15}\d{4}.\d\d.[ \d]\d[. ].{51}\w{3}")
 _RECORD_START = re.compile(r" {5}\S.{0,9}$|.{15}\d{1,4}$|.{15}\d{4} ")
 _SUBMISSION_HEADER = re.compile(r"#|(COD|CON|OBS|MEA|TEL|NET|BND|COM|NUM|ACK|AC2) ")

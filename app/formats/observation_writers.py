@@ -1,6 +1,5 @@
 """Writing observations as 80-column records and as ADES PSV."""
 
-import datetime
 import math
 import re
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from typing import Any
 import erfa
 
 from app.astro.constants import AU_KM, DAY_S
-from app.formats.ades import MJD_ZERO_DATE
+from app.astro.timescales import date_of
 from app.formats.mpc_codes import CATALOGUES, MODES
 from app.formats.observations import FIELDS, SITE_FIELDS, Observations
 
@@ -43,7 +42,7 @@ def obs80_lines(observations: Observations, name: str | None = None) -> list[str
 
 def _obs80_record(row: Row, name: str) -> list[str]:
     day, millionths = divmod(round(row["mjd_utc"] * 1e6), 1_000_000)
-    date = f"{MJD_ZERO_DATE + datetime.timedelta(day):%Y %m %d}.{millionths:06d}"
+    date = f"{date_of(day):%Y %m %d}.{millionths:06d}"
     ra = _sexagesimal(round(math.degrees(row["ra"]) * 240_000) % 86_400_000, 3)
     dec = ("-" if row["dec"] < 0 else "+") + _sexagesimal(round(abs(math.degrees(row["dec"])) * 360_000), 2)
     mag = "" if math.isnan(row["mag"]) else f"{row['mag']:5.2f}"
@@ -107,7 +106,7 @@ def _iso_time(mjd_utc: float, leap_s: float) -> str:
         steps = min(steps, 864_000_000 - 1)
     minutes = min(steps // 600_000, 24 * 60 - 1)
     seconds = min(steps - 600_000 * minutes, 609_999) / 10_000
-    return f"{MJD_ZERO_DATE + datetime.timedelta(day)}T{minutes // 60:02d}:{minutes % 60:02d}:{seconds:07.4f}Z"
+    return f"{date_of(day)}T{minutes // 60:02d}:{minutes % 60:02d}:{seconds:07.4f}Z"
 
 
 def _token(text: str, extra: str = "") -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from app.astro.compiled import Bools, Floats
 from app.astro.constants import DAY_S
 from app.astro.planets import LAST_MJD
+from app.astro.timescales import UNIX_EPOCH_MJD
 from app.formats._columns import TableOptions
 from app.formats.ledger import Ledger, Outcome, printable
 from app.formats.observations import Observations, select
@@ -28,7 +29,6 @@ BATCH_ROWS = 200_000
 _NAME_BINS = 128
 _MANY_SINGLES = 10
 _YEAR_1900_MJD = 15_020.0
-_UNIX_EPOCH_MJD = 40_587.0
 
 Progress = Callable[[str], None]
 
@@ -100,7 +100,7 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
 
     def _faults(self, rows: Observations) -> dict[str, Bools]:
         wanted = [code.encode() for code in self.settings.stations]
-        latest = LAST_MJD - 5 if self.settings.allow_future else _UNIX_EPOCH_MJD + time.time() / DAY_S + 2
+        latest = LAST_MJD - 5 if self.settings.allow_future else UNIX_EPOCH_MJD + time.time() / DAY_S + 2
         return {
             "station left out by the filter": ~np.isin(rows["station"], wanted) & bool(wanted),
             "date before 1900": rows["mjd_utc"] < _YEAR_1900_MJD,

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-MJD_ZERO = date(1858, 11, 17)
+from app.astro.timescales import MJD_ZERO as MJD_ZERO
+from app.astro.timescales import date_of
 
 
 class Sighting(NamedTuple):
@@ -37,7 +38,7 @@ class Linkage:
 
 
 def night_date(night: float) -> date:
-    return MJD_ZERO + timedelta(days=int(night))
+    return date_of(night)
 
 
 def split_apparitions(nights: Iterable[int], gap_days: float) -> list[list[int]]:

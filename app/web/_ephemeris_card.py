@@ -14,7 +14,7 @@ from app.astro.nbody import PropagationError, propagate
 from app.astro.observers import stations
 from app.astro.timescales import utc_to_tdb
 from app.errors import SettingsError
-from app.review._tonight.models import Outing, evening_of, moment_of
+from app.review._tonight.models import Outing, evening_of, second_of
 from app.review.sql import Record
 
 _NIGHTS_AHEAD = (*range(7), *range(30, 361, 30))  # a week, to point by; then a year, to plan by
@@ -60,6 +60,6 @@ def _rows(candidate: Record, nights: list[Night]) -> list[dict[str, Any]]:
     covariance = None if candidate.is_attribution else candidate.covariance  # a catalogue's orbit comes without one
     table = _places.places(state, epoch, covariance, candidate.h_mag, nights[0].site, times)
     return [
-        place | {"time": moment_of(time), "is_dark": night.dark is not None}
+        place | {"time": second_of(time), "is_dark": night.dark is not None}
         for place, time, night in zip(_places.rows(table), times, nights, strict=True)
     ]

@@ -16,8 +16,8 @@ from pydantic import ValidationError
 from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 
-from app.api.values import from_mjd
 from app.astro.constants import ARCSEC
+from app.astro.timescales import moment_of
 from app.errors import ArclinkError
 from app.review import rules, wording
 from app.review._facts import station_name
@@ -53,7 +53,7 @@ _templates.filters |= {
     "remedies": rules.remedies,
     "span": wording.span,
     "station_name": station_name,
-    "utc": lambda mjd_utc: f"{from_mjd(mjd_utc):%Y-%m-%d %H:%M:%S}",
+    "utc": lambda mjd_utc: f"{moment_of(mjd_utc):%Y-%m-%d %H:%M:%S}",
     "with_sigma": wording.with_sigma,
 }
 _templates.globals |= {"ephemeris_card": ephemeris_card, "sky": sky_wording}

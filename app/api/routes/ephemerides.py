@@ -18,10 +18,11 @@ from app.api.orbit_queries import no_such_orbit
 from app.api.problems import refusals
 from app.api.query_strings import QueryString
 from app.api.reading import reads
-from app.api.values import MjdUtc, Name, Number, PathId, from_mjd
+from app.api.values import MjdUtc, Name, Number, PathId
 from app.astro import _places, observers
 from app.astro.compiled import Floats
 from app.astro.nbody import PropagationError
+from app.astro.timescales import moment_of
 from app.db.tables.orbits import orbits
 
 router = APIRouter(tags=["orbits"], dependencies=[READER])
@@ -90,7 +91,7 @@ def show_ephemeris(
         table = _places.places(orbit.state, orbit.epoch_mjd_tdb, orbit.covariance, orbit.h_mag, site, times)
     except PropagationError as error:
         raise HTTPException(422, f"orbit {orbit_id} cannot be followed to these times: {error}") from None
-    places = [{"time": from_mjd(mjd)} | row for mjd, row in zip(times, _places.rows(table), strict=True)]
+    places = [{"time": moment_of(mjd)} | row for mjd, row in zip(times, _places.rows(table), strict=True)]
     if query.format == "csv":
         return exports.csv_response(f"ephemeris-{orbit_id}", Place, places)
     about = {"orbit_id": orbit_id, "orbit_version": orbit.version, "orbit_status": orbit.status}

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.astro.compiled import Floats
+from app.astro.timescales import MJD_ZERO
 from app.evaluation.simulation.telescope import BAND, STATION
 
 _TEMPLATE = f"     nnnnnnn  Cyyyy oo dd.ddddd hh mm ss.sss+DD MM SS.SS         vv.v {BAND}U     {STATION}\n"
-_MJD_ZERO = np.datetime64("1858-11-17")
+_MJD_ZERO = np.datetime64(MJD_ZERO)
 
 
 def _columns(letter: str) -> list[int]:

@@ -10,13 +10,12 @@ from app._vocabulary import GradeName
 from app.astro import observers
 from app.astro._night import Night, coming_night, night_at
 from app.astro.compiled import Floats
+from app.astro.constants import DAY_S
+from app.astro.timescales import mjd_of_date, mjd_of_moment, moment_of
 from app.errors import SettingsError
 from app.formats.spreadsheet import format_csv
 from app.review._tonight.gain import MOST_NIGHTS, Gain
-from app.review.linkage import MJD_ZERO, night_date
-
-_MJD_ZERO = datetime.datetime.combine(MJD_ZERO, datetime.time(), datetime.UTC)
-_DAY = datetime.timedelta(days=1)
+from app.review.linkage import night_date
 
 
 def _read_date(value: object) -> datetime.date:
@@ -55,9 +54,9 @@ class Outing(BaseModel):
 
     def night(self) -> Night:
         if self.date is None:
-            now = (datetime.datetime.now(datetime.UTC) - _MJD_ZERO) / _DAY
+            now = mjd_of_moment(datetime.datetime.now(datetime.UTC))
             return coming_night(self.site(), now, self.sun_altitude_deg)
-        return night_at(self.site(), (self.date - MJD_ZERO).days + 1, self.sun_altitude_deg)
+        return night_at(self.site(), mjd_of_date(self.date) + 1, self.sun_altitude_deg)
 
 
 class Wishes(Outing):
@@ -121,9 +120,9 @@ def evening_of(night: Night) -> datetime.date:
     return night_date(night.number - 1)
 
 
-def moment_of(mjd_utc: float) -> datetime.datetime:
-    """To the second."""
-    return _MJD_ZERO + datetime.timedelta(seconds=round(mjd_utc * 86_400))
+def second_of(mjd_utc: float) -> datetime.datetime:
+    """The moment, to the second."""
+    return moment_of(round(mjd_utc * DAY_S) / DAY_S)
 
 
 def _cell(value: Any) -> Any:

@@ -17,7 +17,7 @@ from app.db.tables.review import candidates
 from app.review import queue, rule_sets
 from app.review._tonight import gain
 from app.review._tonight.gain import Change, Prospect
-from app.review._tonight.models import Target, Tonight, Wishes, evening_of, moment_of
+from app.review._tonight.models import Target, Tonight, Wishes, evening_of, second_of
 from app.settings.linking import LinkingSettings
 from app.settings.review import ReviewSettings
 
@@ -50,8 +50,8 @@ def plan_night(connection: Connection, wishes: Wishes, settings: ReviewSettings)
     return Tonight(
         station=wishes.code,
         date=evening_of(night),
-        dusk=moment_of(night.dark.mjd_utc[0]) if night.dark else None,
-        dawn=moment_of(night.dark.mjd_utc[-1]) if night.dark else None,
+        dusk=second_of(night.dark.mjd_utc[0]) if night.dark else None,
+        dawn=second_of(night.dark.mjd_utc[-1]) if night.dark else None,
         lowest_sun_altitude_deg=night.lowest_sun_deg,
         rule_set=rule_set_name,
         n_linkages=n_linkages,
@@ -118,7 +118,7 @@ class _Search:
             nights_to_eligible=nights,
             eligible=hope.is_eligible,
             grade=Grade.SECURE if hope.is_secure else Grade.TENTATIVE,
-            best_time=moment_of(row["mjd_utc"]),
-            up_from=moment_of(row["up_from_mjd_utc"]),
-            up_until=moment_of(row["up_until_mjd_utc"]),
+            best_time=second_of(row["mjd_utc"]),
+            up_from=second_of(row["up_from_mjd_utc"]),
+            up_until=second_of(row["up_until_mjd_utc"]),
         )
