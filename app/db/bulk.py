@@ -1,4 +1,4 @@
-"""Moving columns of NumPy arrays into PostgreSQL with COPY, and whole numbers back."""
+"""Moving columns of NumPy arrays into PostgreSQL with COPY."""
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,8 +11,8 @@ from psycopg import sql
 from sqlalchemy import Column, Connection, MetaData, Select, Table
 
 from app.db import _binary_copy
+from app.db._columns import read_arrays
 
-_COPY_HEADER_BYTES, _COPY_TRAILER_BYTES = 19, 2
 _ROWS_AT_ONCE = 20_000
 
 
@@ -90,13 +90,5 @@ def _stage(connection: Connection, table: Table, columns: Mapping[str, NDArray[A
 
 
 def read_integers(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[NDArray[np.int64]]:
-    """The columns of a query whose values are all bigint and not null, without a Python object for each."""
-    literal = query.compile(connection, compile_kwargs={"literal_binds": True})
-    data = bytearray()
-    with _cursor(connection) as cursor, cursor.copy(f"COPY ({literal}) TO STDOUT (FORMAT BINARY)".encode()) as copy:
-        for block in copy:
-            data += block
-    field = np.dtype([("length", ">i4"), ("value", ">i8")])
-    row = np.dtype([("count", ">i2"), ("fields", field, (len(query.selected_columns),))])
-    rows = np.frombuffer(memoryview(data)[_COPY_HEADER_BYTES:-_COPY_TRAILER_BYTES], dtype=row)
-    return [column.astype(np.int64) for column in rows["fields"]["value"].T]
+    """The columns of a query whose values are all whole numbers and not null."""
+    return read_arrays(connection, query)

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Engine, Select
+from sqlalchemy import Connection, Double, Engine, Select, cast
 
 from app.astro.compiled import Floats
-
-_ROWS_AT_ONCE = 50_000
+from app.db._columns import read_arrays
 
 
 @contextlib.contextmanager
@@ -22,6 +21,5 @@ def snapshot(engine: Engine) -> Iterator[Connection]:
 
 def read_floats(connection: Connection, query: Select[*tuple[Any, ...]]) -> Floats:
     """The query's numbers by [column, row], with NaN for null."""
-    result = connection.execute(query, execution_options={"yield_per": _ROWS_AT_ONCE})
-    parts = [np.array(list(map(tuple, rows)), dtype=np.float64) for rows in result.partitions()]
-    return np.concatenate([np.empty((0, len(query.selected_columns))), *parts]).T
+    as_floats = (cast(column, Double).label(None) for column in query.selected_columns)
+    return np.array(read_arrays(connection, query.with_only_columns(*as_floats, maintain_column_froms=True)))

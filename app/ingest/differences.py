@@ -4,10 +4,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
-from sqlalchemy import BigInteger, Connection, cast, select
+from sqlalchemy import Connection, select
 
 from app.astro.compiled import Bools, Ints
-from app.db.bulk import read_integers
+from app.db._columns import read_arrays
 from app.db.observations import load_observations
 from app.db.tables.observations import holdings, tracklets
 from app.formats.observations import Observations, join
@@ -34,14 +34,14 @@ class Differences:
 
 def _holdings(connection: Connection, source_id: int, settings: IngestSettings) -> tuple[Ints, Ints]:
     """Fingerprints, ascending, and ids. What the filters keep out of a snapshot has not left, so it is not compared."""
-    query = select(holdings.c.fingerprint, cast(holdings.c.tracklet_id, BigInteger))
+    query = select(holdings.c.fingerprint, holdings.c.tracklet_id)
     query = query.where(holdings.c.source_id == source_id)
     if settings.stations or settings.min_detections > 1:
         query = query.join(tracklets, tracklets.c.id == holdings.c.tracklet_id)
         query = query.where(tracklets.c.n_detections >= settings.min_detections)
     if settings.stations:
         query = query.where(tracklets.c.station.in_(settings.stations))
-    prints, ids = read_integers(connection, query)
+    prints, ids = read_arrays(connection, query)
     order = np.argsort(prints)
     return prints[order], ids[order]
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Any, cast
 
 import numpy as np
-import psycopg
 from sqlalchemy import Connection, delete, insert, select, text, update
 
 from app.astro.elements import to_states
+from app.db._columns import read_arrays
+from app.db.bulk import copy_rows
 from app.db.orbits import lock_orbits
 from app.db.tables.review import catalogues, known_objects
 from app.formats._orbit_files import read_orbit_file
@@ -26,12 +26,10 @@ _ROWS_AT_ONCE = 20_000
 _SKIPS_KEPT = 20
 _MOST_LOST_SHARE = 0.02  # MPCORB only grows, but for the few orbits that prove to be of one object
 _ALWAYS_PLAUSIBLE = 10  # orbits fewer, if they are at most half
-_COLUMNS = {
-    **dict.fromkeys(("catalogue_id", "position"), "int4"),
-    **dict.fromkeys(("epoch_mjd_tdb", "x", "y", "z", "vx", "vy", "vz", "h_mag"), "float8"),
-    **dict.fromkeys(("designation", "name"), "text"),
-    **dict(zip(Accuracy._fields, ("int2", "int2", "float8", "float8"), strict=True)),
-}
+_COLUMNS = (
+    *("catalogue_id", "position", "epoch_mjd_tdb", "x", "y", "z", "vx", "vy", "vz", "h_mag", "designation", "name"),
+    *Accuracy._fields,
+)
 
 # Reading and indexing a full MPCORB takes seconds, so a process keeps the last.
 _cache: dict[tuple[object, ...], Catalogue] = {}
@@ -60,13 +58,8 @@ def load(
     new = insert(catalogues).values(name=name, n_orbits=0, radius_arcsec=radius_arcsec)
     catalogue_id = connection.execute(new.returning(catalogues.c.id)).scalar_one()
     report = LoadReport()
-    with (
-        _cursor(connection) as cursor,
-        cursor.copy(f"COPY known_objects ({', '.join(_COLUMNS)}) FROM STDIN (FORMAT binary)") as copy,
-    ):
-        copy.set_types(list(_COLUMNS.values()))
-        for position, row in enumerate(_rows(_planets(path, report, force))):
-            copy.write_row((catalogue_id, position, *row))
+    rows = ((catalogue_id, position, *row) for position, row in enumerate(_rows(_planets(path, report, force))))
+    copy_rows(connection, known_objects, _COLUMNS, rows)
     if last and not force:
         _refuse_implausible(path, report.n_orbits, last)
     connection.execute(delete(known_objects).where(known_objects.c.catalogue_id < catalogue_id))
@@ -90,23 +83,14 @@ def read_catalogue(connection: Connection, loaded: Record) -> Catalogue | None:
     key = (connection.engine.url, loaded.id, loaded.loaded_at)
     if key not in _cache:
         _cache.clear()
-        table = np.empty((loaded.n_orbits, 7))
-        n_read = 0
-        query = "SELECT position, epoch_mjd_tdb, x, y, z, vx, vy, vz FROM known_objects WHERE catalogue_id = %s"
-        with _cursor(connection, name="known_objects") as cursor:
-            cursor.execute(query, [loaded.id], binary=True)
-            while rows := cursor.fetchmany(_ROWS_AT_ONCE):
-                block = np.array(rows)
-                table[block[:, 0].astype(np.int64)] = block[:, 1:]
-                n_read += len(rows)
-        if n_read < loaded.n_orbits:
+        query = select(*known_objects.c["epoch_mjd_tdb", "x", "y", "z", "vx", "vy", "vz"]).order_by(
+            known_objects.c.position
+        )
+        epochs, *state = read_arrays(connection, query.where(known_objects.c.catalogue_id == loaded.id))
+        if len(epochs) < loaded.n_orbits:
             return None
-        _cache[key] = Catalogue(table[:, 0], table[:, 1:])
+        _cache[key] = Catalogue(epochs, np.column_stack(state))
     return _cache[key]
-
-
-def _cursor(connection: Connection, name: str = "") -> psycopg.Cursor[Any]:
-    return cast(psycopg.Connection[Any], connection.connection.driver_connection).cursor(name)
 
 
 def _planets(path: Path, report: LoadReport, force: bool) -> Iterator[MinorPlanet]:
