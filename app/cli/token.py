@@ -4,13 +4,11 @@ import time
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from app.api import tokens
 from app.cli import options
 from app.db.connect import open_database
+from app.formats._text_table import table_lines
 from app.settings import load_settings
 
 command = typer.Typer(help="Create, list and revoke the tokens that open the API and the review pages.")
@@ -43,10 +41,11 @@ def list_(database: options.Database = None, config: options.Config = None) -> N
     if not rows:
         typer.echo("No tokens yet. Make one with: arclink token create NAME --role admin")
         return
-    table = Table("name", "role", "created", "revoked", box=None, pad_edge=False)
-    for name, role, *moments in rows:
-        table.add_row(Text(name), role, *(f"{moment:%Y-%m-%d %H:%M %Z}" if moment else "" for moment in moments))
-    Console(width=200).print(table)
+    cells = [
+        (name, role, *(f"{moment:%Y-%m-%d %H:%M %Z}" if moment else "" for moment in moments))
+        for name, role, *moments in rows
+    ]
+    typer.echo("\n".join(table_lines([("name", "role", "created", "revoked"), *cells])))
 
 
 @command.command()

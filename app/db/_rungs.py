@@ -8,6 +8,7 @@ from sqlalchemy import Connection, func, select
 from app.db import _backlog
 from app.db._backlog import ALL_IDS, Owed
 from app.db.tables.runs import blocks, reopened, steps
+from app.formats._text_table import table_lines
 from app.jobs._durations import duration_text
 from app.jobs._stages import RUNGS, STAGE_TABLE
 
@@ -123,9 +124,7 @@ def work_lines(rungs: Sequence[RungWork]) -> Iterator[str]:
             covered = "-" if work.covered is None else f"{work.covered:,}"
             counts = covered, f"{work.cut_short:,}", f"{work.found:,}", f"{work.seconds:,.1f}"
             rows.append((str(rung.rung), work.title, *counts))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows if rungs else ():
-        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>>>>", widths, strict=True))
+    yield from table_lines(rows, n_left=2) if rungs else ()
 
 
 def backlog_lines(stages: Sequence[StageBacklog]) -> Iterator[str]:

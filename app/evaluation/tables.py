@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from app.evaluation._reach import ANCHOR_DAYS
 from app.evaluation.scores import ACCURATE_D, Band, Recovery, Score
+from app.formats._text_table import table_lines
 
 _NAMES_SHOWN = 10
 
@@ -18,10 +19,8 @@ class Table:
 
     def as_text(self) -> str:
         rows = [self.header, *self.rows] if self.header else self.rows
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        align = str.rjust if self.header else str.ljust
-        lines = ("  ".join([row[0].ljust(widths[0]), *map(align, row[1:], widths[1:])]) for row in rows)
-        return "\n".join([self.title, *(f"  {line.rstrip()}" for line in lines)])
+        lines = table_lines(rows, n_left=1 if self.header else None)
+        return "\n".join([self.title, *(f"  {line}" for line in lines)])
 
 
 def percent(ratio: float | None) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from app._vocabulary import OrbitStatus
+from app.formats._text_table import table_lines
 from app.review._facts import orbit_facts, station_name
 from app.review._warnings import WARNINGS, Code
 from app.review.astrometry import label
@@ -21,8 +22,7 @@ def printable(text: str) -> str:
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     cells = [headings, *([printable(str(cell)) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    return "\n".join(table_lines(cells))
 
 
 def queue_table(
