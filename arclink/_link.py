@@ -14,11 +14,11 @@ from app.cli.ingest_output import progress_line
 from app.cli.link import _linked
 from app.db.connect import describe, open_database, require_existing
 from app.db.migrate import current_revision, migrate
-from app.db.summary import Summary, summarise
 from app.errors import DatabaseError, SettingsError
 from app.ingest import ingest_files
 from app.ingest.reports import FileReport
 from app.jobs._stages import RUNGS
+from app.operations.summary import Summary, summarise
 from arclink._calls import CALLER, FilePath, TimeScale, public, settings_from
 from arclink._inputs import Given, Observations
 from arclink._linkages import Linkages, linkages_in

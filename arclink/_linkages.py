@@ -6,10 +6,10 @@ import numpy as np
 from sqlalchemy import Connection, func, select
 
 from app.cli.link import _MEMBER_COLUMNS, _member_cells
-from app.db.summary import Summary
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates
 from app.errors import ArclinkError
+from app.operations.summary import Summary
 from arclink._orbit import Orbit
 from arclink._tables import Table, table_of_rows
 

@@ -26,11 +26,11 @@ import numpy as np
 import psutil
 from sqlalchemy import Engine, func, select
 
-from app.api.tokens import Role, create_token
-from app.cli.workers import WORKER_COMMAND
 from app.db import runs
 from app.db.connect import full_url, open_database
 from app.db.tables.observations import tracklets
+from app.db.tokens import Role, create_token
+from app.operations.workers import WORKER_COMMAND
 from app.settings.linking import LinkingSettings
 from benchmarks.generated_rows import FIRST_NIGHT, N_NIGHTS, fill
 

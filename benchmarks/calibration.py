@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from app.errors import ArclinkError
-from app.evaluation.linkages import Linkage, current_linkages
+from app.evaluation.linkages import ClaimedLinkage, current_linkages
 from app.evaluation.scores import calibration
 from app.evaluation.tables import Table, _band_row
 from app.evaluation.truth import Truth, read_truth
@@ -21,7 +21,7 @@ from benchmarks._checkout import observation_files, ready_arclink
 from benchmarks._real_nulls import write_cut
 
 
-def calibration_table(linkages: Sequence[Linkage], truth: Truth) -> Table:
+def calibration_table(linkages: Sequence[ClaimedLinkage], truth: Truth) -> Table:
     """Of the linkages that have a tracklet in the truth, by their number of tracklets and their band."""
     judged = [linkage for linkage in linkages if not truth.object_of.keys().isdisjoint(linkage.trksubs)]
     false = {linkage.name for linkage in judged if len(set(map(truth.object_of.get, linkage.trksubs))) > 1}

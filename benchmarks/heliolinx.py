@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.errors import ArclinkError
-from app.evaluation.linkages import Linkage, current_linkages
+from app.evaluation.linkages import ClaimedLinkage, current_linkages
 from app.evaluation.scores import MIN_TRACKLETS, score
 from app.evaluation.tables import Table, percent
 from app.evaluation.truth import Truth, read_truth
@@ -42,7 +42,7 @@ class _Result(NamedTuple):
     name: str
     reading: Usage  # from detections to tracklets
     linking: list[Usage]
-    linkages: list[Linkage]
+    linkages: list[ClaimedLinkage]
 
 
 def _write_detections(files: list[Path], path: Path) -> None:
@@ -59,14 +59,14 @@ def _write_detections(files: list[Path], path: Path) -> None:
                     )
 
 
-def _read_linkages(paired_detections: Path, memberships: Path) -> list[Linkage]:
+def _read_linkages(paired_detections: Path, memberships: Path) -> list[ClaimedLinkage]:
     with paired_detections.open(encoding="utf-8") as stream:
         trksubs = [row["idstring"] for row in csv.DictReader(stream)]
-    linkages: dict[str, Linkage] = {}
+    linkages: dict[str, ClaimedLinkage] = {}
     with memberships.open(encoding="utf-8") as stream:
         for row in csv.DictReader(stream):
             name = row["#clusternum"]
-            linkages.setdefault(name, Linkage(name, "secure")).trksubs.add(trksubs[int(row["detnum"])])
+            linkages.setdefault(name, ClaimedLinkage(name, "secure")).trksubs.add(trksubs[int(row["detnum"])])
     return list(linkages.values())
 
 

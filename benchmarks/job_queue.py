@@ -10,9 +10,9 @@ import time
 
 from sqlalchemy import text
 
-from app.cli import workers as supervision
-from app.db import queue
 from app.db.connect import open_database
+from app.jobs import queue
+from app.operations import workers as supervision
 from app.settings import Settings
 from worker.__main__ import main as be_a_worker
 from worker.jobs.queue import task

@@ -20,9 +20,9 @@ from app.astro.elements import ECLIPTIC_TO_ICRF, to_elements
 from app.astro.kepler import propagate_states
 from app.astro.nbody import propagate
 from app.astro.vectors import Vec
-from app.evaluation.plots import BLUE, GREEN, GREY, RED
 from app.evaluation.simulation import Plan, simulate
 from app.ingest import read_tracklets
+from app.plots import BLUE, GREEN, GREY, RED
 from app.settings.linking import LinkingSettings
 from worker.linking.ladder import _rungs
 from worker.linking.ladder._bands import BANDS, WEIGHTS_SHAPE, sample_band, weigh_bands

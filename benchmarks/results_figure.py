@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from app.evaluation.plots import BLUE, GREY
+from app.plots import BLUE, GREY
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 

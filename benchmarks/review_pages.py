@@ -8,8 +8,8 @@ import time
 from fastapi.testclient import TestClient
 from sqlalchemy import text
 
-from app.api import tokens
 from app.api.factory import create_app
+from app.db import tokens
 from app.db.connect import open_database
 from app.review import sync
 from app.settings import Settings

@@ -10,11 +10,11 @@ from sqlalchemy import Engine
 from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from app import web
-from app.api import problems
-from app.api._misspellings import ONLY_KNOWN_PARAMETERS
-from app.api.access import Callers
 from app.api.dependencies import TRANSACTIONS
-from app.api.limits import ExplainBodyLimit, new_rate_limiter
+from app.api.guards import problems
+from app.api.guards._misspellings import ONLY_KNOWN_PARAMETERS
+from app.api.guards.access import Callers
+from app.api.guards.limits import ExplainBodyLimit, new_rate_limiter
 from app.api.metrics import MeasureRequests, RequestMetrics
 from app.api.reading import Reader
 from app.api.routes import (

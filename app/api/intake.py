@@ -7,7 +7,7 @@ from sqlalchemy import Column, Connection, select, update
 from sqlalchemy.dialects.postgresql import insert
 from starlette.requests import ClientDisconnect
 
-from app.db import queue
+from app.jobs import queue
 
 
 def take_in(connection: Connection, key: Column[Any], values: dict[str, Any], task: str) -> tuple[int, bool]:

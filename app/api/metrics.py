@@ -10,10 +10,10 @@ from prometheus_client.core import GaugeMetricFamily
 from sqlalchemy import Connection, func, select
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.db import queue
-from app.db.tables.observations import nightly_runs, tracklets
-from app.db.tables.orbits import IS_LINKAGE, orbits
+from app.db.tables.observations import nightly_runs
 from app.db.tables.runs import blocks, runs
+from app.jobs import queue
+from app.operations._counts import by_grade, count_tracklets, group_linkages
 from app.review.queue import count_by_state
 
 _NIGHTLY_SUCCEEDED = nightly_runs.c.outcome.in_(["done", "unchanged"])
@@ -63,12 +63,8 @@ class _DatabaseState:
 
     def collect(self) -> Iterator[Metric]:
         connection, scalar = self.connection, self.connection.scalar
-        n_tracklets = scalar(select(func.max(tracklets.c.id))) or 0  # ids have no gaps
-        n_withdrawn = scalar(select(func.count()).where(tracklets.c.withdrawn_at.is_not(None))) or 0
-        yield _gauges("tracklets", "Stored", "state", {"present": n_tracklets - n_withdrawn, "withdrawn": n_withdrawn})
-        by_grade = select(orbits.c.grade, func.count()).where(IS_LINKAGE)
-        grades = {row[0]: row[1] for row in connection.execute(by_grade.group_by(orbits.c.grade))}
-        yield _gauges("linkages", "Current linkages", "grade", {"secure": 0, "tentative": 0} | grades)
+        yield _gauges("tracklets", "Stored", "state", count_tracklets(connection)._asdict())
+        yield _gauges("linkages", "Current linkages", "grade", by_grade(group_linkages(connection)))
         yield _gauges("candidates", "Linkages in review", "state", count_by_state(connection))
         yield _gauges("jobs", "Jobs in the queue", "state", queue.job_counts(connection)._asdict())
         yield GaugeMetricFamily("arclink_workers", "Live workers", len(queue.live_workers(connection)))

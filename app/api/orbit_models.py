@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from app._vocabulary import GradeName, OrbitStatusName
-from app.api.paging import Page
+from app.api.lists.paging import Page
 from app.review.queue import State
 
 Grade = GradeName

@@ -11,9 +11,9 @@ from pydantic import Field
 from sqlalchemy import ColumnElement, Connection, Double, Text, bindparam, func, literal_column, select, text
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
-from app.api.filters import Filters, Statement, without_unset, yes_or_no
+from app.api.lists.filters import Filters, Statement, without_unset, yes_or_no
+from app.api.lists.paging import Order, Paging, from_cursor_on
 from app.api.orbit_models import Grade, OrbitDetail, Status
-from app.api.paging import Order, Paging, from_cursor_on
 from app.api.values import Count, Id, Moment, Name, Number
 from app.astro.elements import ORBIT_CLASSES, element_sigmas
 from app.astro.planets import FIRST_MJD, LAST_MJD

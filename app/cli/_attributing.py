@@ -5,11 +5,12 @@ import time
 
 from sqlalchemy import Engine
 
-from app.cli.workers import running_workers
-from app.db import queue, runs
+from app.db import runs
 from app.db._known_passes import has_pass_job, pass_progress, request_pass
 from app.errors import ArclinkError
+from app.jobs import queue
 from app.jobs._tasks import Task
+from app.operations.workers import running_workers
 from app.settings import Settings
 
 _PAUSE_SECONDS = 0.1

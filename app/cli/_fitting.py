@@ -13,7 +13,6 @@ from app.astro.constants import ARCSEC
 from app.astro.elements import Elements, element_sigmas, orbit_class, to_elements
 from app.astro.planets import FIRST_MJD, LAST_MJD
 from app.astro.timescales import date_of
-from app.cli.workers import compile_kernels
 from app.errors import ArclinkError, SettingsError
 from app.evaluation.tables import Table
 from app.ingest.attributables import Columns, Tables
@@ -21,6 +20,7 @@ from app.ingest.offline import _joined, table_batches
 from app.ingest.reading import Inputs, Reading
 from app.ingest.reports import FileReport
 from app.jobs._object_fit import FitRequest, ObjectFit
+from app.operations.workers import compile_kernels
 from app.settings.ingest import IngestSettings
 from app.settings.linking import LinkingSettings
 

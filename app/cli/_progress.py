@@ -13,10 +13,10 @@ from app.cli._limits import Budget
 from app.db.runs import Progress
 from app.jobs._durations import duration_text
 from app.jobs._stages import STAGE_TABLE
+from app.operations._waiting import ATTRIBUTING
 
 # A stage's first line of time left comes soon, and the later ones seldom enough for a log that people read.
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 15.0, 120.0
-ATTRIBUTING = "attributing"  # in the place of a stage: what a run waits for before its first
 _TITLES = {name: stage.title for name, stage in STAGE_TABLE.items()} | {
     ATTRIBUTING: "Attributing tracklets to known objects"
 }

@@ -11,12 +11,13 @@ from sqlalchemy import Connection
 from app.cli._output import write_text
 from app.errors import ArclinkError
 from app.formats.identifications import Header
-from app.review import _bulk, decisions, submissions
-from app.review._provenance import export_doubts
+from app.review import _bulk, decisions
 from app.review._warnings import WARNINGS
 from app.review.decisions import Decision
-from app.review.text import printable
-from app.review.wording import count_of
+from app.review.display.text import printable
+from app.review.display.wording import count_of
+from app.review.export import submissions
+from app.review.export._provenance import export_doubts
 from app.settings.review import ReviewSettings
 
 _MOST_LISTED = 20

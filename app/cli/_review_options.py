@@ -8,8 +8,9 @@ from sqlalchemy import Connection
 
 from app._vocabulary import GradeName
 from app.astro.elements import ORBIT_CLASSES
-from app.review import queue, rule_sets
+from app.review import queue
 from app.review._warnings import Code
+from app.review.criteria import rule_sets
 from app.settings.review import ReviewSettings
 
 Answer = Literal["yes", "no", "any"]

@@ -14,7 +14,6 @@ from app.cli.ingest import check_paths, ingest_and_report
 from app.cli.link import link_until_done
 from app.db.connect import open_database
 from app.db.runs import check_request, settings_for
-from app.db.summary import Summary
 from app.db.tables.runs import runs
 from app.errors import ArclinkError, SettingsError
 from app.evaluation.decoy._piece_trials import count_wrong_joins
@@ -23,6 +22,7 @@ from app.evaluation.decoy.trials import NullTest, null_test, scratch_database
 from app.evaluation.linkages import current_linkages
 from app.evaluation.queries import snapshot
 from app.jobs._stages import ALL_PAIRS_RUNG
+from app.operations.summary import Summary
 from app.settings import load_settings
 from app.settings.linking import LinkingSettings
 

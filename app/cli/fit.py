@@ -15,10 +15,10 @@ from app.cli._output import write_text
 from app.cli._table_options import Columns, DefaultStation, TimeScale, table_flags
 from app.cli.ingest_output import file_lines
 from app.cli.link import _check_output
-from app.cli.workers import ONE_THREAD
 from app.errors import ArclinkError
 from app.formats.spreadsheet import format_csv
 from app.jobs._object_fit import FitRequest, ObjectFit
+from app.operations.workers import ONE_THREAD
 from app.settings import load_settings
 
 _FIT_COMMAND = [sys.executable, "-P", "-m", "worker._fitting"]

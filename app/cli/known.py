@@ -13,10 +13,10 @@ from app.cli._output import write_text
 from app.db.connect import open_database, require_existing
 from app.errors import ArclinkError
 from app.formats.spreadsheet import format_csv
-from app.review._departures import count_discoveries
+from app.review.display.wording import count_of, moment
+from app.review.export._departures import count_discoveries
 from app.review.known import flags, store
 from app.review.known._listing import KNOWN_TRACKLETS, count_known
-from app.review.wording import count_of, moment
 from app.settings import load_settings
 
 command = typer.Typer(help="Find the tracklets and linkages that are known objects, by an MPCORB file's orbits.")

@@ -20,15 +20,15 @@ from app.cli._limits import UNLIMITED, Budget, LastRung, TimeLimit
 from app.cli._output import write_text
 from app.cli._progress import showing_progress
 from app.cli._table_options import Columns, DefaultStation, TimeScale, table_flags
-from app.cli._waiting import Request, has_jobs
-from app.cli.workers import Workers, _loading_workers, core_count, running_workers
 from app.db import runs
 from app.db.connect import open_database
-from app.db.summary import Summary, member_rows, summarise
 from app.db.tables.orbits import members
 from app.errors import SettingsError
 from app.formats.spreadsheet import format_csv
 from app.jobs._stages import ALL_PAIRS_RUNG
+from app.operations._waiting import Request, has_jobs
+from app.operations.summary import Summary, member_rows, summarise
+from app.operations.workers import Workers, _loading_workers, core_count, running_workers
 from app.settings import Settings, load_settings
 
 _MEMBER_COLUMNS = (

@@ -10,12 +10,13 @@ from app.cli._limits import Budget, LastRung, TimeLimit
 from app.cli.ingest import Force, MinDetections, Stations, filter_flags
 from app.cli.ingest_output import linkage_text, progress_line, report_text
 from app.cli.link import link_until_done
-from app.db import queue, runs
+from app.db import runs
 from app.db.connect import open_database
 from app.errors import ArclinkError
 from app.ingest.fetching import public_name
 from app.ingest.nightly import Night, nightly_run
 from app.ingest.storing import SNAPSHOT_SOURCE
+from app.jobs import queue
 from app.settings import Settings, load_settings
 
 

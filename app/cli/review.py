@@ -16,19 +16,22 @@ from app.cli import _review_bulk, options
 from app.cli import _review_options as _filters
 from app.cli._output import writing
 from app.cli.known import compare_due
-from app.cli.workers import running_workers
 from app.db.connect import open_database
-from app.db.queue import live_workers
 from app.errors import ArclinkError
 from app.formats.identifications import Header
-from app.review import astrometry, decisions, eligibility, events, listing, queue, rule_sets, submissions, sync, text
-from app.review._finding import tracklets_named
+from app.jobs.queue import live_workers
+from app.operations.workers import running_workers
+from app.review import decisions, events, queue, sync
 from app.review._restoring import is_restoring
 from app.review._warnings import warnings_of
 from app.review.candidate import read_candidate, read_members
+from app.review.criteria import eligibility, rule_sets
 from app.review.decisions import Decision
-from app.review.dossier import read_dossier
-from app.review.wording import count_of
+from app.review.display import listing, text
+from app.review.display._finding import tracklets_named
+from app.review.display.dossier import read_dossier
+from app.review.display.wording import count_of
+from app.review.export import astrometry, submissions
 from app.settings import Settings, load_settings
 from app.settings.review import RuleSet
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from app.api import tokens
 from app.cli import options
+from app.db import tokens
 from app.db.connect import open_database
 from app.formats._text_table import table_lines
 from app.settings import load_settings

@@ -11,10 +11,11 @@ from app.cli import options
 from app.cli._output import writing
 from app.db.connect import open_database, require_existing
 from app.errors import SettingsError
-from app.review import sync, text
+from app.review import sync
 from app.review._tonight import wording
 from app.review._tonight.models import Target, Tonight, Wishes
 from app.review._tonight.search import plan_night
+from app.review.display import text
 from app.settings import load_settings
 
 _USUAL = Wishes(station="")

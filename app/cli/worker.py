@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 from app.cli import options
-from app.cli.workers import running_workers
 from app.db.connect import describe, open_database
-from app.db.queue import live_workers
 from app.errors import ArclinkError, SettingsError
+from app.jobs.queue import live_workers
+from app.operations.workers import running_workers
 from app.settings import load_settings
 
 

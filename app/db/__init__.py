@@ -1,1 +1,1 @@
-"""Tables, queries, the job queue and the embedded PostgreSQL server."""
+"""Tables, queries, backups and the embedded PostgreSQL server."""

@@ -6,9 +6,9 @@ that before it begins, so that known objects never enter its search.
 
 from sqlalchemy import Connection, delete, func, insert, select
 
-from app.db import queue
 from app.db.tables._known import known_blocks, known_passes
 from app.db.tables.review import catalogues
+from app.jobs import queue
 from app.jobs._locks import Lock, take
 from app.jobs._tasks import Task
 

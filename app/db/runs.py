@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, func, insert, select, update
 
 from app._vocabulary import Method
-from app.db import queue
 from app.db._known_passes import has_pass_job
 from app.db.tables._known import HAS_LEFT_THE_SEARCH
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members
 from app.db.tables.runs import backlog, blocks, relinks, reopened, runs, steps
 from app.errors import SettingsError
+from app.jobs import queue
 from app.jobs._locks import Lock, take
 from app.jobs._stages import ALL_PAIRS_RUNG, STAGE_TABLE
 from app.jobs._tasks import Task

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from app.review import rules
-from app.review.linkage import Linkage, Sighting
+from app.review.criteria import rules
+from app.review.criteria.linkage import Sighting, Sightings
 from app.settings.review import RuleSet
 
 # Part of the score's definition, so that scores stay comparable whatever gap a search is set to.
@@ -29,4 +29,4 @@ def is_eligible(moments: Sequence[Moment]) -> bool:
     moments = sorted(moments)
     sightings = [Sighting(moment.night, n_detections=2) for moment in moments]
     arc_days = moments[-1].mjd - moments[0].mjd
-    return rules.meets(Linkage(sightings, arc_days, rms_arcsec=0.0, e=0.0, sigma=None), _RULES_ON_NIGHTS)
+    return rules.meets(Sightings(sightings, arc_days, rms_arcsec=0.0, e=0.0, sigma=None), _RULES_ON_NIGHTS)

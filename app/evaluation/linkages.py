@@ -18,7 +18,7 @@ _ELEMENT_COLUMNS = ("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg
 
 
 @dataclass
-class Linkage:
+class ClaimedLinkage:
     name: str
     grade: str
     trksubs: set[str] = field(default_factory=set)
@@ -26,9 +26,12 @@ class Linkage:
     orbit: Orbit | None = None
 
 
-def read_members(path: Path, truth: Truth) -> list[Linkage]:
+Linkage = ClaimedLinkage  # as it was released
+
+
+def read_members(path: Path, truth: Truth) -> list[ClaimedLinkage]:
     """Read a file with one row per member tracklet. Every trkSub must be in the truth."""
-    linkages: dict[str, Linkage] = {}
+    linkages: dict[str, ClaimedLinkage] = {}
     for row in read_rows(path, ("linkage", "trksub", "station", "grade")):
         stated = _linkage(row)
         linkage = linkages.setdefault(stated.name, stated)
@@ -38,7 +41,7 @@ def read_members(path: Path, truth: Truth) -> list[Linkage]:
     return list(linkages.values())
 
 
-def _linkage(row: Row) -> Linkage:
+def _linkage(row: Row) -> ClaimedLinkage:
     grade = row.required("grade").lower()
     if grade not in GRADES:
         row.fail(f"grade is {row.text('grade')!r}, not {' or '.join(GRADES)}")
@@ -47,7 +50,7 @@ def _linkage(row: Row) -> Linkage:
         row.fail(f"false_probability is {probability:g}, outside 0 to 1")
     epoch = row.number("epoch_mjd_tdb")
     orbit = None if epoch is None else read_orbit(row, _ELEMENT_COLUMNS, epoch)
-    return Linkage(row.required("linkage"), grade, false_probability=probability, orbit=orbit)
+    return ClaimedLinkage(row.required("linkage"), grade, false_probability=probability, orbit=orbit)
 
 
 def _trksub(row: Row, truth: Truth) -> str:
@@ -59,7 +62,7 @@ def _trksub(row: Row, truth: Truth) -> str:
     return trksub
 
 
-def current_linkages(connection: Connection) -> list[Linkage]:
+def current_linkages(connection: Connection) -> list[ClaimedLinkage]:
     """The linkages that `arclink link --output` would write."""
     query = (
         select(*orbits.c["id", "grade", "false_probability", *Orbit._fields], func.array_agg(tracklets.c.trksub))
@@ -70,6 +73,6 @@ def current_linkages(connection: Connection) -> list[Linkage]:
         .order_by(orbits.c.id)
     )
     return [
-        Linkage(str(orbit_id), grade, set(trksubs), probability, Orbit(*elements))
+        ClaimedLinkage(str(orbit_id), grade, set(trksubs), probability, Orbit(*elements))
         for orbit_id, grade, probability, *elements, trksubs in connection.execute(query)
     ]

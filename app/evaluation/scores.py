@@ -12,7 +12,7 @@ from app._vocabulary import Grade
 from app.astro import nbody
 from app.errors import ArclinkError
 from app.evaluation._reach import Moment, is_anchored, is_eligible
-from app.evaluation.linkages import Linkage
+from app.evaluation.linkages import ClaimedLinkage
 from app.evaluation.similarity import d_criterion
 from app.evaluation.truth import TrueObject, Truth
 
@@ -80,7 +80,7 @@ class Score(Recovery):
     singles: Singles | None = None  # None where the truth has no single detections
 
 
-def score(linkages: Sequence[Linkage], truth: Truth, min_tracklets: int = MIN_TRACKLETS) -> Score:
+def score(linkages: Sequence[ClaimedLinkage], truth: Truth, min_tracklets: int = MIN_TRACKLETS) -> Score:
     """Judge linkages, whose trkSubs must all be in the truth."""
     counts = truth.tracklet_counts()
     trksubs_of = _findable_objects(truth, counts, min_tracklets)
@@ -118,7 +118,7 @@ def score(linkages: Sequence[Linkage], truth: Truth, min_tracklets: int = MIN_TR
     )
 
 
-def _singles(secure: Sequence[Linkage], found: dict[TrueObject, Linkage], truth: Truth) -> Singles:
+def _singles(secure: Sequence[ClaimedLinkage], found: dict[TrueObject, ClaimedLinkage], truth: Truth) -> Singles:
     joined = wrong = 0
     for linkage in secure:
         singles = linkage.trksubs & truth.single_detections
@@ -149,7 +149,7 @@ def _moments(trksubs_of: dict[TrueObject, list[str]], truth: Truth) -> dict[True
     return {body: [truth.moment_of[trksub] for trksub in trksubs] for body, trksubs in trksubs_of.items()}
 
 
-def true_object(linkage: Linkage, truth: Truth) -> TrueObject | None:
+def true_object(linkage: ClaimedLinkage, truth: Truth) -> TrueObject | None:
     """The one object behind a pure linkage; None for a false one."""
     if unknown := sorted(trksub for trksub in linkage.trksubs if trksub not in truth.object_of):
         raise ArclinkError(f"trkSub {unknown[0]!r} of linkage {linkage.name} is not in the truth")
@@ -158,8 +158,8 @@ def true_object(linkage: Linkage, truth: Truth) -> TrueObject | None:
 
 
 def found_objects(
-    linkages: Iterable[Linkage], truth: Truth, min_tracklets: int = MIN_TRACKLETS
-) -> dict[TrueObject, Linkage]:
+    linkages: Iterable[ClaimedLinkage], truth: Truth, min_tracklets: int = MIN_TRACKLETS
+) -> dict[TrueObject, ClaimedLinkage]:
     """Each object that has a pure linkage of enough tracklets, single detections aside, with its longest one."""
     return {
         body: linkage
@@ -168,7 +168,7 @@ def found_objects(
     }
 
 
-def orbit_errors(found: dict[TrueObject, Linkage]) -> list[float]:
+def orbit_errors(found: dict[TrueObject, ClaimedLinkage]) -> list[float]:
     """D at the truth's epoch, wherever both orbits are known."""
     errors = []
     for body, linkage in found.items():
@@ -181,7 +181,7 @@ def orbit_errors(found: dict[TrueObject, Linkage]) -> list[float]:
     return errors
 
 
-def calibration(linkages: Iterable[Linkage], false_names: set[str]) -> list[Band]:
+def calibration(linkages: Iterable[ClaimedLinkage], false_names: set[str]) -> list[Band]:
     """False linkages predicted and counted in each band; empty where no linkage has a probability."""
     bands = [
         Band(low=low, high=high, linkages=0, predicted_false=0, counted_false=0)
@@ -200,7 +200,7 @@ def _ratio(part: int, total: int) -> float | None:
     return part / total if total else None
 
 
-def _recovery(findable: set[TrueObject], found: dict[TrueObject, Linkage], counts: Counter[str]) -> Recovery:
+def _recovery(findable: set[TrueObject], found: dict[TrueObject, ClaimedLinkage], counts: Counter[str]) -> Recovery:
     bodies = findable & found.keys()
     whole = sum(len(found[body].trksubs) == counts[body.name] for body in bodies)
     return Recovery(

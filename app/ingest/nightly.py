@@ -19,7 +19,7 @@ from app.ingest.reading import Input, Progress
 from app.ingest.reports import IngestReport, TrackletCounts
 from app.ingest.storing import SnapshotRefusedError, ingest_files
 from app.jobs._locks import NIGHTLY
-from app.review._departures import probably_accepted
+from app.review.export._departures import probably_accepted
 from app.settings.ingest import IngestSettings
 
 Outcome = Literal["running", "done", "unchanged", "refused", "failed", "interrupted"]

@@ -6,20 +6,20 @@ from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from app.db import orbits as orbit_store
 from app.db._planning import planning_anew
 from app.db.observations import among
 from app.db.tables.orbits import orbits
-from app.db.tables.review import candidates
 from app.errors import ArclinkError
 from app.review import concerns, events, queue, sync
+from app.review._candidate_record import CANDIDATES, Candidate
 from app.review._warnings import Code, warnings_of
 from app.review.decisions import _approval_comment, _check_comment, _obstacle
 from app.review.errors import ConflictError
 from app.review.known._attributions import gather_for
-from app.review.sql import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, LARGEST_ID, Record
+from app.review.sql import LARGEST_ID
 from app.settings.review import ReviewSettings
 
 Action = Literal["approve", "reject"]
@@ -42,18 +42,9 @@ class Preview(BaseModel):
         return [*self.ready, *(self.objections if force else ())]
 
 
-def _read(connection: Connection, ids: Sequence[int]) -> dict[int, Record]:
-    own = candidates.c[
-        "orbit_id", "state", "revision", "dropping_id", "eligible_under", "known_designation", "known_name"
-    ]
-    standing = (
-        IS_LIVE.label("is_live"),
-        HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
-        HAS_UNDESIGNATED_MEMBER.label("has_undesignated"),
-    )
-    query = select(*own, *orbits.c["grade", "n_nights", "status"], *standing).join_from(candidates, orbits)
-    rows = connection.execute(query.where(among(orbits.c.id, (n for n in ids if 0 < n <= LARGEST_ID))))
-    return {row.orbit_id: row for row in rows}
+def _read(connection: Connection, ids: Sequence[int]) -> dict[int, Candidate]:
+    rows = connection.execute(CANDIDATES.where(among(orbits.c.id, (n for n in ids if 0 < n <= LARGEST_ID))))
+    return {row.orbit_id: Candidate._make(row) for row in rows}
 
 
 def preview(connection: Connection, action: Action, chosen: Chosen, settings: ReviewSettings) -> Preview:

@@ -3,9 +3,9 @@
 from sqlalchemy import Connection, delete, exists, select
 
 from app._vocabulary import OrbitStatus, ReviewState
-from app.db import queue
 from app.db.tables.orbits import orbits, vetoes
 from app.db.tables.review import candidates
+from app.jobs import queue
 from app.jobs._tasks import Task
 
 IS_RESTORING = (orbits.c.status == OrbitStatus.REJECTED) & (candidates.c.state == ReviewState.PENDING)

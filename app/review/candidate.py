@@ -12,12 +12,10 @@ from app.db.observations import among
 from app.db.runs import stored_settings
 from app.db.tables._known import CARRIED_DESIGNATION
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, _last_members, members, orbits, rivals
-from app.db.tables.review import candidates
-from app.review._departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
-from app.review._restoring import IS_RESTORING
+from app.db.tables.orbits import _last_members, members, orbits, rivals
+from app.review._candidate_record import CANDIDATES, Candidate
 from app.review.errors import NotFoundError
-from app.review.sql import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, LARGEST_ID, Record
+from app.review.sql import LARGEST_ID, Record
 
 
 @dataclass(frozen=True)
@@ -30,30 +28,14 @@ class Rival:
     false_probability: float
 
 
-def read_candidate(connection: Connection, orbit_id: int) -> Record:
-    """The columns of the candidate and its orbit, with `is_live` and `has_withdrawn`."""
-    own = (column for column in candidates.c if column.name not in ("state", "grade"))
-    of_orbit = (column for column in orbits.c if column.name not in ("id", "state"))
-    query = select(
-        *own,
-        *of_orbit,
-        candidates.c.state,
-        orbits.c.state.label("state_vector"),
-        IS_LIVE.label("is_live"),
-        HAS_UNDESIGNATED_MEMBER.label("has_undesignated"),
-        IS_DISCOVERY,
-        HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
-        _CLASS_IS_UNCERTAIN,
-        IS_PROBABLY_ACCEPTED,
-        IS_RESTORING.label("is_restoring"),
-    ).join_from(candidates, orbits)
-    row = connection.execute(query.where(orbits.c.id == orbit_id)).first() if 0 < orbit_id <= LARGEST_ID else None
+def read_candidate(connection: Connection, orbit_id: int) -> Candidate:
+    row = connection.execute(CANDIDATES.where(orbits.c.id == orbit_id)).first() if 0 < orbit_id <= LARGEST_ID else None
     if row is None:
         raise NotFoundError(f"there is no linkage {orbit_id}")
-    return row
+    return Candidate._make(row)
 
 
-def read_members(connection: Connection, candidate: Record) -> Sequence[Record]:
+def read_members(connection: Connection, candidate: Candidate) -> Sequence[Record]:
     """Its tracklets in time order. H and residuals are null if the orbit ended before anyone decided on it."""
     held = members if candidate.status == OrbitStatus.CURRENT else _last_members
     in_orbit = (held.c.tracklet_id == tracklets.c.id) & (held.c.orbit_id == candidate.orbit_id)
@@ -79,7 +61,7 @@ def read_detections(connection: Connection, tracklet_ids: Sequence[int]) -> dict
     return found
 
 
-def read_rivals(connection: Connection, candidate: Record) -> list[Rival]:
+def read_rivals(connection: Connection, candidate: Candidate) -> list[Rival]:
     """Likeliest first. A set that lies wholly within the candidate is no rival."""
     own = set(candidate.tracklet_ids)
     stored = connection.execute(
@@ -106,7 +88,7 @@ def read_rivals(connection: Connection, candidate: Record) -> list[Rival]:
     return sorted(found, key=lambda rival: rival.false_probability)
 
 
-def _false_beside(candidate: Record, rival: Record, ranks_are_odds: bool) -> float:
+def _false_beside(candidate: Candidate, rival: Record, ranks_are_odds: bool) -> float:
     """A rival's false-link probability, given that it and the candidate cannot both be true.
 
     The stored one is of the set alone, and is not graded with the database's orbits as the candidate's is.

@@ -10,20 +10,23 @@ from app._vocabulary import Grade, ReviewState
 from app.db.observations import among
 from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
-from app.review import eligibility, rules
-from app.review._provenance import objections_to_tracklets
+from app.review._candidate_record import Candidate
 from app.review._warnings import BRIGHTNESS_LIMITS, IS_TWIN, OTHER
-from app.review.linkage import apparition_names, split_apparitions
+from app.review.criteria import eligibility, rules
+from app.review.criteria.linkage import apparition_names, split_apparitions
+from app.review.export._provenance import objections_to_tracklets
 from app.review.sql import Record
 from app.settings.review import ReviewSettings
 
 
-def objections(connection: Connection, candidate: Record, settings: ReviewSettings) -> list[str]:
+def objections(connection: Connection, candidate: Candidate, settings: ReviewSettings) -> list[str]:
     """What an approval has to override."""
     return _objections_of(connection, [candidate], settings).get(candidate.orbit_id, [])
 
 
-def _objections_of(connection: Connection, chosen: Sequence[Record], settings: ReviewSettings) -> dict[int, list[str]]:
+def _objections_of(
+    connection: Connection, chosen: Sequence[Candidate], settings: ReviewSettings
+) -> dict[int, list[str]]:
     """By orbit, for those that have any."""
     ids = [candidate.orbit_id for candidate in chosen]
     checklists = eligibility.checklists(connection, ids, settings.rule_set)
@@ -35,7 +38,7 @@ def _objections_of(connection: Connection, chosen: Sequence[Record], settings: R
     return {orbit_id: own for orbit_id, own in found.items() if own}
 
 
-def _to_linkage(candidate: Record, checks: list[rules.Check], settings: ReviewSettings) -> Iterator[str]:
+def _to_linkage(candidate: Candidate, checks: list[rules.Check], settings: ReviewSettings) -> Iterator[str]:
     if remedies := rules.remedies(checks):
         rule_set = (
             f"the rules for a link to {candidate.known_name}" if candidate.known_designation else settings.rule_set
@@ -68,7 +71,7 @@ def _earlier_exports(connection: Connection, orbit_ids: Sequence[int]) -> dict[i
     return found
 
 
-def advice(connection: Connection, candidate: Record, nights: Sequence[int], gap_days: float) -> list[str]:
+def advice(connection: Connection, candidate: Candidate, nights: Sequence[int], gap_days: float) -> list[str]:
     """What the MPC discourages or handles by hand. None of it stops an approval."""
     notes = [] if candidate.known_designation else orbit_advice(candidate.a, candidate.q, candidate.h_mag)
     apparitions = split_apparitions(nights, gap_days)

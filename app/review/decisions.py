@@ -13,17 +13,17 @@ from sqlalchemy import Connection, func, select, update
 
 from app._vocabulary import OrbitStatus, ReviewState
 from app.db import orbits as orbit_store
-from app.db import queue
 from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
 from app.errors import ArclinkError
+from app.jobs import queue
 from app.jobs._tasks import Task
 from app.review import concerns, events, sync
+from app.review._candidate_record import Candidate
 from app.review._restoring import lift_rejection
 from app.review.candidate import read_candidate
 from app.review.errors import ConflictError
 from app.review.known._attributions import gather_for
-from app.review.sql import Record
 from app.settings.review import ReviewSettings
 
 REFIT_TASK = Task.REFIT_WITHOUT.value
@@ -52,7 +52,7 @@ class Decision:
     comment: str = ""
 
 
-def possible_actions(candidate: Record) -> set[str]:
+def possible_actions(candidate: Candidate) -> set[str]:
     return {action for action in _ALLOWED_FROM if action != "skipped" and _obstacle(candidate, action) is None}
 
 
@@ -163,7 +163,7 @@ def _check_comment(comment: str) -> None:
         raise ArclinkError(f"a comment is UTF-8 text of at most {MAX_COMMENT:,} characters")
 
 
-def _claim(connection: Connection, decision: Decision, action: str) -> Record:
+def _claim(connection: Connection, decision: Decision, action: str) -> Candidate:
     _check_comment(decision.comment)
     orbit_store.lock_orbits(connection)
     candidate = read_candidate(connection, decision.orbit_id)
@@ -176,7 +176,7 @@ def _claim(connection: Connection, decision: Decision, action: str) -> Record:
     return candidate
 
 
-def _obstacle(candidate: Record, action: str) -> str | None:
+def _obstacle(candidate: Candidate, action: str) -> str | None:
     if candidate.state not in _ALLOWED_FROM[action]:
         return f"it is {candidate.state}"
     if action in ("accepted", "refused"):

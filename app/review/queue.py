@@ -12,8 +12,8 @@ from app.db.tables.observations import tracklets
 from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, orbits
 from app.db.tables.review import candidates
 from app.formats.mpc_codes import packed
-from app.review._departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
 from app.review._warnings import HAS_QUICK_WARNING, N_QUICK_WARNINGS, WARNINGS, Code
+from app.review.export._departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
 from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, Record
 from app.settings.review import ReviewSettings
 

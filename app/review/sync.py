@@ -6,17 +6,18 @@ from sqlalchemy import ColumnElement, Connection, case, exists, literal, null, s
 from sqlalchemy.dialects.postgresql import insert
 
 from app._vocabulary import Grade, ReviewState
-from app.db import queue
 from app.db._columns import read_ids
 from app.db._planning import planning_anew
 from app.db.observations import among
 from app.db.orbits import _TRACKLET_IDS, lock_orbits
 from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates, catalogues, rule_sets
+from app.jobs import queue
 from app.jobs._tasks import Task
-from app.review import eligibility, events
+from app.review import events
+from app.review.criteria import eligibility
+from app.review.criteria.rule_sets import available
 from app.review.known._designated import flag_designated
-from app.review.rule_sets import available
 from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE
 from app.settings.review import ReviewSettings
 

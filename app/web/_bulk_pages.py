@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 from fastapi import Form, Request, Response
 
 from app.api.dependencies import Configured, Database
-from app.review import _bulk, decisions, rule_sets
+from app.review import _bulk, decisions
 from app.review._warnings import WARNINGS
+from app.review.criteria import rule_sets
 from app.review.errors import ConflictError
 from app.web.logins import DecidingAdmin
 from app.web.queue_page import View

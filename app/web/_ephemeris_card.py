@@ -14,6 +14,7 @@ from app.astro.nbody import PropagationError, propagate
 from app.astro.observers import stations
 from app.astro.timescales import utc_to_tdb
 from app.errors import SettingsError
+from app.review._candidate_record import Candidate
 from app.review._tonight.models import Outing, evening_of, second_of
 from app.review.sql import Record
 
@@ -28,7 +29,7 @@ class Card:
     problem: str | None = None
 
 
-def ephemeris_card(candidate: Record, members: Sequence[Record], asked: Mapping[str, str]) -> Card:
+def ephemeris_card(candidate: Candidate, members: Sequence[Record], asked: Mapping[str, str]) -> Card:
     """From the station and date that are asked for; else tonight, from the last station on the ground that saw it."""
     given = {name: asked[name] for name in ("station", "date") if asked.get(name)}
     station = given.get("station") or next((m.station for m in reversed(members) if _is_on_ground(m.station)), "")
@@ -49,7 +50,7 @@ def _is_on_ground(code: str) -> bool:
     return code in stations() and any(stations()[code].site or ())
 
 
-def _rows(candidate: Record, nights: list[Night]) -> list[dict[str, Any]]:
+def _rows(candidate: Candidate, nights: list[Night]) -> list[dict[str, Any]]:
     """Each night at the dark time when the object stands highest, or at midnight if there is none."""
     state, epoch = np.array(candidate.state_vector), candidate.epoch_mjd_tdb
     times = np.array([night.midnight_mjd_utc for night in nights])

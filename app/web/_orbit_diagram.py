@@ -9,7 +9,7 @@ from app.astro.constants import TAU
 from app.astro.elements import ECLIPTIC_TO_ICRF, to_elements
 from app.astro.kepler import propagate_states
 from app.astro.planets import EARTH
-from app.evaluation.plots import BLUE, GREEN, GREY, RED, say_empty
+from app.plots import BLUE, GREEN, GREY, RED, say_empty
 
 # Their places in the planet table, their distances, and their colours.
 _PLANETS = {

@@ -3,11 +3,11 @@
 from fastapi import Request, Response
 
 from app.api.dependencies import Configured, Database
-from app.api.limits import at_most
+from app.api.guards.limits import at_most
 from app.errors import SettingsError
-from app.review import rule_sets
 from app.review._tonight.models import Wishes
 from app.review._tonight.search import plan_night
+from app.review.criteria import rule_sets
 from app.settings import Settings
 from app.web.logins import Viewer
 from app.web.rendering import download, page_router, render

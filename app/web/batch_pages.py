@@ -8,10 +8,11 @@ from fastapi import Form, Request, Response
 
 from app.api.dependencies import Configured, Database
 from app.formats.identifications import Header, read_identifications
-from app.review import astrometry, queue, submissions
-from app.review._provenance import export_doubts
+from app.review import queue
 from app.review.decisions import Decision, record_outcome
 from app.review.errors import ConflictError
+from app.review.export import astrometry, submissions
+from app.review.export._provenance import export_doubts
 from app.review.sql import LARGEST_ID
 from app.web.logins import Admin, DecidingAdmin
 from app.web.rendering import download, page_router, redirect, render

@@ -6,14 +6,16 @@ from fastapi import Depends, Form, Request, Response
 from sqlalchemy import Connection
 
 from app.api.dependencies import Configured, Database
-from app.db.queue import live_workers
-from app.review import astrometry, decisions, queue, rule_sets
-from app.review._facts import orbit_facts
+from app.jobs.queue import live_workers
+from app.review import decisions, queue
 from app.review._warnings import WARNINGS, warnings_of
 from app.review.candidate import read_candidate, read_detections, read_members
+from app.review.criteria import rule_sets
+from app.review.criteria.linkage import split_apparitions
 from app.review.decisions import Decision, Outcome
-from app.review.dossier import read_dossier
-from app.review.linkage import split_apparitions
+from app.review.display._facts import orbit_facts
+from app.review.display.dossier import read_dossier
+from app.review.export import astrometry
 from app.web import candidate_plots
 from app.web.logins import DecidingAdmin, Viewer
 from app.web.queue_page import Notice, View

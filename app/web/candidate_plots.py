@@ -17,10 +17,11 @@ from app.astro.constants import ARCSEC
 from app.astro.ephemeris import predict
 from app.astro.nbody import PropagationError
 from app.astro.planets import FIRST_MJD, LAST_MJD, earth_state
-from app.evaluation.plots import BLUE, GREEN, GREY, RED, new_axes, say_empty, to_png
-from app.review.linkage import apparition_names, night_date
+from app.plots import BLUE, GREEN, GREY, RED, new_axes, say_empty, to_png
+from app.review._candidate_record import Candidate
+from app.review.criteria.linkage import apparition_names, night_date
+from app.review.display.wording import count_of
 from app.review.sql import Record
-from app.review.wording import count_of
 from app.web._orbit_diagram import draw_orbit
 
 Name = Literal["sky", "timeline", "residuals", "magnitudes", "orbit"]
@@ -32,7 +33,7 @@ _H_SCATTER = 0.5  # what rotation and noise commonly give
 
 @dataclass(frozen=True)
 class Subject:
-    candidate: Record
+    candidate: Candidate
     members: Sequence[Record]
     detections: dict[int, list[Record]]
     apparitions: list[list[int]]
@@ -78,7 +79,7 @@ def _emptiest_meridian(ra_deg: Floats) -> float:
     return float(ordered[gaps.argmax()] + gaps.max() / 2)
 
 
-def _track(orbit: Record, nights: list[int]) -> tuple[Floats, Floats]:
+def _track(orbit: Candidate, nights: list[int]) -> tuple[Floats, Floats]:
     """Geocentric, in degrees; empty if the orbit cannot be followed."""
     times = np.linspace(nights[0] - _TRACK_MARGIN_DAYS, nights[-1] + _TRACK_MARGIN_DAYS, 300)
     times = times.clip(FIRST_MJD + 2, LAST_MJD - 2)

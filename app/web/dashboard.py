@@ -4,17 +4,18 @@ from typing import Literal
 
 import numpy as np
 from fastapi import Request, Response
-from sqlalchemy import func, select
+from sqlalchemy import select
 
+from app import plots
 from app._vocabulary import Grade
 from app.api.dependencies import Configured, Database
 from app.db._known_passes import pass_progress
-from app.db.queue import live_workers
 from app.db.tables.orbits import IS_LINKAGE, orbits
-from app.evaluation import plots
-from app.ingest import status
+from app.jobs.queue import live_workers
+from app.operations import status
+from app.operations._counts import by_grade, group_linkages
 from app.review import queue
-from app.review._departures import count_discoveries, probably_accepted
+from app.review.export._departures import count_discoveries, probably_accepted
 from app.review.known import flags, store
 from app.review.known._listing import count_known
 from app.web.logins import Viewer
@@ -25,14 +26,13 @@ router = page_router()
 
 @router.get("/")
 def show_dashboard(request: Request, _: Viewer, connection: Database, settings: Configured) -> Response:
-    by_grade = select(orbits.c.grade, func.count().label("n")).where(IS_LINKAGE).group_by(orbits.c.grade)
     known = queue.Selection(rule_set=settings.review.rule_set, state="any", known="yes")
     return render(
         request,
         "dashboard.html",
         offered=queue.count(connection, queue.Selection.usual(settings.review)),
         counts=queue.count_by_state(connection),
-        grades={row.grade: row.n for row in connection.execute(by_grade)},
+        grades=by_grade(group_linkages(connection)),
         nightly=status.last_nightly(connection),
         backlog=status.backlog(connection),
         n_workers=len(live_workers(connection)),

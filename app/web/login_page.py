@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import Form, Query, Request, Response
 
-from app.api import tokens
 from app.api.dependencies import Configured, Database
-from app.api.limits import throttle
+from app.api.guards.limits import throttle
+from app.db import tokens
 from app.web import logins
 from app.web.rendering import page_router, redirect, render
 

@@ -9,10 +9,10 @@ from typing import Annotated
 from fastapi import Depends, Form, HTTPException, Request, Response
 from sqlalchemy import Connection, delete, func, insert, select
 
-from app.api import tokens
 from app.api.dependencies import Database
-from app.api.tokens import Identity, Role
+from app.db import tokens
 from app.db.tables.review import logins
+from app.db.tokens import Identity, Role
 
 LOGIN_COOKIE = "arclink_login"
 VISIT_COOKIE = "arclink_visit"  # guards the login form itself

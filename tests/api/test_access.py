@@ -5,7 +5,7 @@ import re
 import pytest
 from sqlalchemy import select
 
-from app.api import tokens
+from app.db import tokens
 from app.db.tables.access import tokens as token_rows
 from tests.api import world
 from tests.api.world import refusal

@@ -7,8 +7,7 @@ import io
 import pytest
 from sqlalchemy import update
 
-from app.api import tokens
-from app.db import orbits
+from app.db import orbits, tokens
 from app.db.tables.orbits import orbits as orbit_rows
 from app.errors import ArclinkError
 from app.ingest import ingest_files

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 
-from app.db import queue
+from app.jobs import queue
 from tests.api import world
 from tests.api.world import get, refusal
 

@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from app.api import limits
+from app.api.guards import limits
 
 
 def test_each_key_has_a_minute_from_its_first_request(monkeypatch):

@@ -8,12 +8,12 @@ from fastapi.testclient import TestClient
 from sqlalchemy import insert
 
 from app.api.factory import create_app
-from app.api.tokens import Role, create_token
 from app.astro.elements import orbit_class, to_states
 from app.astro.timescales import utc_to_tdb
 from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import members, orbit_history, orbits
+from app.db.tokens import Role, create_token
 from app.review import sync
 from app.settings import Settings
 

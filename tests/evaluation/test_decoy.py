@@ -9,15 +9,18 @@ from sqlalchemy import select
 from app.db.connect import full_url
 from app.db.tables.base import metadata
 from app.evaluation.decoy.trials import expect, link_decoys
-from app.evaluation.linkages import Linkage
+from app.evaluation.linkages import ClaimedLinkage
 from app.evaluation.simulation import Plan, simulate
 from app.ingest import ingest_files
 from app.settings.ingest import IngestSettings
 
 
 def test_counts_become_an_expectation_with_its_poisson_interval():
-    real = [Linkage("1", "secure", false_probability=0.004), Linkage("2", "secure", false_probability=0.001)]
-    decoys = [[Linkage("1", "tentative")] * 7, [Linkage("1", "tentative")] * 3]
+    real = [
+        ClaimedLinkage("1", "secure", false_probability=0.004),
+        ClaimedLinkage("2", "secure", false_probability=0.001),
+    ]
+    decoys = [[ClaimedLinkage("1", "tentative")] * 7, [ClaimedLinkage("1", "tentative")] * 3]
     secure, tentative = (expect(grade, real, decoys) for grade in ("secure", "tentative"))
     assert (secure.real_linkages, secure.predicted_false, secure.expected_false) == (2, 0.005, 0)
     assert (tentative.real_linkages, tentative.decoy_linkages, tentative.expected_false) == (0, [7, 3], 5)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_hex
 
+from app import plots
 from app.db.connect import full_url
-from app.evaluation import plots
 from app.evaluation.report.measurements import Members
 from app.evaluation.simulation import Plan
 from tests.evaluation.conftest import link_survey

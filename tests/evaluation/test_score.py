@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from app.errors import ArclinkError
-from app.evaluation.linkages import Linkage, read_members
+from app.evaluation.linkages import ClaimedLinkage, read_members
 from app.evaluation.scores import score
 from app.evaluation.similarity import Orbit, d_criterion
 from app.evaluation.tables import percent
@@ -207,7 +207,7 @@ def test_bad_input_is_named_in_one_line(scored, members, truth, message):
 
 def test_the_library_refuses_a_trksub_outside_the_truth():
     with pytest.raises(ArclinkError, match="'x' of linkage 1"):
-        score([Linkage("1", "secure", {"x"})], Truth())
+        score([ClaimedLinkage("1", "secure", {"x"})], Truth())
 
 
 ANGLES = st.floats(0, math.tau)

@@ -7,9 +7,9 @@ import pytest
 from sqlalchemy import text
 
 from app.api.reading import Reader
-from app.cli.workers import running_workers
-from app.db import queue
 from app.db.connect import open_database
+from app.jobs import queue
+from app.operations.workers import running_workers
 from app.settings import Settings
 from tests.platform.debian import free_port
 from tests.platform.pooler import pooler

@@ -11,8 +11,8 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import OperationalError
 
-from app.db import queue
 from app.db.connect import create_engine, full_url, open_database
+from app.jobs import queue
 from tests.platform.conftest import succeed
 from tests.platform.contents import results
 from tests.platform.processes import ARCLINK, finish, postmaster_pid, press_ctrl_c, server_processes, wait_until

@@ -15,8 +15,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from sqlalchemy import make_url, text
 
-from app.db import queue
 from app.db.connect import open_database
+from app.jobs import queue
 from tests.platform.contents import results
 from tests.platform.debian import free_port
 from tests.platform.processes import finish, wait_until

@@ -5,8 +5,8 @@ import time
 import pytest
 from sqlalchemy import text
 
-from app.db import queue
 from app.errors import ArclinkError
+from app.jobs import queue
 from worker import liveness
 from worker.jobs import queue as tasks
 

@@ -9,9 +9,9 @@ import psutil
 import pytest
 from sqlalchemy import text
 
-from app.cli import workers as supervision
-from app.db import queue
 from app.errors import ArclinkError
+from app.jobs import queue
+from app.operations import workers as supervision
 from app.settings import Settings
 from tests.platform.processes import ARCLINK, finish, press_ctrl_c, wait_until
 

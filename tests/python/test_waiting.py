@@ -3,11 +3,11 @@
 import time
 
 from app.cli._limits import Budget
-from app.cli._waiting import Request
 from app.cli.link import link_until_done
 from app.db import runs
 from app.db._known_passes import request_pass
-from app.db.summary import summarise
+from app.operations._waiting import Request
+from app.operations.summary import summarise
 from app.review.known import store
 from app.settings import Settings
 from tests.review.sky import Sky

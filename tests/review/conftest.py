@@ -1,8 +1,9 @@
 import pytest
 
 from app.formats.identifications import Header
-from app.review import decisions, submissions
+from app.review import decisions
 from app.review.decisions import Decision
+from app.review.export import submissions
 from app.review.known import store
 from app.settings.review import ReviewSettings
 from tests.review.sky import Sky

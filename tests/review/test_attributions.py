@@ -16,11 +16,13 @@ from app.db.tables.observations import detections
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates
 from app.errors import ArclinkError
-from app.review import decisions, eligibility, queue, submissions
-from app.review._designation_rules import Identification, check
+from app.review import decisions, queue
 from app.review.candidate import read_candidate, read_members
+from app.review.criteria import eligibility
+from app.review.criteria._designation_rules import Identification, check
 from app.review.decisions import Decision
 from app.review.errors import ConflictError
+from app.review.export import submissions
 from app.review.known._listing import KNOWN_TRACKLETS
 from app.settings.review import ReviewSettings
 from tests.review.sky import ELIGIBLE, H_MAG

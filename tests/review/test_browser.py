@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from playwright.sync_api import expect
 
-from app.api import tokens
+from app.db import tokens
 from app.review import events
 from tests.review.browser import chromium, serving
 from tests.review.sky import ELIGIBLE, INELIGIBLE

@@ -9,9 +9,9 @@ import pytest
 from fastapi.testclient import TestClient
 from sqlalchemy import insert, select
 
-from app.api import tokens
 from app.api.factory import create_app
 from app.astro import elements
+from app.db import tokens
 from app.db.orbits import _HAS_PATRON
 from app.db.runs import request_run
 from app.db.tables.orbits import orbits, rivals, vetoes

@@ -10,10 +10,10 @@ from scipy.stats import norm
 from app.astro.class_odds import class_probabilities
 from app.astro.constants import GM_SUN
 from app.astro.elements import to_states
-from app.db.summary import summarise
 from app.evaluation.report.summaries import class_table
+from app.operations.summary import summarise
 from app.review import queue
-from app.review.listing import queue_csv
+from app.review.display.listing import queue_csv
 
 VAGUE = np.diag([1e-2] * 3 + [1e-5] * 3).ravel().tolist()
 

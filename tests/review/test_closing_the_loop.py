@@ -4,8 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from playwright.sync_api import expect
 
-from app.api import tokens
-from app.db import runs
+from app.db import runs, tokens
 from app.db._known_passes import request_pass
 from tests.review.browser import chromium, serving
 from tests.review.test_attributions import GOOD

@@ -13,9 +13,10 @@ from app.astro.elements import ECLIPTIC_TO_ICRF
 from app.db.tables.observations import tracklets
 from app.formats.identifications import read_identifications
 from app.ingest import ingest_files, read_tracklets
-from app.review import astrometry, decisions, submissions
+from app.review import decisions
 from app.review.decisions import Decision
 from app.review.errors import ConflictError
+from app.review.export import astrometry, submissions
 from app.settings.ingest import IngestSettings
 from tests.review.ades import validate_ades
 from tests.review.sky import ELIGIBLE

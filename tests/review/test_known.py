@@ -11,7 +11,7 @@ from app.astro.planets import earth_state
 from app.errors import ArclinkError
 from app.review import events, queue
 from app.review.known import flags, store
-from app.review.known.matching import Catalogue, Observed
+from app.review.known.matching import KnownOrbits, Observed
 from app.settings.review import ReviewSettings
 
 
@@ -75,7 +75,7 @@ def test_a_poor_orbit_is_found_in_a_dense_family():
     random = np.random.default_rng(1)
     elements = random.normal([2.4, 0.15, 0.05, 1.0, -1.0, 0.0], [0.05, 0.01, 0.005, 0.1, 0.1, 2.0], (3000, 6))
     states = to_states(*elements.T)
-    catalogue = Catalogue(np.full(len(states), 60800.0), states)
+    catalogue = KnownOrbits(np.full(len(states), 60800.0), states)
     times = np.array([56000.0, 56003.0, 56008.0])
     earth, earth_velocity = earth_state(times)
     for index in range(4):

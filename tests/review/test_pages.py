@@ -11,8 +11,8 @@ from lxml import html
 from sqlalchemy import func, insert, select, update
 
 from app import web
-from app.api import tokens
 from app.api.factory import create_app
+from app.db import tokens
 from app.db.tables.observations import nightly_runs
 from app.db.tables.orbits import rivals
 from app.db.tables.review import candidate_events, logins

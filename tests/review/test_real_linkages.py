@@ -3,7 +3,7 @@
 import csv
 from collections import defaultdict
 
-from app.db.queue import job_counts
+from app.jobs.queue import job_counts
 from app.review import queue
 from app.review.known import flags
 from app.review.known._listing import KNOWN_TRACKLETS

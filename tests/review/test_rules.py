@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from app.review import rules
 from app.review.concerns import orbit_advice
-from app.review.linkage import MJD_ZERO, Linkage, Sighting, Uncertainty, apparition_names, split_apparitions
+from app.review.criteria import rules
+from app.review.criteria.linkage import MJD_ZERO, Sighting, Sightings, Uncertainty, apparition_names, split_apparitions
 from app.settings.review import BUILT_IN_RULE_SETS, ReviewSettings, RuleSet
 
 TODAY, PAPER = BUILT_IN_RULE_SETS["mpc-2026"], BUILT_IN_RULE_SETS["paper"]
@@ -21,7 +21,7 @@ LOOSE = TIGHT._replace(a=0.2)
 
 
 def on_days(*days, rms=0.1, e=0.1, sigma=TIGHT):
-    return Linkage([Sighting(START + day, 4) for day in days], days[-1] - days[0], rms, e, sigma)
+    return Sightings([Sighting(START + day, 4) for day in days], days[-1] - days[0], rms, e, sigma)
 
 
 def by_year(*nights):

@@ -16,9 +16,10 @@ from app.formats.observations import join
 from app.formats.streams import InputError
 from app.ingest import ingest_files
 from app.ingest._undo import UndoError, undo_ingest
-from app.review import concerns, submissions
-from app.review._provenance import export_doubts
+from app.review import concerns
 from app.review.candidate import read_members
+from app.review.export import submissions
+from app.review.export._provenance import export_doubts
 from app.review.known import store
 from app.settings.ingest import IngestSettings
 from app.settings.review import ReviewSettings

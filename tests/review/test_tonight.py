@@ -12,12 +12,12 @@ from starlette.requests import Request
 
 from app.db.connect import full_url
 from app.db.tables.review import candidates
-from app.review import rules
 from app.review._tonight import search, wording
 from app.review._tonight.gain import Prospect, false_probability_if_found
 from app.review._tonight.models import Wishes
 from app.review.candidate import read_candidate, read_members
-from app.review.linkage import Linkage, Sighting, night_date
+from app.review.criteria import rules
+from app.review.criteria.linkage import Sighting, Sightings, night_date
 from app.settings.review import ReviewSettings, RuleSet
 from app.web.rendering import render
 from tests.review.sky import ELIGIBLE, EPOCH, INELIGIBLE, Sky
@@ -34,7 +34,7 @@ def plan(sky, **wishes):
 
 
 def linkage(nights):
-    return Linkage([Sighting(night, 3) for night in nights], nights[-1] - nights[0], 0.1, 0.1, None)
+    return Sightings([Sighting(night, 3) for night in nights], nights[-1] - nights[0], 0.1, 0.1, None)
 
 
 @pytest.fixture(scope="module")

@@ -12,13 +12,13 @@ from sqlalchemy import func, select, text
 
 from app.db import _backlog
 from app.db._backlog import ALL_IDS, Window
-from app.db._rungs import backlog_by_stage, work_by_rung
 from app.db.connect import full_url
 from app.db.runs import _Limits, request_run
 from app.db.tables.orbits import orbits, proposals
 from app.db.tables.runs import blocks, runs, steps
 from app.evaluation.simulation import Plan, simulate
 from app.jobs._stages import STAGE_TABLE
+from app.operations._rungs import backlog_by_stage, work_by_rung
 from worker.jobs._steps import STAGE_NAMED
 from worker.jobs.stages import STAGES, Stage, Tally
 

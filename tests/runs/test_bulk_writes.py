@@ -13,7 +13,7 @@ from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import sources
 from app.db.tables.orbits import members, orbits
 from app.evaluation.simulation import Plan, simulate
-from app.review.eligibility import _read_sigmas
+from app.review.criteria.eligibility import _read_sigmas
 from worker.jobs.arrays import write_cycles, write_edges
 from worker.jobs.context import RunContext
 from worker.jobs.records import to_record

@@ -15,8 +15,9 @@ from app.db.tables.runs import blocks, runs
 from app.errors import ArclinkError
 from app.evaluation.simulation import Plan, simulate
 from app.formats.identifications import Header
-from app.review import decisions, submissions
+from app.review import decisions
 from app.review.decisions import Decision
+from app.review.export import submissions
 from app.settings import Settings
 from app.settings.linking import LinkingSettings
 from app.settings.review import ReviewSettings

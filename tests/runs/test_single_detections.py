@@ -10,7 +10,7 @@ from app.astro.constants import ARCSEC
 from app.db import orbits as store
 from app.db.tables.orbits import orbits, rivals
 from app.evaluation.simulation import Plan, simulate
-from app.review import eligibility
+from app.review.criteria import eligibility
 from tests.runs.test_relink import relink
 from worker.jobs.single import fit_tracklets, refit_without
 

@@ -10,7 +10,7 @@ from app._packing import arrays_from_bytes, arrays_to_bytes
 from app.astro.compiled import Bools
 from app.astro.constants import ARCSEC
 from app.astro.elements import to_elements
-from app.db import queue, runs
+from app.db import runs
 from app.db._columns import read_ids, read_named
 from app.db._known_passes import IS_UNFINISHED, pass_progress, request_pass
 from app.db.observations import among
@@ -18,6 +18,7 @@ from app.db.tables._known import IS_WITHHELD, known_blocks, known_passes
 from app.db.tables.observations import _designations, tracklets
 from app.db.tables.orbits import members
 from app.db.tables.review import known_objects
+from app.jobs import queue
 from app.jobs._locks import Lock, take
 from app.jobs._tasks import Task
 from app.review.known import flags, store

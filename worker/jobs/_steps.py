@@ -8,13 +8,14 @@ import time
 
 from sqlalchemy import Connection, delete, exists, insert, select, text, update
 
-from app.db import _backlog, queue
+from app.db import _backlog
 from app.db._backlog import IdRange, Window
 from app.db.runs import Run
 from app.db.tables._known import known_passes
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import proposals
 from app.db.tables.runs import blocks, runs, steps
+from app.jobs import queue
 from app.jobs._stages import REFIT
 from app.jobs._tasks import Task
 from worker.jobs._agenda import Item

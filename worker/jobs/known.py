@@ -1,7 +1,7 @@
 """Compares new and changed linkages with the known objects, a few hundred to a job."""
 
-from app.db.queue import defer
 from app.jobs._tasks import Task
+from app.jobs.queue import defer
 from app.review import sync
 from app.review.known import flags
 from worker.jobs.queue import engine, task

@@ -4,11 +4,11 @@ import time
 
 from sqlalchemy import Connection, bindparam, exists, func, select, update
 
-from app.db import queue
 from app.db._known_passes import request_pass
 from app.db.runs import Run, _unfinished_relink, last_tracklet_id, reopen, request_run
 from app.db.tables._known import HAS_LEFT_THE_SEARCH
 from app.db.tables.runs import blocks, runs, steps
+from app.jobs import queue
 from app.jobs._tasks import Task
 from app.review.known._attributions import gather
 from worker.jobs import _agenda, _relinking

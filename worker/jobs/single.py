@@ -12,7 +12,7 @@ from app.db.records import OrbitRecord
 from app.db.runs import last_tracklet_id, stored_settings
 from app.db.tables.observations import tracklets
 from app.review import sync
-from app.review.sql import Record
+from app.review._candidate_record import Candidate
 from app.settings.linking import LinkingSettings
 from worker.jobs.context import Context
 from worker.jobs.records import norm_rank, to_record
@@ -69,7 +69,7 @@ def adopt(connection: Connection, record: OrbitRecord) -> int | None:
     return winners[min(holder.members)] if holder and holder.payload is record else None
 
 
-def _revive(connection: Connection, candidate: Record) -> str | None:
+def _revive(connection: Connection, candidate: Candidate) -> str | None:
     """Offer a rejected orbit's tracklets to the stored orbits again, under its own id. Returns why that failed."""
     context, ids = _context(connection), candidate.tracklet_ids
     linker, core = context.linker, without_singles(context.linker.catalogue, ids)

@@ -6,11 +6,11 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, bindparam
 
-from app.api import exports
-from app.api.access import READER
-from app.api.filters import Filters, without_unset
+from app.api.guards.access import READER
+from app.api.lists import exports
+from app.api.lists.filters import Filters, without_unset
+from app.api.lists.paging import Order, Page, Paging, fetch_page
 from app.api.orbit_models import Grade
-from app.api.paging import Order, Page, Paging, fetch_page
 from app.api.reading import json_response, reads
 from app.api.values import Name
 from app.formats.mpc_codes import packed

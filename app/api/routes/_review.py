@@ -9,17 +9,19 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from sqlalchemy import Connection
 
 from app._vocabulary import GradeName
-from app.api.access import ADMIN
 from app.api.dependencies import Configured, Database
-from app.api.problems import refusals
-from app.api.tokens import Identity
+from app.api.guards.access import ADMIN
+from app.api.guards.problems import refusals
 from app.api.values import Comment, Count, Id, Name, Number, PathId
+from app.db.tokens import Identity
 from app.errors import ArclinkError
 from app.formats.identifications import Header
-from app.review import _bulk, decisions, queue, rule_sets, submissions
-from app.review._provenance import export_doubts
+from app.review import _bulk, decisions, queue
 from app.review._warnings import Code, warnings_of
+from app.review.criteria import rule_sets
 from app.review.errors import ConflictError, NotFoundError
+from app.review.export import submissions
+from app.review.export._provenance import export_doubts
 from app.settings.review import ReviewSettings
 
 router = APIRouter(tags=["review"], dependencies=[ADMIN], responses=refusals(403))

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException, Response
 from sqlalchemy import Connection
 
-from app.api import exports
-from app.api.access import READER
 from app.api.dependencies import Configured
-from app.api.limits import at_most
-from app.api.query_strings import QueryString
+from app.api.guards.access import READER
+from app.api.guards.limits import at_most
+from app.api.lists import exports
+from app.api.lists.query_strings import QueryString
 from app.api.reading import reads
 from app.errors import ArclinkError
 from app.review._tonight.models import Tonight, Wishes

@@ -9,14 +9,14 @@ from fastapi import APIRouter, HTTPException, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
-from app.api import exports
-from app.api.access import READER
 from app.api.dependencies import Configured
-from app.api.limits import at_most
+from app.api.guards.access import READER
+from app.api.guards.limits import at_most
+from app.api.guards.problems import refusals
+from app.api.lists import exports
+from app.api.lists.query_strings import QueryString
 from app.api.orbit_models import Status
 from app.api.orbit_queries import no_such_orbit
-from app.api.problems import refusals
-from app.api.query_strings import QueryString
 from app.api.reading import reads
 from app.api.values import MjdUtc, Name, Number, PathId
 from app.astro import _places, observers

@@ -7,11 +7,11 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, or_, select
 
-from app.api.access import READER
+from app.api.guards.access import READER
+from app.api.guards.problems import refusals
+from app.api.lists.paging import Order, Page, Paging, fetch_page
 from app.api.orbit_models import Elements
 from app.api.orbit_queries import with_degrees
-from app.api.paging import Order, Page, Paging, fetch_page
-from app.api.problems import refusals
 from app.api.reading import reads
 from app.api.routes.tracklets import read_tracklet
 from app.api.values import PathId

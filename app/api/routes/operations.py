@@ -8,15 +8,15 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
-from app.api.access import ADMIN, READER
 from app.api.dependencies import Database
-from app.api.exports import PLAIN_TEXT
+from app.api.guards.access import ADMIN, READER
+from app.api.guards.problems import refusals
+from app.api.lists.exports import PLAIN_TEXT
 from app.api.metrics import exposition
-from app.api.problems import refusals
 from app.api.reading import reads
-from app.db import queue
-from app.db._rungs import RungWork
-from app.ingest.status import Backlog, Counts, Worker, read_status
+from app.jobs import queue
+from app.operations._rungs import RungWork
+from app.operations.status import Backlog, Counts, Worker, read_status
 
 health_router = APIRouter(tags=["operations"], responses=refusals(503))
 router = APIRouter(tags=["operations"])

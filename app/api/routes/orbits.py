@@ -6,19 +6,20 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Request, Response
 from sqlalchemy import Connection, select
 
-from app.api import exports, orbit_queries
-from app.api.access import READER
+from app.api import orbit_queries
 from app.api.dependencies import Configured
+from app.api.guards.access import READER
+from app.api.guards.problems import refusals
+from app.api.lists import exports
+from app.api.lists.paging import fetch_page
 from app.api.orbit_models import Eligibility, Orbit, OrbitDetail, OrbitPage, RuleCheck
 from app.api.orbit_queries import OrbitQuery
-from app.api.paging import fetch_page
-from app.api.problems import refusals
 from app.api.reading import json_response, reads
 from app.api.values import Name, PathId
 from app.db.tables.orbits import orbits
 from app.errors import ArclinkError
-from app.review import rule_sets
-from app.review.eligibility import checklist
+from app.review.criteria import rule_sets
+from app.review.criteria.eligibility import checklist
 from app.settings import Settings
 
 router = APIRouter(tags=["orbits"], dependencies=[READER])

@@ -8,21 +8,21 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, StrictInt
 from sqlalchemy import Connection, select
 
-from app.api.access import CONTRIBUTOR, Contributor
 from app.api.dependencies import Configured, Database
+from app.api.guards.access import CONTRIBUTOR, Contributor
+from app.api.guards.limits import at_most
+from app.api.guards.problems import refusals
 from app.api.intake import File, file_body, take_in
-from app.api.limits import at_most
+from app.api.lists.paging import Order, Page, Paging, fetch_page
 from app.api.naming import NamingError, resolve
 from app.api.orbit_models import Fit, Residuals, _ClassIsUncertain, _ClassProbability
 from app.api.orbit_queries import with_degrees
-from app.api.paging import Order, Page, Paging, fetch_page
-from app.api.problems import refusals
 from app.api.reading import reads
-from app.api.tokens import Identity
 from app.api.values import MAX_ID, Comment, Name, PathId
 from app.astro.class_odds import class_probabilities
 from app.db.tables.access import proposed_linkages
 from app.db.tables.orbits import _SUPPORTED_CLASS
+from app.db.tokens import Identity
 from app.formats.identifications import IdentificationsError, Link, TrackletName, read_identifications, read_triple
 from app.jobs._tasks import Task
 

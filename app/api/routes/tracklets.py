@@ -9,14 +9,14 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, bindparam, exists, func, select
 
-from app.api import exports
-from app.api.access import READER
-from app.api.cone import IN_CONE, cone_parameters
-from app.api.filters import Filters, without_unset, yes_or_no
+from app.api.guards.access import READER
+from app.api.guards.problems import refusals
+from app.api.lists import exports
+from app.api.lists.cone import IN_CONE, cone_parameters
+from app.api.lists.filters import Filters, without_unset, yes_or_no
+from app.api.lists.paging import Order, Page, Paging, fetch_page, from_cursor_on, unindexed
 from app.api.orbit_models import OrbitDetail
 from app.api.orbit_queries import read_orbit
-from app.api.paging import Order, Page, Paging, fetch_page, from_cursor_on, unindexed
-from app.api.problems import refusals
 from app.api.reading import json_response, reads
 from app.api.values import ARCSEC_PER_HOUR, MjdUtc, Name, Number, PathId
 from app.astro.constants import ARCSEC

@@ -8,18 +8,18 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
-from app.api import exports
-from app.api.access import ADMIN, CONTRIBUTOR, Contributor
 from app.api.dependencies import Database
+from app.api.guards.access import ADMIN, CONTRIBUTOR, Contributor
+from app.api.guards.problems import refusals
 from app.api.intake import File, file_body, take_in
-from app.api.paging import Order, Page, Paging, fetch_page
-from app.api.problems import refusals
+from app.api.lists import exports
+from app.api.lists.paging import Order, Page, Paging, fetch_page
 from app.api.reading import reads
-from app.api.tokens import Role
 from app.api.values import PathId
 from app.db import runs
 from app.db.tables.access import uploads
 from app.db.tables.observations import ingest_notes
+from app.db.tokens import Role
 from app.ingest._undo import UndoError, undo_ingest
 from app.ingest.reports import IngestReport, load_report
 from app.jobs._tasks import Task

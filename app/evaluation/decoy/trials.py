@@ -12,7 +12,7 @@ from sqlalchemy import Engine
 
 from app.db.connect import open_database
 from app.evaluation.decoy.copying import copy_decoys
-from app.evaluation.linkages import GRADES, Linkage, current_linkages
+from app.evaluation.linkages import GRADES, ClaimedLinkage, current_linkages
 from app.evaluation.queries import snapshot
 from app.evaluation.tables import Table, expected
 
@@ -63,7 +63,7 @@ def scratch_database(parent: Path | None = None) -> Iterator[Engine]:
 
 def link_decoys(
     source: Engine, link: Link, rng: np.random.Generator, scratch: Path | None = None
-) -> tuple[int, list[Linkage]]:
+) -> tuple[int, list[ClaimedLinkage]]:
     """One trial: how many tracklets it had, and the linkages, all false, that they made. The source is only read."""
     with scratch_database(scratch) as engine:
         with snapshot(source) as original, engine.begin() as copy:
@@ -75,7 +75,7 @@ def link_decoys(
 
 def null_test(
     source: Engine,
-    real: Sequence[Linkage] | None,
+    real: Sequence[ClaimedLinkage] | None,
     link: Link,
     trials: int = 1,
     seed: int = 0,
@@ -92,7 +92,9 @@ def _poisson_interval(count: int) -> tuple[float, float]:
     return gamma.ppf(tail, count) if count else 0.0, gamma.isf(tail, count + 1)
 
 
-def expect(grade: str, real: Sequence[Linkage] | None, decoys: Sequence[Sequence[Linkage]]) -> Expectation:
+def expect(
+    grade: str, real: Sequence[ClaimedLinkage] | None, decoys: Sequence[Sequence[ClaimedLinkage]]
+) -> Expectation:
     counts = [sum(linkage.grade == grade for linkage in trial) for trial in decoys]
     probabilities = [linkage.false_probability or 0.0 for linkage in real or () if linkage.grade == grade]
     total = sum(counts)

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from app import plots
 from app._vocabulary import Method
 from app.astro.compiled import Bools, Floats, Ints
 from app.astro.constants import YEAR
-from app.evaluation import plots
-from app.evaluation.plots import BLUE, GREEN, GREY, RED
 from app.evaluation.report.measurements import Members, Orbits, Tracklets
 from app.evaluation.report.stages import Cycles, EdgeCounts, Labels
 from app.evaluation.scores import ACCURATE_D
+from app.plots import BLUE, GREEN, GREY, RED
 
 _BINS = 40
 _LEAST_PROBABILITY = 1e-12

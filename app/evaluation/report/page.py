@@ -12,7 +12,7 @@ from app._vocabulary import Grade, Method
 from app.db.tables.runs import runs
 from app.errors import ArclinkError
 from app.evaluation import scores
-from app.evaluation.linkages import Linkage, current_linkages
+from app.evaluation.linkages import ClaimedLinkage, current_linkages
 from app.evaluation.report import figures, measurements, stages, summaries
 from app.evaluation.report.figures import Figure
 from app.evaluation.tables import Table, score_tables
@@ -66,7 +66,7 @@ def render_report(connection: Connection, truth: Truth | None = None) -> str:
 
 
 def _truth_sections(
-    connection: Connection, labels: stages.Labels, linkages: list[Linkage], method: str
+    connection: Connection, labels: stages.Labels, linkages: list[ClaimedLinkage], method: str
 ) -> list[Section]:
     score = scores.score(linkages, labels.truth)
     secure = (linkage for linkage in linkages if linkage.grade == Grade.SECURE)

@@ -8,14 +8,13 @@ from sqlalchemy import Table as SqlTable
 
 from app.astro.elements import ORBIT_CLASSES
 from app.db.tables.graph import cycles, edges
-from app.db.tables.observations import tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, orbits
 from app.db.tables.runs import blocks, runs
 from app.evaluation.linkages import GRADES
 from app.evaluation.report.stages import Cycles, EdgeCounts, Labels
 from app.evaluation.scores import Score
 from app.evaluation.tables import Table, percent
-from app.review.wording import _class_text
+from app.operations._counts import by_grade, count_tracklets, group_linkages
+from app.review.display.wording import _class_text
 
 _RUNS_SHOWN = 10
 
@@ -24,23 +23,23 @@ def contents_table(connection: Connection) -> Table:
     def count(table: SqlTable) -> int:
         return connection.execute(select(func.count()).select_from(table)).scalar_one()
 
-    withdrawn = connection.execute(select(func.count(tracklets.c.withdrawn_at))).scalar_one()
+    stored = count_tracklets(connection)
     pairs = select(edges.c.i, edges.c.j).distinct().subquery()
     counts = {
-        "Tracklets": count(tracklets) - withdrawn,
-        "Withdrawn tracklets": withdrawn,
+        "Tracklets": stored.present,
+        "Withdrawn tracklets": stored.withdrawn,
         "Edges": connection.execute(select(func.count()).select_from(pairs)).scalar_one(),
         "3-cycles": count(cycles),
-        "Linkages": connection.execute(select(func.count()).where(IS_LINKAGE)).scalar_one(),
+        "Linkages": sum(by_grade(group_linkages(connection)).values()),
     }
     return Table("Contents", [(name, f"{value:,}") for name, value in counts.items()], ("", "count"))
 
 
 def class_table(connection: Connection) -> Table:
-    kind = orbits.c.orbit_class, _CLASS_IS_UNCERTAIN, orbits.c.grade
-    found = connection.execute(select(*kind, func.count().label("n")).where(IS_LINKAGE).group_by(*kind)).all()
-    found = sorted(found, key=lambda row: (row.class_is_uncertain, ORBIT_CLASSES.index(row.orbit_class)))
-    counts = Counter({(_class_text(row), row.grade): row.n for row in found})
+    found = sorted(
+        group_linkages(connection), key=lambda row: (row.class_is_uncertain, ORBIT_CLASSES.index(row.orbit_class))
+    )
+    counts = Counter({(_class_text(row), row.grade): row.n_linkages for row in found})
     present = list(dict.fromkeys(map(_class_text, found)))
     rows = [(name, *(f"{counts[name, grade]:,}" for grade in GRADES)) for name in present]
     totals = ("all", *(f"{sum(counts[name, grade] for name in present):,}" for grade in GRADES))

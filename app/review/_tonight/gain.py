@@ -12,8 +12,8 @@ from app.db._columns import read_arrays
 from app.db.observations import among
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members
-from app.review import eligibility, rules
-from app.review.linkage import Linkage, Sighting, split_apparitions
+from app.review.criteria import eligibility, rules
+from app.review.criteria.linkage import Sighting, Sightings, split_apparitions
 from app.settings.review import RuleSet
 
 Gain = Literal["eligible and secure", "eligible", "secure", "none"]
@@ -31,7 +31,7 @@ _SEARCHED_SIGMAS, _LEAST_SIGMA_ARCSEC = 3, 1.0
 class Prospect:
     """A linkage before a night."""
 
-    forms: list[Linkage]  # itself, and itself without uploaded tracklets if it has any: each must meet the rules
+    forms: list[Sightings]  # itself, and itself without uploaded tracklets if it has any: each must meet the rules
     night: int
     rule_set: RuleSet
 
@@ -76,7 +76,7 @@ def read_best_cases(
         pattern = tuple(map(len, split_apparitions([*nights, tonight], rule_set.apparition_gap_days)))
         if pattern not in passes:
             sightings = [Sighting(night, _DETECTIONS) for night in sorted([*nights, tonight])]
-            passes[pattern] = rules.meets(Linkage(sightings, arc_days=0, rms_arcsec=0, e=0, sigma=None), counting)
+            passes[pattern] = rules.meets(Sightings(sightings, arc_days=0, rms_arcsec=0, e=0, sigma=None), counting)
         cases[orbit_id] = passes[pattern], _is_tested(nights, tonight, rule_set.apparition_gap_days)
     return cases
 
@@ -124,7 +124,7 @@ class Change(NamedTuple):
         return 0 if self.will_be_eligible and self.will_be_secure else 1
 
 
-def _observed_on(linkage: Linkage, nights: range) -> Linkage:
+def _observed_on(linkage: Sightings, nights: range) -> Sightings:
     sightings = [*linkage.sightings, *(Sighting(night, _DETECTIONS) for night in nights)]
     sightings.sort(key=lambda sighting: sighting.night)
     old = linkage.sightings or sightings[:1]

@@ -15,7 +15,7 @@ from app.astro.timescales import mjd_of_date, mjd_of_moment, moment_of
 from app.errors import SettingsError
 from app.formats.spreadsheet import format_csv
 from app.review._tonight.gain import MOST_NIGHTS, Gain
-from app.review.linkage import night_date
+from app.review.criteria.linkage import night_date
 
 
 def _read_date(value: object) -> datetime.date:

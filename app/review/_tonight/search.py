@@ -14,10 +14,11 @@ from app.db.observations import among
 from app.db.runs import stored_settings
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates
-from app.review import queue, rule_sets
+from app.review import queue
 from app.review._tonight import gain
 from app.review._tonight.gain import Change, Prospect
 from app.review._tonight.models import Target, Tonight, Wishes, evening_of, second_of
+from app.review.criteria import rule_sets
 from app.settings.linking import LinkingSettings
 from app.settings.review import ReviewSettings
 

@@ -5,9 +5,9 @@ import math
 import erfa
 
 from app.astro._visibility import SIGMAS
-from app.review._facts import station_name
 from app.review._tonight.models import Target, Tonight, Wishes
-from app.review.wording import ABSENT, count_of
+from app.review.display._facts import station_name
+from app.review.display.wording import ABSENT, count_of
 
 
 def hours(ra_deg: float) -> str:

@@ -1,1 +1,1 @@
-"""Flags linkages that are objects already in MPCORB."""
+"""The objects that the MPC has already: its catalogue, and the tracklets and linkages that are among them."""

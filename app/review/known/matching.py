@@ -54,7 +54,7 @@ class _Year(NamedTuple):
     shapes: KDTree
 
 
-class Catalogue:
+class KnownOrbits:
     def __init__(self, epochs: Floats, states: Floats) -> None:
         self.epochs, self.states = epochs, states
         # Counted from the commonest epoch, so that most of the file is compared at exactly its own.
@@ -113,6 +113,9 @@ class Catalogue:
         if 2 * within.sum() < len(within) or len(set(linkage.night[within])) < _MIN_NIGHTS:
             return None
         return Match(index, int(within.sum()), float(np.median(offsets[within])))
+
+
+Catalogue = KnownOrbits  # as it was released
 
 
 def _shape(states: Floats) -> Floats:

@@ -17,7 +17,7 @@ from app.formats._orbit_files import read_orbit_file
 from app.formats.mpcorb import MinorPlanet, SkippedLine
 from app.formats.streams import InputError
 from app.review.known._accuracy import Accuracy, accuracy_of
-from app.review.known.matching import Catalogue
+from app.review.known.matching import KnownOrbits
 from app.review.sql import Record
 
 DEFAULT_RADIUS_ARCSEC = 30.0
@@ -32,7 +32,7 @@ _COLUMNS = (
 )
 
 # Reading and indexing a full MPCORB takes seconds, so a process keeps the last.
-_cache: dict[tuple[object, ...], Catalogue] = {}
+_cache: dict[tuple[object, ...], KnownOrbits] = {}
 
 
 @dataclass
@@ -78,7 +78,7 @@ def _refuse_implausible(path: Path, n_orbits: int, last: Record) -> None:
         )
 
 
-def read_catalogue(connection: Connection, loaded: Record) -> Catalogue | None:
+def read_catalogue(connection: Connection, loaded: Record) -> KnownOrbits | None:
     """None if a newer file has just replaced it."""
     key = (connection.engine.url, loaded.id, loaded.loaded_at)
     if key not in _cache:
@@ -89,7 +89,7 @@ def read_catalogue(connection: Connection, loaded: Record) -> Catalogue | None:
         epochs, *state = read_arrays(connection, query.where(known_objects.c.catalogue_id == loaded.id))
         if len(epochs) < loaded.n_orbits:
             return None
-        _cache[key] = Catalogue(epochs, np.column_stack(state))
+        _cache[key] = KnownOrbits(epochs, np.column_stack(state))
     return _cache[key]
 
 

@@ -11,10 +11,10 @@ from app.db.observations import among
 from app.db.tables._known import IS_DESIGNATED
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.review import candidates, known_objects
+from app.review.criteria.linkage import night_date
+from app.review.display.wording import count_of
 from app.review.known.store import current_catalogue
-from app.review.linkage import night_date
 from app.review.sql import IS_MEMBER
-from app.review.wording import count_of
 
 _TRKSUB = r"^[-A-Za-z0-9_ ?+@.()/\\]{1,8}$"  # what ADES allows in one, old data included
 _CATALOGUE_DAYS = 30  # in which the MPC designates some thousands of objects

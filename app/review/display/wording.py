@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime
+from typing import Protocol
 
 from app.review.queue import NEGLIGIBLE
 from app.review.sql import Record
@@ -40,7 +41,14 @@ def moment(at: datetime) -> str:
     return f"{at.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
-def _class_text(orbit: Record) -> str:
+class _Classified(Protocol):
+    @property
+    def orbit_class(self) -> str: ...
+    @property
+    def class_is_uncertain(self) -> bool: ...
+
+
+def _class_text(orbit: _Classified | Record) -> str:
     return f"{orbit.orbit_class} (uncertain)" if orbit.class_is_uncertain else str(orbit.orbit_class)
 
 

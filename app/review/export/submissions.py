@@ -23,10 +23,11 @@ from app.formats.identifications import (
     read_identifications,
     write_identifications,
 )
-from app.review import astrometry, events, sync
-from app.review._departures import LINK_IS_PROBABLY_ACCEPTED
-from app.review._provenance import MPC_NAME
+from app.review import events, sync
 from app.review.errors import ConflictError, NotFoundError
+from app.review.export import astrometry
+from app.review.export._departures import LINK_IS_PROBABLY_ACCEPTED
+from app.review.export._provenance import MPC_NAME
 from app.review.known import flags
 from app.review.queue import RANK
 from app.review.sql import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED, LARGEST_ID, Record

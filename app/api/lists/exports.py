@@ -9,14 +9,14 @@ import numpy as np
 from fastapi import Response
 from pydantic import BaseModel
 
-from app.api.paging import Rows
+from app.api.lists.paging import Rows
 from app.astro.brightness import SLOPE
 from app.astro.elements import orbit_class, to_elements
 from app.astro.nbody import propagate
 from app.formats.mpcorb import MinorPlanet, calendar_date, format_line, orbit_flags
 from app.formats.spreadsheet import format_csv
-from app.review.astrometry import label
-from app.review.linkage import split_apparitions
+from app.review.criteria.linkage import split_apparitions
+from app.review.export.astrometry import label
 from app.settings.review import RuleSet
 
 CSV: dict[str, Any] = {"text/csv": {"schema": {"type": "string"}}}

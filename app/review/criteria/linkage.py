@@ -25,7 +25,9 @@ class Uncertainty(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Linkage:
+class Sightings:
+    """Of one linkage, with what the rules ask about its orbit."""
+
     sightings: list[Sighting]  # one for each tracklet, in time order
     arc_days: float
     rms_arcsec: float
@@ -35,6 +37,9 @@ class Linkage:
     @cached_property
     def nights(self) -> set[int]:
         return {sighting.night for sighting in self.sightings}
+
+
+Linkage = Sightings  # as it was released
 
 
 def night_date(night: float) -> date:

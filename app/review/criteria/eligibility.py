@@ -14,10 +14,10 @@ from app.db._sources import HAS_UPLOADS, IS_ONLY_UPLOADED
 from app.db.observations import among
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits
-from app.review import _designation_rules, rule_sets, rules
-from app.review.linkage import Linkage, Sighting, Uncertainty
-from app.review.rules import Check
-from app.review.wording import count_of
+from app.review.criteria import _designation_rules, rule_sets, rules
+from app.review.criteria.linkage import Sighting, Sightings, Uncertainty
+from app.review.criteria.rules import Check
+from app.review.display.wording import count_of
 from app.settings.review import RuleSet
 
 _RELATIVE_STEP = 1e-7  # as in `element_sigmas`, whose results these must match
@@ -65,11 +65,11 @@ def sets_met(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list
     return as_new | as_known
 
 
-def _meets(rest: Linkage, rule_set: RuleSet) -> bool:
+def _meets(rest: Sightings, rule_set: RuleSet) -> bool:
     return bool(rest.sightings) and rules.meets(rest, rule_set)
 
 
-def _without_uploads(connection: Connection, linkages: dict[int, Linkage]) -> dict[int, Linkage]:
+def _without_uploads(connection: Connection, linkages: dict[int, Sightings]) -> dict[int, Sightings]:
     """For those that have a tracklet which only a contributor vouches for: what the MPC would find in the ITF."""
     if not connection.scalar(select(HAS_UPLOADS)):
         return {}
@@ -88,7 +88,7 @@ def _without_uploads(connection: Connection, linkages: dict[int, Linkage]) -> di
     return rests
 
 
-def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Iterable[RuleSet]) -> dict[int, Linkage]:
+def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Iterable[RuleSet]) -> dict[int, Sightings]:
     needs_sigmas = or_(
         *(
             (orbits.c.arc_days < max(s.short_arc_days, s.three_night_short_arc_days))
@@ -111,7 +111,7 @@ def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Ite
     )
     sigmas = _read_sigmas(connection, among(orbits.c.id, orbit_ids) & needs_sigmas)
     return {
-        orbit_id: Linkage(list(map(Sighting, nights, sizes)), arc_days, rms_arcsec, e, sigmas.get(orbit_id))
+        orbit_id: Sightings(list(map(Sighting, nights, sizes)), arc_days, rms_arcsec, e, sigmas.get(orbit_id))
         for orbit_id, arc_days, rms_arcsec, e, nights, sizes in rows
     }
 

@@ -14,9 +14,9 @@ from pydantic import BaseModel, Field, TypeAdapter
 from sqlalchemy import ColumnElement, Connection, DateTime, Double, Integer, bindparam, func, tuple_
 from sqlalchemy.types import TypeEngine
 
-from app.api.filters import STATEMENTS_KEPT, Statement
-from app.api.limits import at_most
-from app.api.query_strings import QueryString
+from app.api.guards.limits import at_most
+from app.api.lists.filters import STATEMENTS_KEPT, Statement
+from app.api.lists.query_strings import QueryString
 from app.api.reading import AS_PAGE
 from app.api.values import MAX_ID, Count, Moment, Number
 

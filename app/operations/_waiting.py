@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, Engine, func, select
 
-from app.cli._progress import ATTRIBUTING
-from app.db import _known_passes, queue, runs
+from app.db import _known_passes, runs
 from app.errors import ArclinkError
+from app.jobs import queue
 from app.jobs._tasks import Task
 from app.settings.linking import LinkingSettings
 
 # The pause between looks is a share of the time so far, within these bounds, so that neither looking nor the last
 # pause costs a run much.
 _PAUSE_SHARE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.03, 0.1, 1.0
+ATTRIBUTING = "attributing"  # in the place of a stage: what a run waits for before its first
 _VITAL_TASKS = (Task.ADVANCE, Task.BLOCK, Task.FINISH_KNOWN)  # a run stops if one fails
 
 

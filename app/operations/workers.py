@@ -13,11 +13,11 @@ from pathlib import Path
 
 from sqlalchemy import Engine
 
-from app.cli._launching import Process, launch
-from app.cli.priority import lower_priority
 from app.db.connect import full_url
 from app.errors import ArclinkError
 from app.jobs._launch import Launch
+from app.operations._launching import Process, launch
+from app.operations.priority import lower_priority
 from app.settings import Settings
 
 WORKER_COMMAND = [sys.executable, "-P", "-m", "worker"]  # -P: a folder named app or worker nearby is not ours

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from app.review.linkage import Linkage, apparition_names, split_apparitions
-from app.review.wording import count_of
+from app.review.criteria.linkage import Sightings, apparition_names, split_apparitions
+from app.review.display.wording import count_of
 from app.settings.review import RuleCode, RuleSet
 
 
@@ -31,13 +31,13 @@ Apparitions = list[list[int]]
 _MOOT = "does not apply"
 
 
-def check(linkage: Linkage, rule_set: RuleSet) -> list[Check]:
+def check(linkage: Sightings, rule_set: RuleSet) -> list[Check]:
     apparitions = split_apparitions(linkage.nights, rule_set.apparition_gap_days)
     verdicts = {code: _RULES[code](linkage, apparitions, rule_set) for code in rule_set.rules}
     return [Check(code, rule, remedy is None, found, remedy) for code, (rule, found, remedy) in verdicts.items()]
 
 
-def meets(linkage: Linkage, rule_set: RuleSet) -> bool:
+def meets(linkage: Sightings, rule_set: RuleSet) -> bool:
     apparitions = split_apparitions(linkage.nights, rule_set.apparition_gap_days)
     return all(_RULES[code](linkage, apparitions, rule_set).remedy is None for code in rule_set.rules)
 
@@ -52,19 +52,19 @@ def _more_nights(n: int) -> str:
     return {1: "one more night", 2: "two more nights", 3: "three more nights"}.get(n, f"{n} more nights")
 
 
-def _nights(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
+def _nights(linkage: Sightings, _: Apparitions, limits: RuleSet) -> _Verdict:
     nights = len(linkage.nights)
     remedy = _more_nights(limits.min_nights - nights) if nights < limits.min_nights else None
     return _Verdict(f"At least {limits.min_nights} nights", count_of(nights, "night"), remedy)
 
 
-def _arc(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
+def _arc(linkage: Sightings, _: Apparitions, limits: RuleSet) -> _Verdict:
     lacking = limits.min_arc_days - linkage.arc_days
     remedy = f"an arc {count_of(math.ceil(lacking), 'day')} longer" if lacking > 0 else None
     return _Verdict(f"An arc of at least {limits.min_arc_days:g} days", f"{linkage.arc_days:,.1f} days", remedy)
 
 
-def _three_nights(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
+def _three_nights(linkage: Sightings, _: Apparitions, limits: RuleSet) -> _Verdict:
     rule = f"Three nights span at most {limits.three_night_max_arc_days:g} days"
     if len(linkage.nights) != 3:
         return _Verdict(rule, _MOOT, None)
@@ -72,7 +72,7 @@ def _three_nights(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict
     return _Verdict(rule, f"{linkage.arc_days:,.1f} days", remedy)
 
 
-def _second_apparition(linkage: Linkage, apparitions: Apparitions, _: RuleSet) -> _Verdict:
+def _second_apparition(linkage: Sightings, apparitions: Apparitions, _: RuleSet) -> _Verdict:
     rule = "The second of two apparitions has more than one tracklet"
     if len(apparitions) != 2:
         return _Verdict(rule, _MOOT, None)
@@ -81,7 +81,7 @@ def _second_apparition(linkage: Linkage, apparitions: Apparitions, _: RuleSet) -
     return _Verdict(rule, count_of(tracklets, "tracklet"), remedy)
 
 
-def _single_ends(linkage: Linkage, _: Apparitions, __: RuleSet) -> _Verdict:
+def _single_ends(linkage: Sightings, _: Apparitions, __: RuleSet) -> _Verdict:
     first, last = linkage.sightings[0].n_detections, linkage.sightings[-1].n_detections
     return _Verdict(
         "The first and last tracklets are not both single detections",
@@ -118,7 +118,7 @@ def _lacking_nights(counts: tuple[int, ...], patterns: tuple[tuple[int, ...], ..
     return rule, min(gaps, key=lambda gap: sum(gap.values()))
 
 
-def _apparitions(_: Linkage, apparitions: Apparitions, limits: RuleSet) -> _Verdict:
+def _apparitions(_: Sightings, apparitions: Apparitions, limits: RuleSet) -> _Verdict:
     counts = tuple(map(len, apparitions))
     rule, lacking = _lacking_nights(counts, tuple(map(tuple, _wanted_nights(len(counts), limits))))
     if not lacking:
@@ -128,12 +128,12 @@ def _apparitions(_: Linkage, apparitions: Apparitions, limits: RuleSet) -> _Verd
     return _Verdict(rule, _describe(counts), " and ".join(steps))
 
 
-def _bound(linkage: Linkage, _: Apparitions, __: RuleSet) -> _Verdict:
+def _bound(linkage: Sightings, _: Apparitions, __: RuleSet) -> _Verdict:
     remedy = "a longer arc, or a report as a comet" if linkage.e >= 1 else None
     return _Verdict("The fit converges on a bound orbit", f"e = {linkage.e:.3f}", remedy)
 
 
-def _weak_elements(linkage: Linkage, limits: RuleSet) -> list[str]:
+def _weak_elements(linkage: Sightings, limits: RuleSet) -> list[str]:
     if linkage.sigma is None:
         return ["unknown uncertainties"]
     measures = (
@@ -146,7 +146,7 @@ def _weak_elements(linkage: Linkage, limits: RuleSet) -> list[str]:
     return [f"{name} = {value:.2g}, limit {limit:g}" for name, value, limit in measures if not value < limit]
 
 
-def _short_arc(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
+def _short_arc(linkage: Sightings, _: Apparitions, limits: RuleSet) -> _Verdict:
     days = limits.three_night_short_arc_days if len(linkage.nights) <= 3 else limits.short_arc_days
     rule = f"An arc under {days:g} days has an RMS within {limits.max_rms_arcsec:g}″ or a well-determined orbit"
     if linkage.arc_days >= days:
@@ -157,7 +157,7 @@ def _short_arc(linkage: Linkage, _: Apparitions, limits: RuleSet) -> _Verdict:
     return _Verdict(rule, "; ".join([f"RMS {linkage.rms_arcsec:.2f}″", *weak]), remedy)
 
 
-_RULES: dict[RuleCode, Callable[[Linkage, Apparitions, RuleSet], _Verdict]] = {
+_RULES: dict[RuleCode, Callable[[Sightings, Apparitions, RuleSet], _Verdict]] = {
     "nights": _nights,
     "arc": _arc,
     "three-nights": _three_nights,

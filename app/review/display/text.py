@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from app._vocabulary import OrbitStatus
 from app.formats._text_table import table_lines
-from app.review._facts import orbit_facts, station_name
 from app.review._warnings import WARNINGS, Code
-from app.review.astrometry import label
-from app.review.dossier import Dossier
-from app.review.linkage import night_date
-from app.review.rules import Check, remedies
+from app.review.criteria.linkage import night_date
+from app.review.criteria.rules import Check, remedies
+from app.review.display._facts import orbit_facts, station_name
+from app.review.display.dossier import Dossier
+from app.review.display.wording import _class_text, count_of, fixed, member_rms, moment, probability, span, with_sigma
+from app.review.export.astrometry import label
 from app.review.sql import Record
-from app.review.wording import _class_text, count_of, fixed, member_rms, moment, probability, span, with_sigma
 
 
 def printable(text: str) -> str:

@@ -8,18 +8,20 @@ from sqlalchemy import Connection
 
 from app._vocabulary import ReviewState
 from app.astro.elements import Elements, element_sigmas
-from app.review import concerns, decisions, eligibility, events, rule_sets
+from app.review import concerns, decisions, events
+from app.review._candidate_record import Candidate
 from app.review.candidate import Rival, read_candidate, read_members, read_rivals
+from app.review.criteria import eligibility, rule_sets
+from app.review.criteria.linkage import split_apparitions
+from app.review.criteria.rules import Check
 from app.review.known.store import current_catalogue
-from app.review.linkage import split_apparitions
-from app.review.rules import Check
 from app.review.sql import Record
 from app.settings.review import ReviewSettings
 
 
 @dataclass(frozen=True)
 class Dossier:
-    candidate: Record
+    candidate: Candidate
     sigma: Elements
     members: Sequence[Record]
     apparitions: list[list[int]]
@@ -59,7 +61,7 @@ def read_dossier(
     )
 
 
-def _describe_known(candidate: Record, catalogue: Record | None) -> str:
+def _describe_known(candidate: Candidate, catalogue: Record | None) -> str:
     if candidate.known_designation and candidate.known_offset_arcsec is None:
         count = f"{candidate.known_tracklets} of the {candidate.n_tracklets}"
         return f"{candidate.known_name}: {count} tracklets carry that designation"

@@ -1,5 +1,6 @@
 """What linking has found, in rows and in words."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -8,13 +9,14 @@ from sqlalchemy import Connection, Integer, Row, func, literal, select
 from app._vocabulary import Grade, Method
 from app.db import runs as run_store
 from app.db._relinks import ADVICE, RelinkState, relink_state
-from app.db._rungs import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
 from app.db._sources import SOURCE
 from app.db.tables._known import IS_WITHHELD
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, IS_LINKAGE, members, orbits
+from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.db.tables.runs import blocks, runs
 from app.jobs._stages import ALL_PAIRS_RUNG
+from app.operations._counts import count_tracklets, group_linkages
+from app.operations._rungs import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
 
 
 @dataclass(frozen=True)
@@ -88,19 +90,13 @@ class Summary:
 
 
 def summarise(connection: Connection, first_run_id: int | None, seconds: float) -> Summary:
-    classes: dict[str, dict[str, int]] = {}
-    expected: dict[str, float] = {}
-    uncertain: dict[str, dict[str, int]] = {}
-    sums = func.count(), func.count().filter(_CLASS_IS_UNCERTAIN), func.sum(orbits.c.false_probability)
-    totals = (
-        select(orbits.c.grade, orbits.c.orbit_class, *sums)
-        .where(IS_LINKAGE)
-        .group_by(orbits.c.grade, orbits.c.orbit_class)
-        .order_by(func.count().desc())
-    )
-    for grade, name, count, n_uncertain, false in connection.execute(totals):
-        classes.setdefault(grade, {})[name], uncertain.setdefault(grade, {})[name] = count, n_uncertain
-        expected[grade] = expected.get(grade, 0.0) + false
+    classes: dict[str, Counter[str]] = defaultdict(Counter)
+    uncertain: dict[str, Counter[str]] = defaultdict(Counter)
+    expected: dict[str, float] = defaultdict(float)
+    for group in (groups := group_linkages(connection)):
+        classes[group.grade][group.orbit_class] += group.n_linkages
+        uncertain[group.grade][group.orbit_class] += group.n_linkages if group.class_is_uncertain else 0
+        expected[group.grade] += group.expected_false
     since = select(func.min(runs.c.started_at)).where(runs.c.id >= literal(first_run_id, Integer)).scalar_subquery()
     news = select(func.count().filter(orbits.c.created_at >= since), func.count().filter(orbits.c.created_at < since))
     created, changed = connection.execute(news.where(IS_LINKAGE, orbits.c.updated_at >= since)).one()
@@ -108,10 +104,10 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
     deep_runs = select(runs.c.deep_tracklets).where(runs.c.deep_tracklets.is_not(None)).order_by(runs.c.id.desc())
     return Summary(
         method=run.settings["method"] if run else Method.AUTO,
-        n_tracklets=connection.scalar(select(func.count()).where(tracklets.c.withdrawn_at.is_(None))) or 0,
-        n_linked=connection.scalar(select(func.sum(orbits.c.n_tracklets)).where(IS_LINKAGE)) or 0,
-        classes=classes,
-        expected_false=expected,
+        n_tracklets=count_tracklets(connection).present,
+        n_linked=sum(group.n_tracklets for group in groups),
+        classes={grade: dict(counts.most_common()) for grade, counts in classes.items()},
+        expected_false=dict(expected),
         created=created,
         changed=changed,
         last_id=run.last_id if run else 0,
@@ -123,7 +119,7 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
         backlog=backlog_by_stage(connection),
         ran_out_of_time=bool(run and first_run_id and run.id >= first_run_id and run.ran_out_of_time),
         relink=relink_state(connection),
-        uncertain=uncertain,
+        uncertain={grade: dict(counts) for grade, counts in uncertain.items()},
         n_known=connection.scalar(select(func.count()).where(tracklets.c.withdrawn_at.is_(None), IS_WITHHELD)) or 0,
     )
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from app.astro._orbit_facts import HAZARD_H, HAZARD_MOID, Facts, facts_of
 from app.astro.observers import stations
-from app.review.linkage import night_date
+from app.review._candidate_record import Candidate
+from app.review.criteria.linkage import night_date
 from app.review.sql import Record
 
 _CALENDAR_MJD = (-678_575, 2_973_483)  # the years 1 to 9999
@@ -28,7 +29,7 @@ def _hazard(facts: Facts, h_mag: float | None) -> str:
     return "perhaps: H is unknown" if h_mag is None else "potentially"
 
 
-def orbit_facts(candidate: Record, members: Sequence[Record]) -> dict[str, str]:
+def orbit_facts(candidate: Candidate, members: Sequence[Record]) -> dict[str, str]:
     epoch = candidate.epoch_mjd_tdb
     shown = {"Epoch": f"{_date(epoch)} TDB", "Epoch, MJD": f"{epoch:.3f}"}
     if facts := facts_of(np.array(candidate.state_vector), np.reshape(candidate.covariance, (6, 6)), epoch):

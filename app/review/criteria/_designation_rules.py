@@ -11,10 +11,10 @@ from app.db.tables._known import IS_DESIGNATED
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates, known_objects
+from app.review.criteria.rules import _MOOT, Check
+from app.review.display.wording import count_of
 from app.review.known._designated import CARRIED_DESIGNATIONS
-from app.review.rules import _MOOT, Check
 from app.review.sql import IS_LIVE
-from app.review.wording import count_of
 
 _ONE_TRACKLET_DAYS = 0.75  # the MPC takes a shorter arc for one tracklet
 _NEO_Q, _TNO_A = 1.3, 30.0

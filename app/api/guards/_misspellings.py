@@ -7,7 +7,7 @@ from fastapi.dependencies.utils import get_flat_params
 from fastapi.params import Cookie, Header, Path
 from fastapi.routing import APIRoute
 
-from app.api.problems import MAX_FAULTS_SHOWN
+from app.api.guards.problems import MAX_FAULTS_SHOWN
 
 _LONGEST_SHOWN = 50
 

@@ -6,15 +6,17 @@ from typing import Any
 from pydantic import BaseModel
 from sqlalchemy import Connection, Select, func, select
 
-from app.db import queue
+from app._vocabulary import Grade
 from app.db._relinks import RelinkState, relink_state
-from app.db._rungs import RungWork, StageBacklog, backlog_by_stage, work_by_rung
 from app.db.runs import progress
 from app.db.tables.observations import ingests, tracklets
-from app.db.tables.orbits import IS_LINKAGE, members, orbits
+from app.db.tables.orbits import members
 from app.db.tables.runs import reopened, runs
 from app.ingest.nightly import NightlyRun, last_nightly
+from app.jobs import queue
 from app.jobs._stages import ALL_PAIRS_RUNG
+from app.operations._counts import by_grade, count_tracklets, group_linkages
+from app.operations._rungs import RungWork, StageBacklog, backlog_by_stage, work_by_rung
 
 __all__ = ["Backlog", "Counts", "FailedJob", "Status", "Worker", "backlog", "last_nightly", "read_status"]
 
@@ -74,19 +76,15 @@ def _number(connection: Connection, query: Select[Any]) -> int:
 
 
 def _counts(connection: Connection) -> Counts:
-    present = tracklets.c.withdrawn_at.is_(None)
-    sums = (func.count().filter(present), func.sum(tracklets.c.n_detections).filter(present), func.count())
-    n_present, n_detections, n_all = connection.execute(select(*sums)).one()
-    linkages = select(orbits.c.grade, func.count(), func.sum(orbits.c.n_tracklets)).group_by(orbits.c.grade)
-    by_grade = connection.execute(linkages.where(IS_LINKAGE)).all()
-    n_linkages = {grade: count for grade, count, _ in by_grade}
+    stored, groups = count_tracklets(connection), group_linkages(connection)
+    n_detections = select(func.sum(tracklets.c.n_detections)).where(tracklets.c.withdrawn_at.is_(None))
     return Counts(
-        tracklets=n_present,
-        detections=n_detections or 0,
-        withdrawn_tracklets=n_all - n_present,
-        linked_tracklets=sum(n_members for *_, n_members in by_grade),
-        secure_linkages=n_linkages.get("secure", 0),
-        tentative_linkages=n_linkages.get("tentative", 0),
+        tracklets=stored.present,
+        detections=_number(connection, n_detections),
+        withdrawn_tracklets=stored.withdrawn,
+        linked_tracklets=sum(group.n_tracklets for group in groups),
+        secure_linkages=by_grade(groups)[Grade.SECURE],
+        tentative_linkages=by_grade(groups)[Grade.TENTATIVE],
     )
 
 

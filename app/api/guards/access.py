@@ -7,9 +7,9 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from app.api.limits import throttle
+from app.api.guards.limits import throttle
 from app.api.reading import Reader
-from app.api.tokens import REMEMBER_SECONDS, Identity, Role, authenticate
+from app.db.tokens import REMEMBER_SECONDS, Identity, Role, authenticate
 from app.settings.api import ApiSettings
 
 _BEARER = HTTPBearer(auto_error=False, scheme_name="token", description="Made with `arclink token create`")

@@ -1,0 +1,1 @@
+"""What every list shares: its query string, filters, pages and files."""

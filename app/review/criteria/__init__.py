@@ -1,0 +1,1 @@
+"""The MPC's rules, and whether a candidate meets them."""

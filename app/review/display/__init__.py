@@ -1,0 +1,1 @@
+"""Candidates as people read them, on a page or in a terminal."""
