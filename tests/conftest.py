@@ -14,6 +14,7 @@ from app.cli.main import run
 from app.db.connect import create_engine, full_url, open_database
 from app.db.migrate import migrate
 from app.settings import PREFIX, Settings
+from tests.support.fixtures import debian, family, linked, reviewed, survey  # noqa: F401
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -15,9 +15,9 @@ import pytest
 from app.errors import ArclinkError
 from app.ingest import fetching
 from app.settings.ingest import IngestSettings
+from tests.cli.test_output import room_for
 from tests.ingest.samples import as_text, tracklet
-from tests.platform.debian import free_port
-from tests.platform.test_output import room_for
+from tests.support.debian import free_port
 
 SNAPSHOT = as_text(tracklet("A") + tracklet("B")).encode()
 NOON = "Mon, 01 Mar 2027 12:00:00 GMT"

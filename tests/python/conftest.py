@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import arclink
-from tests.platform.processes import Family
+from tests.support.processes import Family
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -15,7 +15,7 @@ from app.cli.link import members_csv
 from app.db.connect import full_url
 from app.db.keeper import CLUSTER
 from arclink import _scratch
-from tests.platform.processes import finish, press_ctrl_c, server_processes
+from tests.support.processes import finish, press_ctrl_c, server_processes
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "link_a_table.py"
 

@@ -26,7 +26,7 @@ from app.review.export import submissions
 from app.review.known._listing import KNOWN_TRACKLETS
 from app.settings.review import ReviewSettings
 from tests.review.sky import ELIGIBLE, H_MAG
-from tests.review.test_pages import Browser
+from tests.web.test_pages import Browser
 from worker.jobs import _known_tracklets
 
 GOOD = {"h_mag": H_MAG, "uncertainty": "0", "n_oppositions": 9, "arc": "2005-2024"}

@@ -23,7 +23,7 @@ from app.review.errors import ConflictError
 from app.settings import Settings
 from app.settings.review import ReviewSettings
 from tests.review.sky import ELIGIBLE, INELIGIBLE
-from tests.review.test_pages import HOSTILE, Browser
+from tests.web.test_pages import HOSTILE, Browser
 
 SETTINGS = ReviewSettings()
 

@@ -25,7 +25,7 @@ from app.settings.ingest import IngestSettings
 from app.settings.review import ReviewSettings
 from tests.ingest.samples import tracklet
 from tests.review.sky import ELIGIBLE
-from tests.review.test_pages import Browser
+from tests.web.test_pages import Browser
 
 
 def send(sky, ids, source="itf", snapshot=True):

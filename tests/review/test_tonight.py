@@ -21,7 +21,7 @@ from app.review.criteria.linkage import Sighting, Sightings, night_date
 from app.settings.review import ReviewSettings, RuleSet
 from app.web.rendering import render
 from tests.review.sky import ELIGIBLE, EPOCH, INELIGIBLE, Sky
-from tests.review.test_pages import HOSTILE, Browser
+from tests.web.test_pages import HOSTILE, Browser
 
 DAY = 480  # after EPOCH: in the second apparition
 DATE = str(night_date(EPOCH + DAY - 1))

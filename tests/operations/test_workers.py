@@ -13,7 +13,7 @@ from app.errors import ArclinkError
 from app.jobs import queue
 from app.operations import workers as supervision
 from app.settings import Settings
-from tests.platform.processes import ARCLINK, finish, press_ctrl_c, wait_until
+from tests.support.processes import ARCLINK, finish, press_ctrl_c, wait_until
 
 
 @pytest.fixture

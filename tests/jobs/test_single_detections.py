@@ -11,7 +11,7 @@ from app.db import orbits as store
 from app.db.tables.orbits import orbits, rivals
 from app.evaluation.simulation import Plan, simulate
 from app.review.criteria import eligibility
-from tests.runs.test_relink import relink
+from tests.jobs.test_relink import relink
 from worker.jobs.single import fit_tracklets, refit_without
 
 N_OBJECTS, N_TRACKLETS = 12, 8

@@ -13,9 +13,9 @@ from sqlalchemy.exc import OperationalError
 
 from app.db.connect import create_engine, full_url, open_database
 from app.jobs import queue
-from tests.platform.conftest import succeed
-from tests.platform.contents import results
-from tests.platform.processes import ARCLINK, finish, postmaster_pid, press_ctrl_c, server_processes, wait_until
+from tests.support.contents import results
+from tests.support.fixtures import succeed
+from tests.support.processes import ARCLINK, finish, postmaster_pid, press_ctrl_c, server_processes, wait_until
 from worker.jobs.stages import STAGES
 
 TRAPS = """

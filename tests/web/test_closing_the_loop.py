@@ -6,10 +6,10 @@ from playwright.sync_api import expect
 
 from app.db import runs, tokens
 from app.db._known_passes import request_pass
-from tests.review.browser import chromium, serving
 from tests.review.test_attributions import GOOD
-from tests.review.test_browser import check_layout
 from tests.review.test_safe_exports import forget_files, send
+from tests.web.browser import chromium, serving
+from tests.web.test_browser import check_layout
 
 
 def test_from_bulk_approval_to_the_designation(sky, load, run_jobs):

@@ -5,8 +5,8 @@ from playwright.sync_api import expect
 
 from app.db import tokens
 from app.review import events
-from tests.review.browser import chromium, serving
 from tests.review.sky import ELIGIBLE, INELIGIBLE
+from tests.web.browser import chromium, serving
 
 expect.set_options(timeout=30_000)
 

@@ -15,7 +15,7 @@ from urllib.parse import quote
 import psycopg
 import pytest
 
-from tests.platform.processes import wait_until
+from tests.support.processes import wait_until
 
 
 def free_port():

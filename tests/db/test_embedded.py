@@ -15,7 +15,7 @@ from app.db import keeper
 from app.db.binaries import bundled_folder
 from app.db.connect import full_url, open_database
 from app.errors import DatabaseError
-from tests.platform.processes import ARCLINK, finish, postmaster_pid, server_processes, wait_until
+from tests.support.processes import ARCLINK, finish, postmaster_pid, server_processes, wait_until
 
 HOLD = """
 import sys

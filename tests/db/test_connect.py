@@ -11,9 +11,9 @@ from app.db.connect import open_database
 from app.jobs import queue
 from app.operations.workers import running_workers
 from app.settings import Settings
-from tests.platform.debian import free_port
-from tests.platform.pooler import pooler
-from tests.platform.processes import wait_until
+from tests.support.debian import free_port
+from tests.support.pooler import pooler
+from tests.support.processes import wait_until
 
 TIME_OUTS = [
     f"{kind}_timeout" for kind in ("statement", "lock", "transaction", "idle_session", "idle_in_transaction_session")

@@ -1,10 +1,12 @@
+"""Processes, a distribution's PostgreSQL, and a small survey that is linked and reviewed once for all tests."""
+
 import pytest
 from sqlalchemy import text
 
 from app.cli.main import run
 from app.db.connect import full_url
-from tests.platform.debian import debian_server
-from tests.platform.processes import Family
+from tests.support.debian import debian_server
+from tests.support.processes import Family
 
 
 def succeed(*arguments):

@@ -15,7 +15,7 @@ from app.db import migrate
 from app.db.backup import MANIFEST, write_backup
 from app.db.connect import full_url, open_database
 from app.db.schema import all_tables, is_modelled
-from tests.platform.contents import all_rows
+from tests.support.contents import all_rows
 
 DEFINITIONS = text("""
     SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE connamespace = 'public'::regnamespace

@@ -17,9 +17,9 @@ from sqlalchemy import make_url, text
 
 from app.db.connect import open_database
 from app.jobs import queue
-from tests.platform.contents import results
-from tests.platform.debian import free_port
-from tests.platform.processes import finish, wait_until
+from tests.support.contents import results
+from tests.support.debian import free_port
+from tests.support.processes import finish, wait_until
 
 ROOT = Path(__file__).resolve().parents[2]
 COMPOSE = ROOT / "docker-compose.yml"

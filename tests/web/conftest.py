@@ -1,0 +1,1 @@
+from tests.review.conftest import approve, export, load, sky  # noqa: F401
