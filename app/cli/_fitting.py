@@ -21,6 +21,7 @@ from app.ingest.reading import Inputs, Reading
 from app.ingest.reports import FileReport
 from app.jobs._object_fit import FitRequest, ObjectFit
 from app.operations.workers import compile_kernels
+from app.review.display.wording import with_sigma
 from app.settings.ingest import IngestSettings
 from app.settings.linking import LinkingSettings
 
@@ -125,7 +126,7 @@ class FitReport:
     def _elements(self) -> Table:
         fit = self.fit
         values, sigmas = in_degrees(to_elements(fit.state)), in_degrees(element_sigmas(fit.state, fit.covariance))
-        rows: list[tuple[str, ...]] = list(zip(_ELEMENT_LABELS, map(_with_sigma, values, sigmas), strict=True))
+        rows: list[tuple[str, ...]] = list(zip(_ELEMENT_LABELS, map(with_sigma, values, sigmas), strict=True))
         if math.isfinite(fit.h_mag):
             rows.append(("H", f"{fit.h_mag:.1f}"))
         [chance] = class_probabilities(fit.state[None], fit.covariance[None])
@@ -154,9 +155,3 @@ class FitReport:
 def rows_of(columns: Columns) -> Iterator[dict]:
     for row in zip(*(column.tolist() for column in columns.values()), strict=True):
         yield dict(zip(columns, row, strict=True))
-
-
-def _with_sigma(value: float, sigma: float) -> str:
-    """Both to the second digit of the uncertainty."""
-    decimals = max(1 - math.floor(math.log10(sigma)), 0) if 0 < sigma < math.inf else 6
-    return f"{value:.{decimals}f} +- {sigma:.{decimals}f}"

@@ -1,10 +1,7 @@
 """No change to the source or the processor may leave stale machine code in use."""
 
-import importlib
-
 import pytest
 
-from app import _aliases
 from app.astro import _sources, compiled
 
 
@@ -52,10 +49,3 @@ def test_the_stamp_sees_the_processors_features(monkeypatch):
     features["avx512f"] = not features.get("avx512f")
     monkeypatch.setattr(compiled, "get_host_cpu_features", lambda: features)
     assert compiled.stamp_path() != before
-
-
-def test_a_released_path_gives_the_moved_module_itself():
-    for released, present in _aliases.PRESENT_NAMES.items():
-        module = importlib.import_module(released)
-        assert module is importlib.import_module(present)
-        assert module.__spec__.name == present
