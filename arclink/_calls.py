@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 from app.cli.main import explain
-from app.errors import ArclinkError
+from app.errors import ArclinkError, SettingsError
 from app.formats._column_names import TimeScale
 from app.settings import Settings, load_settings
 from arclink._namespace import own_packages
@@ -34,7 +34,8 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
                 message = explain(error)
                 if message is None or isinstance(error, MemoryError) or os.environ.get("ARCLINK_DEBUG"):
                     raise
-                raise ArclinkError(in_python_terms(message)) from None
+                kind = SettingsError if isinstance(error, SettingsError) else ArclinkError
+                raise kind(in_python_terms(message)) from None
 
     return call
 

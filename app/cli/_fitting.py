@@ -113,7 +113,7 @@ class FitReport:
     def tracklet_table(self) -> Table:
         rows = [
             (
-                *(str(row["tracklet"]), row["trksub"], row["station"], date_of(row["night"])),
+                *(str(row["tracklet"]), row["trksub"], row["station"], str(date_of(row["night"]))),
                 f"{row['n_used']} of {row['n_detections']}",
                 *(f"{row[f'residual_{axis}_arcsec']:+.2f}" for axis in ("east", "north")),
                 "" if row["fits"] else "does not fit",
