@@ -19,9 +19,7 @@ class OrbitStatus(StrEnum):
     MERGED = "merged"  # another orbit took them over
     DISSOLVED = "dissolved"  # it lost too many of them, or a relink did not find it again
     REJECTED = "rejected"  # a person ruled it out
-    ATTRIBUTED = (
-        "attributed"  # a catalogue's orbit, standing for the tracklets that lie on it; the search never sees it
-    )
+    ATTRIBUTED = "attributed"  # a known object's orbit, for the tracklets that lie on it; the search never sees it
 
 
 class ReviewState(StrEnum):

@@ -48,7 +48,9 @@ class _Identified(BaseModel):
 class Orbit(Fit, _Identified):
     status: Status
     merged_into: int | None
-    version: int = Field(description="Rises with every change of members, grade or status")
+    version: int = Field(
+        description="Rises with every change of members, grade or status, and when a relink moves a by over 0.01%"
+    )
     is_linkage: bool = Field(
         description="False for the three-tracklet orbits of the paper's method, and for attributed ones"
     )

@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Engine, exists, select
 
 from app.cli import options
 from app.cli._limits import Budget
+from app.cli._output import writing
 from app.cli._table_options import Columns, DefaultStation, TimeScale, table_flags
 from app.cli.ingest_output import file_lines, progress_line, report_text, write_notes, write_tracklets
 from app.cli.link import link_until_done
@@ -83,12 +84,18 @@ def command(
     if not files:
         raise SettingsError("give observation files to store, or --undo N")
     check_paths(files, report)
-    with contextlib.ExitStack() as stack:
-        notes = stack.enter_context(report.open("w", encoding="utf-8", newline="")) if report else None
+    with writing(report) if report else contextlib.nullcontext() as notes:
         if dry_run:
-            _dry_run(files, settings.ingest, notes)
-            return
-        engine = stack.enter_context(open_database(settings.database))
+            read = _dry_run(files, settings.ingest, notes)
+        else:
+            read = _store(files, settings, notes, source=source, snapshot=snapshot, force=force)
+    _require_usable(read)  # once the report is in place, as it says why
+
+
+def _store(
+    files: Inputs, settings: Settings, notes: IO[str] | None, *, source: str | None, snapshot: bool, force: bool
+) -> Sequence[FileReport]:
+    with open_database(settings.database) as engine:
         with progress_line() as progress:
             result = ingest_files(
                 engine, files, settings.ingest, source=source, snapshot=snapshot, force=force, progress=progress
@@ -98,7 +105,7 @@ def command(
         if notes:
             with engine.connect() as connection:
                 write_notes(all_notes(connection, result.id), result.files, notes)
-        _require_usable(result.files)
+    return result.files
 
 
 def _has_unlinked(connection: Connection, last_linked_id: int) -> bool:
@@ -141,7 +148,7 @@ def _require_usable(files: Sequence[FileReport]) -> None:
         raise ArclinkError("every observation was skipped")
 
 
-def _dry_run(inputs: Inputs, settings: IngestSettings, notes: IO[str] | None) -> None:
+def _dry_run(inputs: Inputs, settings: IngestSettings, notes: IO[str] | None) -> Sequence[FileReport]:
     with Reading(settings) as reading:
         with progress_line() as reading.progress:
             reading.read(inputs)
@@ -151,4 +158,4 @@ def _dry_run(inputs: Inputs, settings: IngestSettings, notes: IO[str] | None) ->
     if notes:
         found = ((file, note) for file, ledger in enumerate(reading.ledgers) for note in sorted(ledger.notes()))
         write_notes((LineNote(file=file, **note._asdict()) for file, note in found), files, notes)
-    _require_usable(files)
+    return files

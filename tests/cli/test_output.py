@@ -116,3 +116,12 @@ def test_a_command_that_runs_out_of_room_names_its_file_and_keeps_the_earlier(
         f"arclink: {file}: No space left on device\n" for file in (name, "truth.csv")
     }
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == earlier
+
+
+@pytest.mark.parametrize("stored", [False, True], ids=["dry run", "stored"])
+def test_an_ingest_that_fails_keeps_the_earlier_report(arclink, database_url, tmp_path, stored):
+    (tmp_path / "left-out.csv").write_text("earlier")
+    (tmp_path / "night.txt").write_text("no observations\n")
+    where = ("--database", database_url) if stored else ("--dry-run",)
+    assert arclink("ingest", "night.txt", "--report", "left-out.csv", *where).code == 1
+    assert (tmp_path / "left-out.csv").read_text() == "earlier"

@@ -6,9 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from lxml import html
 from sqlalchemy import update
-from starlette.requests import Request
 
 from app.db.connect import full_url
 from app.db.tables.review import candidates
@@ -19,7 +17,7 @@ from app.review.candidate import read_candidate, read_members
 from app.review.criteria import rules
 from app.review.criteria.linkage import Sighting, Sightings, night_date
 from app.settings.review import ReviewSettings, RuleSet
-from app.web.rendering import render
+from app.web._ephemeris_card import ephemeris_card
 from tests.review.sky import ELIGIBLE, EPOCH, INELIGIBLE, Sky
 from tests.web.test_pages import HOSTILE, Browser
 
@@ -188,24 +186,24 @@ def test_the_page_lists_the_targets(field, browser):
     assert listed == [str(target.orbit_id) for target in plan(field[0]).items]
 
 
-def test_a_candidates_ephemeris_starts_where_tonights_list_points(field):
-    def card(query):
-        request = Request({"type": "http", "path": "/", "headers": [], "query_string": query.encode()})
-        return html.fromstring(
-            render(request, "ephemeris.html", candidate=candidate, members=members, query={}).body.decode()
-        )
+def test_a_candidates_ephemeris_starts_where_tonights_list_points(field, browser):
+    def card(**asked):
+        return browser.page(f"/review/candidates/{target.orbit_id}", **asked).get_element_by_id("ephemeris")
 
-    sky, _ = field
-    target = plan(sky).items[0]
-    candidate = sky.do(read_candidate, target.orbit_id)
-    members = sky.do(read_members, candidate)
-    first = card(f"date={DATE}").xpath("//tbody/tr")[0].text_content()
+    target = plan(field[0]).items[0]
+    first = card(date=DATE).xpath(".//tbody/tr")[0].text_content()
     assert f"{target.best_time:%Y-%m-%d %H:%M:%S}" in first
     assert f"{wording.hours(target.ra_deg)} {wording.degrees(target.dec_deg)}" in first
-    candidate = SimpleNamespace(**candidate._asdict() | {"is_attribution": True})
-    assert card(f"date={DATE}").xpath("//tbody/tr[1]/td[6]/text()") == ["–"]
-    assert "no fixed site" in card("station=C51").text_content()
-    assert "not dark" in card("station=033&date=2027-06-21").text_content()
+    assert "no fixed site" in card(station="C51").text_content()
+    assert "not dark" in card(station="033", date="2027-06-21").text_content()
+
+
+def test_a_catalogues_orbit_has_no_error_ellipse(field):
+    sky, _ = field
+    candidate = sky.do(read_candidate, plan(sky).items[0].orbit_id)
+    attribution = SimpleNamespace(**candidate._asdict() | {"is_attribution": True})
+    card = ephemeris_card(attribution, sky.do(read_members, candidate), {"date": DATE})
+    assert {wording.reach(row["sigma_major_arcsec"]) for row in card.rows} == {"–"}
 
 
 def test_sexagesimal_places_round_as_a_whole():

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from scipy.stats import gamma
 from sqlalchemy import Engine
 
+from app._vocabulary import Grade
 from app.db.connect import open_database
 from app.evaluation.decoy.copying import copy_decoys
 from app.evaluation.linkages import GRADES, ClaimedLinkage, current_linkages
@@ -48,7 +49,7 @@ class NullTest(BaseModel):
             )
             for grade, row in self.grades.items()
         ]
-        trials = len(self.grades["secure"].decoy_linkages)
+        trials = len(self.grades[Grade.SECURE].decoy_linkages)
         title = f"False linkages to expect among {self.tracklets:,} tracklets ({trials} decoy{'s' * (trials > 1)})"
         header = ("grade", "real linkages", "sum of probabilities", "per decoy", f"{CONFIDENCE:.0%} range", "of real")
         return Table(title, rows, header)

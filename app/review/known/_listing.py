@@ -38,4 +38,4 @@ def count_known(connection: Connection) -> dict[str, int]:
     """As `designated`, and for the others by grade."""
     kind = case((KNOWN.c.offset_arcsec.is_(None), "designated"), else_=KNOWN.c.grade).label("kind")
     counts = connection.execute(KNOWN_TRACKLETS.with_only_columns(kind, func.count()).group_by(kind))
-    return {"secure": 0, "tentative": 0, "designated": 0} | dict(counts.all())
+    return dict.fromkeys((*Grade, "designated"), 0) | dict(counts.all())
