@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Double, Engine, Select, cast
+from sqlalchemy import Boolean, Connection, Double, Engine, Integer, Select, cast, select
 
 from app.astro.compiled import Floats
 from app.db._columns import read_arrays
@@ -21,5 +21,5 @@ def snapshot(engine: Engine) -> Iterator[Connection]:
 
 def read_floats(connection: Connection, query: Select[*tuple[Any, ...]]) -> Floats:
     """The query's numbers by [column, row], with NaN for null."""
-    as_floats = (cast(column, Double).label(None) for column in query.selected_columns)
-    return np.array(read_arrays(connection, query.with_only_columns(*as_floats, maintain_column_froms=True)))
+    numbers = (cast(c, Integer) if isinstance(c.type, Boolean) else c for c in query.subquery().c)
+    return np.array(read_arrays(connection, select(*(cast(number, Double).label(None) for number in numbers))))

@@ -5,9 +5,10 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any
 
+from app.astro.constants import DAY_S
 from app.astro.timescales import date_of, mjd_of_moment
 from app.errors import ArclinkError
 
@@ -205,7 +206,7 @@ def _read_time(text: str) -> tuple[float, bool]:
     if _ISO_START.match(text):
         before_leap, leap_s = re.subn(r"(?<=:59:)60", "59", text)
         moment = datetime.fromisoformat(before_leap)
-        return mjd_of_moment(moment.replace(tzinfo=moment.tzinfo or UTC) + timedelta(seconds=leap_s)), False
+        return mjd_of_moment(moment.replace(tzinfo=moment.tzinfo or UTC)) + leap_s / DAY_S, False
     match = _DATE.fullmatch(text) or _DECIMAL_DAY.fullmatch(text)
     if match is None:
         raise ValueError(text)
