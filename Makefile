@@ -4,7 +4,8 @@ PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 DEMO := demo
-PYTEST_ARGS ?= -n 2 --dist loadfile --no-loadscope-reorder
+# One process more than two cores, as many tests wait for servers and workers.
+PYTEST_ARGS ?= -n 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: help install demo test lint format wheel-check requirements
 .NOTPARALLEL:
@@ -32,6 +33,7 @@ demo: .venv/.runtime ## simulate a survey, link it, and print the orbits and the
 
 test: .venv/.dev ## run the tests; as root, first install Chromium and PostgreSQL with apt-get if they are missing
 	@.ci/install-system-packages || echo "Tests that need those packages will be skipped."
+	$(BIN)/python -m compileall -q arclink app worker migrations
 	$(BIN)/arclink compile
 	$(BIN)/pytest $(PYTEST_ARGS)
 

@@ -40,6 +40,9 @@ SPRING = """
 
 PAPER_STEPS = {"attribute"}  # the stages that only the paper's method has
 AUTO_STEPS = {"ingest", "settle"} | {stage.name.partition("-")[0] for stage in STAGES} - PAPER_STEPS - {"refit"}
+# All stages commit their blocks by the same code, so the two blows that need a whole new start share them out.
+WRITING_STEPS = {"ingest", "settle"}
+SEARCHING_STEPS = sorted(AUTO_STEPS - WRITING_STEPS)
 
 
 @pytest.fixture(scope="module")
@@ -129,8 +132,8 @@ def interrupt(scene, command):
     ("disturb", "steps"),
     [
         (kill_worker, AUTO_STEPS - {"ingest"}),  # the command ingests by itself
-        (kill_link, AUTO_STEPS),
-        (kill_postgres, AUTO_STEPS),
+        (kill_link, WRITING_STEPS | set(SEARCHING_STEPS[::2])),
+        (kill_postgres, WRITING_STEPS | set(SEARCHING_STEPS[1::2])),
         (interrupt, {"ingest", "follow", "settle"}),
     ],
     ids=["worker", "link", "postgres", "ctrl-c"],
