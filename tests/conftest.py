@@ -1,6 +1,7 @@
 """Fixtures for all tests: real PostgreSQL databases, the command line, and the shared data."""
 
 import contextlib
+import gc
 import itertools
 import os
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 from hypothesis import settings as hypothesis_settings
 from sqlalchemy import text
 
+from app._startup import collect_seldom
 from app.cli.main import run
 from app.db.connect import create_engine, full_url, open_database
 from app.db.migrate import migrate
@@ -18,6 +20,7 @@ from tests.support.fixtures import debian, family, linked, reviewed, survey  # n
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
+collect_seldom()
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 hypothesis_settings.load_profile("seeded")
 
@@ -28,6 +31,10 @@ for variable in [name for name in os.environ if name.startswith(PREFIX) and name
 def pytest_collection_modifyitems(items):
     """The longest file starts first, so that the other core has work beside it."""
     items.sort(key=lambda item: item.path.name != "test_crashes.py")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # all that was imported lives to the end, so no collection need walk it
 
 
 class Result(NamedTuple):

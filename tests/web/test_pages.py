@@ -246,7 +246,7 @@ def test_the_queue_pages_and_says_what_would_mend_a_linkage(sky, monkeypatch):
     second = browser.page(first.xpath("//a[.='Next']/@href")[0])
     assert [int(n) for page in (first, second) for n in page.xpath("//a[@class='row-link']/text()")] == ids
     assert re.search("Needs .*one more night in 2019", second.text_content())
-    assert not browser.page(f"/review/candidates/{ids[0]}").xpath("//main//form")
+    assert not browser.page(f"/review/candidates/{ids[0]}").xpath("//main//form[@method='post']")
 
 
 @pytest.mark.parametrize("status", ["dissolved", "merged"])
@@ -255,8 +255,7 @@ def test_an_ended_linkage_keeps_its_page(sky, status):
     sky.end(asteroid, status)
     browser, here = Browser(sky), f"/review/candidates/{asteroid.id}"
     page = browser.page(here)
-    assert f"This linkage was {status}" in page.text_content() and page.xpath("//main//form/@action") == [
-        f"{here}/note"
-    ]
+    assert f"This linkage was {status}" in page.text_content()
+    assert page.xpath("//main//form[@method='post']/@action") == [f"{here}/note"]
     for name in ("residuals", "magnitudes"):
         assert browser.get(f"{here}/plots/{name}.png").content.startswith(b"\x89PNG")
