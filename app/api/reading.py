@@ -3,8 +3,6 @@
 There is no transaction, so what must be seen at one moment is read in one statement.
 """
 
-import asyncio
-import contextlib
 import functools
 import inspect
 from collections.abc import Callable
@@ -21,9 +19,6 @@ from sqlalchemy.exc import DBAPIError
 from app.db.connect import _NO_TIMEOUTS
 
 READERS = 8
-# The threads share one interpreter, which is not handed round fairly: beyond a few, some requests only wait longer.
-# The others queue in order instead. A slow read gives up its turn and goes on, so that it holds up no quick one.
-TURNS, TURN_SECONDS = 4, 0.05
 # Execution options for a page of a list. It is planned anew each time, as the best plan turns on the filters' values.
 # Its rows come in binary, which spares printing and parsing every number; an enumeration would have to be cast to text.
 AS_PAGE = {"is_page": True}
@@ -37,7 +32,6 @@ class Reader:
     def __init__(self, engine: Engine, timeout_seconds: float) -> None:
         self._timeout_seconds = timeout_seconds
         self._threads = anyio.CapacityLimiter(READERS)
-        self._turns = anyio.Semaphore(TURNS, fast_acquire=True)
         self._engine = create_engine(
             engine.url, isolation_level="AUTOCOMMIT", pool_size=READERS, pool_reset_on_return=None, pool_use_lifo=True
         )
@@ -46,11 +40,7 @@ class Reader:
         event.listen(engine, "engine_disposed", lambda _: self._engine.dispose())
 
     async def run(self, read: Callable[[Connection], Answer]) -> Answer:
-        await self._turns.acquire()
-        with contextlib.ExitStack() as turn:  # ends with the read or at its time, whichever is first
-            turn.callback(self._turns.release)
-            turn.callback(asyncio.get_running_loop().call_later(TURN_SECONDS, turn.close).cancel)
-            return await anyio.to_thread.run_sync(self._run, read, limiter=self._threads)
+        return await anyio.to_thread.run_sync(self._run, read, limiter=self._threads)
 
     def _run(self, read: Callable[[Connection], Answer]) -> Answer:
         # Reading twice is harmless, so a connection is not tested first; one found dead costs a second try.
