@@ -14,7 +14,6 @@ from app.db.tables._known import attributions, known_passes
 from app.db.tables.jobs import job_errors
 from app.db.tables.observations import detections
 from app.db.tables.orbits import IS_LINKAGE, orbits
-from app.db.tables.review import candidates
 from app.errors import ArclinkError
 from app.review import decisions, queue
 from app.review.candidate import read_candidate, read_members
@@ -24,6 +23,7 @@ from app.review.decisions import Decision
 from app.review.errors import ConflictError
 from app.review.export import submissions
 from app.review.known._listing import KNOWN_TRACKLETS
+from app.review.known.matching import KnownOrbits
 from app.settings.review import ReviewSettings
 from tests.review.sky import ELIGIBLE, H_MAG
 from tests.web.test_pages import Browser
@@ -123,10 +123,10 @@ def test_a_person_can_return_tracklets_to_the_search(sky, attribute, link, run_j
     assert (withheld(sky), offered(sky, known="yes"), link()) == ([1, 2, 3, 4], [number], [])
 
 
-def test_a_linkage_that_is_not_taken_for_the_known_object_loses_its_tracklets(sky, attribute, link):
+def test_a_linkage_that_is_not_taken_for_the_known_object_loses_its_tracklets(sky, attribute, link, monkeypatch):
     asteroid = sky.observe((*ELIGIBLE, 500))
     assert link() == [6]
-    sky.do(lambda at: at.execute(update(candidates).values(catalogue_id=10**6)))  # as if compared and found unlike
+    monkeypatch.setattr(KnownOrbits, "match", lambda *_, **__: None)
     attribute(asteroid.mpcorb_line("00001", **GOOD))
     assert link() == [] and withheld(sky) == asteroid.tracklet_ids
 
@@ -210,3 +210,12 @@ def test_the_command_the_api_and_the_pages_show_them(sky, arclink, database_url,
     [item] = browser.get("/api/v1/known/tracklets?designation=2005 AB1", headers=token).json()["items"]
     assert (item["tracklet_id"], item["offset_arcsec"] < 0.5) == (1, True)
     assert browser.get("/api/v1/tracklets/1", headers=token).json()["known_as"] == "K05A01B"
+
+
+def test_a_linkage_that_the_quick_search_misses_is_flagged_by_its_tracklets(sky, attribute, monkeypatch):
+    full_list = KnownOrbits.short_list
+    monkeypatch.setattr(KnownOrbits, "short_list", lambda *given, quick: [] if quick else full_list(*given))
+    asteroid = sky.link()
+    attribute(asteroid.mpcorb_line("00001", **GOOD))
+    candidate = sky.candidate(asteroid)
+    assert (candidate.known_designation, candidate.is_live, withheld(sky)) == ("00001", True, [])

@@ -86,3 +86,6 @@ def test_a_poor_orbit_is_found_in_a_dense_family():
         linkage = Observed(times[0], state + along_sight, covariance, times, times, place.ra, place.dec, earth)
         assert catalogue.match(linkage, 30 * ARCSEC).position == index
         assert len(catalogue.short_list(linkage)) > 10
+        vague = linkage._replace(covariance=100 * covariance)
+        assert len(catalogue.short_list(vague, quick=True)) <= 22 < len(catalogue.short_list(vague)) / 4
+        assert catalogue.match(vague, 30 * ARCSEC, quick=True, suspects=[index]).position == index

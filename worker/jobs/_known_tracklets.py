@@ -143,7 +143,9 @@ def finish_pass(pass_id: int) -> None:
         if this_pass.catalogue_id != catalogue.id:
             request_pass(connection, this_pass.last_id)
             return
+        take(connection, Lock.MATCHING)  # before that of the orbits, which storing takes
         _store_graded(connection, this_pass, catalogue.n_orbits)
+        flags._compare_with_attributions(connection, this_pass.after_id)
         connection.execute(delete(known_blocks).where(known_blocks.c.pass_id == pass_id))
         connection.execute(update(known_passes).where(known_passes.c.id == pass_id).values(finished_at=func.now()))
         gather(connection)

@@ -1,5 +1,11 @@
-"""Compares candidates with the loaded catalogue, and records what matched."""
+"""Compares candidates with the loaded catalogue, and records what matched.
 
+Thousands of known orbits can resemble a linkage of a few days, and trying them takes seconds. That is done only for
+linkages that a person has decided on. The others get a quick search, and the objects that their tracklets are
+attributed to, which the pass over all tracklets finds far more cheaply.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -10,8 +16,9 @@ from app._vocabulary import ReviewState
 from app.astro.constants import ARCSEC
 from app.db.observations import among
 from app.db.orbits import lock_orbits
+from app.db.tables._known import attributions
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import IS_LINKAGE, orbits
+from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.db.tables.review import candidates, known_objects
 from app.jobs._locks import Lock, take
 from app.review import sync
@@ -49,6 +56,7 @@ def compare_some(connection: Connection, *conditions: ColumnElement[bool]) -> bo
     loaded = store.current_catalogue(connection)
     due = connection.execute(
         select(*candidates.c["orbit_id", "tracklet_ids"], *orbits.c["epoch_mjd_tdb", "state", "covariance"])
+        .add_columns((candidates.c.state == ReviewState.PENDING).label("is_pending"))
         .join_from(candidates, orbits)
         .where(_IS_DUE, *conditions)
         .limit(_LINKAGES_AT_ONCE)
@@ -57,10 +65,44 @@ def compare_some(connection: Connection, *conditions: ColumnElement[bool]) -> bo
         return False
     catalogue = store.read_catalogue(connection, loaded)
     if catalogue is not None:
-        radius = loaded.radius_arcsec * ARCSEC
-        matches = {n: catalogue.match(linkage, radius) for n, linkage in _read_observed(connection, due).items()}
+        radius, suspects = loaded.radius_arcsec * ARCSEC, _suspects(connection, loaded.id, due)
+        pending = {orbit.orbit_id for orbit in due if orbit.is_pending}
+        matches = {
+            orbit_id: catalogue.match(linkage, radius, quick=orbit_id in pending, suspects=suspects[orbit_id])
+            for orbit_id, linkage in _read_observed(connection, due).items()
+        }
         _store(connection, loaded.id, due, matches)
     return True
+
+
+def _compare_with_attributions(connection: Connection, after_id: int) -> None:
+    """Once more for the linkages that are not flagged, though a tracklet after this id is attributed to an object."""
+    holders = select(members.c.orbit_id).join(attributions, attributions.c.tracklet_id == members.c.tracklet_id)
+    is_holder = candidates.c.orbit_id.in_(holders.where(members.c.tracklet_id > after_id))
+    connection.execute(
+        update(candidates).where(is_holder, candidates.c.known_designation.is_(None)).values(catalogue_id=None)
+    )
+    while compare_some(connection, is_holder):
+        pass
+
+
+def _suspects(connection: Connection, catalogue_id: int, due: Sequence[Record]) -> defaultdict[int, list[int]]:
+    """By linkage, the positions of the objects that its tracklets are attributed to, or that it was last taken for."""
+    is_due = among(candidates.c.orbit_id, [orbit.orbit_id for orbit in due])
+    attributed = select(candidates.c.orbit_id, attributions.c.designation).join_from(
+        candidates, attributions, attributions.c.tracklet_id == any_(candidates.c.tracklet_ids)
+    )
+    flagged_as = select(candidates.c.orbit_id, candidates.c.known_designation)
+    named = attributed.where(is_due).union(flagged_as.where(is_due)).subquery()
+    is_that_object = (known_objects.c.catalogue_id == catalogue_id) & (
+        known_objects.c.designation == named.c.designation
+    )
+    suspects = defaultdict(list)
+    for orbit_id, position in connection.execute(
+        select(named.c.orbit_id, known_objects.c.position).join_from(named, known_objects, is_that_object)
+    ):
+        suspects[orbit_id].append(position)
+    return suspects
 
 
 def _read_observed(connection: Connection, due: Sequence[Record]) -> dict[int, Observed]:

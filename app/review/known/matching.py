@@ -4,7 +4,7 @@ Similar elements only make a short list: the members of a family share theirs. P
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,9 @@ _ALWAYS_TRIED = 2  # the nearest in shape within _ENCOUNTER_REACH, wherever two-
 _ENCOUNTER_REACH = 0.15
 _DRIFT_PER_YEAR = 0.03  # of two-body motion along the orbit, radians, with a wide margin
 _MOST_TRIED = 5000  # two seconds of integration, for an orbit that says little
+# A quick search takes milliseconds however little the orbit says. These limits bind only for arcs of a few days.
+_QUICK_NEIGHBOURS = 300  # in shape, of each year
+_QUICK_TRIED = 20
 _MIN_NIGHTS = 2
 
 
@@ -53,6 +56,13 @@ class _Year(NamedTuple):
     indices: Ints
     shapes: KDTree
 
+    def within(self, shape: Floats, reach: float, most: int | None) -> Ints:
+        """The places in `indices` of the orbits this near in shape: all, or the `most` nearest."""
+        if most is None:
+            return np.array(self.shapes.query_ball_point(shape, reach), np.int64)
+        distances, places = self.shapes.query(shape, most, distance_upper_bound=reach)
+        return np.atleast_1d(places)[np.atleast_1d(distances) < math.inf]
+
 
 class KnownOrbits:
     def __init__(self, epochs: Floats, states: Floats) -> None:
@@ -66,30 +76,36 @@ class KnownOrbits:
             for group in groups
         ]
 
-    def match(self, linkage: Observed, radius: float) -> Match | None:
-        """The best known orbit within `radius` of at least half the tracklets, on two nights or more."""
-        confirmed = (self._confirm(index, linkage, radius) for index in self.short_list(linkage))
+    def match(
+        self, linkage: Observed, radius: float, *, quick: bool = False, suspects: Sequence[int] = ()
+    ) -> Match | None:
+        """The best known orbit within `radius` of at least half the tracklets, on two nights or more.
+
+        `suspects` are positions in the catalogue, which are tried whatever their shape.
+        """
+        tried = sorted({*self.short_list(linkage, quick=quick), *suspects})
+        confirmed = (self._confirm(index, linkage, radius) for index in tried)
         return max(filter(None, confirmed), key=lambda match: (match.n_tracklets, -match.offset), default=None)
 
-    def short_list(self, linkage: Observed) -> list[int]:
-        indices, misfits, distances = (np.concatenate(parts) for parts in zip(*self._similar(linkage), strict=True))
+    def short_list(self, linkage: Observed, *, quick: bool = False) -> list[int]:
+        by_year = self._similar(linkage, quick)
+        indices, misfits, distances = (np.concatenate(parts) for parts in zip(*by_year, strict=True))
         nearest = np.argsort(distances)[:_ALWAYS_TRIED]
         plausible = np.flatnonzero(misfits < _SIGMAS)
         plausible = plausible[self._in_phase(indices[plausible], linkage)]
-        best = plausible[np.argsort(misfits[plausible])[:_MOST_TRIED]]
+        best = plausible[np.argsort(misfits[plausible])[: _QUICK_TRIED if quick else _MOST_TRIED]]
         return [int(index) for index in indices[np.union1d(nearest, best)]]
 
-    def _similar(self, linkage: Observed) -> Iterator[tuple[Ints, Floats, Floats]]:
+    def _similar(self, linkage: Observed, quick: bool) -> Iterator[tuple[Ints, Floats, Floats]]:
         """For each year: orbits of like shape, with their difference in standard deviations and plainly."""
         shapes, covariances = _shapes_at(linkage, np.array([year.epoch for year in self._years]))
         variances, axes = np.linalg.eigh(covariances)
         slack = _SHAPE_SLACK + _SLACK_PER_SIGMA * np.sqrt(variances[:, -1:].clip(0))
         sigmas = np.sqrt(variances.clip(0) + slack**2)
         for year, shape, axis, sigma in zip(self._years, shapes, axes, sigmas, strict=True):
-            near = year.shapes.query_ball_point(shape, _SIGMAS * sigma[-1])
-            if not near:
-                distance, nearest = year.shapes.query(shape, distance_upper_bound=_ENCOUNTER_REACH)
-                near = [nearest] if math.isfinite(distance) else []
+            near = year.within(shape, _SIGMAS * sigma[-1], _QUICK_NEIGHBOURS if quick else None)
+            if not len(near):
+                near = year.within(shape, _ENCOUNTER_REACH, 1)
             difference = year.shapes.data[near] - shape
             misfit = np.linalg.norm(difference @ axis / sigma, axis=1)
             yield year.indices[near], misfit, np.linalg.norm(difference, axis=1)
