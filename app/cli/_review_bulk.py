@@ -1,23 +1,16 @@
-"""What `arclink review approve`, `reject` and `export` do for many candidates at once."""
+"""What `arclink review approve` and `reject` do for many candidates at once."""
 
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import typer
 from sqlalchemy import Connection
 
-from app.cli._output import write_text
-from app.errors import ArclinkError
-from app.formats.identifications import Header
 from app.review import _bulk, decisions
 from app.review._warnings import WARNINGS
 from app.review.decisions import Decision
 from app.review.display.text import printable
 from app.review.display.wording import count_of
-from app.review.export import submissions
-from app.review.export._provenance import export_doubts
 from app.settings.review import ReviewSettings
 
 _MOST_LISTED = 20
@@ -84,27 +77,3 @@ def _done(action: _bulk.Action, decided: list[int]) -> str:
     is_one_rejection = action == "reject" and len(decided) == 1
     which = f"linkage {decided[0]}" if is_one_rejection else count_of(len(decided), "linkage")
     return f"{_bulk.DONE[action].capitalize()} {which}."
-
-
-def warn_of_doubts(connection: Connection, batch_ids: list[int]) -> None:
-    for doubt in export_doubts(connection, submissions._linkages_in(connection, batch_ids)) if batch_ids else ():
-        print(f"Warning: {printable(doubt)}.", file=sys.stderr)
-
-
-def export_all(connection: Connection, header: Header, actor: str, limit: int, folder: Path) -> list[int]:
-    """The files are written before the transaction ends, so that no batch is made whose file could not be."""
-    if not (batch_ids := submissions._export_all(connection, header, actor, limit)):
-        raise ArclinkError("no approved linkage is ready to export")
-    warn_of_doubts(connection, batch_ids)
-    folder.mkdir(exist_ok=True)
-    written: list[Path] = []
-    try:
-        for batch_id in batch_ids:
-            path = folder / f"batch-{batch_id}.json"
-            write_text(path, submissions.batch_file(connection, batch_id, "json"), replace=False)
-            written.append(path)
-    except BaseException:
-        for path in written:
-            path.unlink()
-        raise
-    return batch_ids

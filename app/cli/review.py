@@ -1,11 +1,8 @@
 """`arclink review`: what the review pages do, at the command line."""
 
-import contextlib
-import getpass
-import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,14 +11,13 @@ from sqlalchemy import Connection, Engine
 
 from app.cli import _review_bulk, options
 from app.cli import _review_options as _filters
-from app.cli._output import writing
-from app.cli.known import compare_due
-from app.db.connect import open_database
+from app.cli._review_common import Actor, actor_name, opened, transaction
+from app.cli._review_common import Output as Output
+from app.cli._review_exports import batches, download, export, observations, outcome
 from app.errors import ArclinkError
-from app.formats.identifications import Header
 from app.jobs.queue import live_workers
 from app.operations.workers import running_workers
-from app.review import decisions, events, queue, sync
+from app.review import decisions, events, queue
 from app.review._restoring import is_restoring
 from app.review._warnings import warnings_of
 from app.review.candidate import read_candidate, read_members
@@ -31,48 +27,22 @@ from app.review.display import listing, text
 from app.review.display._finding import tracklets_named
 from app.review.display.dossier import read_dossier
 from app.review.display.wording import count_of
-from app.review.export import astrometry, submissions
-from app.settings import Settings, load_settings
+from app.settings import Settings
 from app.settings.review import RuleSet
 
 command = typer.Typer(help="Approve, reject and export candidates for the MPC. Nothing is ever sent from here.")
 
 Linkage = Annotated[int, typer.Argument(help="The linkage's number, as `arclink review list` shows it.")]
 Linkages = Annotated[list[int], typer.Argument(help="Linkage numbers. If one cannot be decided, none is.")]
-Actor = Annotated[str | None, typer.Option("--as", metavar="NAME", help="Who decides. Default: your login name.")]
 Comment = Annotated[str, typer.Option(help="Kept in the linkage's history.")]
 Revision = Annotated[int | None, typer.Option(help="Refuse unless the linkage is still at this revision; see `show`.")]
 RuleSetName = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the setting review.rule_set.")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="A new file to write. Default: standard output.")]
 Answer = _filters.Answer
 _Chosen = Annotated[list[int] | None, typer.Argument(help="Linkage numbers. If one cannot be decided, none is.")]
 _Matching = Annotated[bool, typer.Option("--matching", help="Instead, all that `list` shows under the same filters.")]
 _Preview = Annotated[bool, typer.Option("--preview", help="Only say what would be done.")]
 _Seen = Annotated[str | None, typer.Option(metavar="CODE", help="Refuse if anything has changed since that preview.")]
 _ORDER_HELP = "attention puts those with warnings first; rank, the least likely to be false."
-
-
-@contextlib.contextmanager
-def _opened(database: str | None, config: Path | None) -> Iterator[tuple[Engine, Settings]]:
-    settings = load_settings(config, database=database)
-    with open_database(settings.database) as engine:
-        with engine.begin() as connection:
-            sync.adopt_rule_sets(connection, settings.review)
-        compare_due(engine)
-        yield engine, settings
-
-
-@contextlib.contextmanager
-def _transaction(database: str | None, config: Path | None) -> Iterator[tuple[Connection, Settings]]:
-    with _opened(database, config) as (engine, settings), engine.begin() as connection:
-        yield connection, settings
-
-
-def _actor(given: str | None) -> str:
-    try:
-        return text.printable(given or getpass.getuser())
-    except (KeyError, OSError):
-        return f"user {os.getuid()}"
 
 
 @command.command("list")
@@ -101,7 +71,7 @@ def list_candidates(
     given = {"state": state, "rule_set": rule_set, "eligible": eligible, "grade": grade, "known": known, "order": order}
     wanted = given | {"min_nights": min_nights, "orbit_class": orbit_class, "search": search}
     chosen = (queue.UNFILTERED if everything else {}) | _filters.given_filters(ranges, warning=warning, **wanted)
-    with _transaction(database, config) as (connection, settings):
+    with transaction(database, config) as (connection, settings):
         selection = _filters.selection_of(connection, settings.review, chosen)
         if as_csv:
             sys.stdout.write(listing.queue_csv(connection, selection, limit))
@@ -123,14 +93,14 @@ def show(
     linkage: Linkage, rule_set: RuleSetName = None, database: options.Database = None, config: options.Config = None
 ) -> None:
     """Show a candidate: orbit, tracklets, rule checklist, rivals and history."""
-    with _transaction(database, config) as (connection, settings):
+    with transaction(database, config) as (connection, settings):
         print(text.describe(read_dossier(connection, linkage, settings.review, rule_set)))
 
 
 @command.command()
 def rules(database: options.Database = None, config: options.Config = None) -> None:
     """Show the rule sets and their limits."""
-    with _transaction(database, config) as (connection, settings):
+    with transaction(database, config) as (connection, settings):
         sets = rule_sets.available(connection)
     limits = [
         (name, *(f"{getattr(rule_set, name):g}" for rule_set in sets.values()))
@@ -167,7 +137,7 @@ def approve(
     """Approve candidates for the next export. With --matching, those that have objections are left out."""
     given = {"eligible": eligible, "grade": grade, "known": known, "min_nights": min_nights, "orbit_class": orbit_class}
     filters = _filters.given_filters(ranges, warning=warning, **given)
-    terms = _review_bulk.Terms("approve", _actor(actor), comment, force, revision, preview, seen)
+    terms = _review_bulk.Terms("approve", actor_name(actor), comment, force, revision, preview, seen)
     _decide(terms, linkages, matching, filters, database, config)
 
 
@@ -195,7 +165,7 @@ def reject(
         raise typer.BadParameter("a rejection needs a reason", param_hint="--reason")
     given = {"eligible": eligible, "grade": grade, "known": known, "min_nights": min_nights, "orbit_class": orbit_class}
     filters = _filters.given_filters(ranges, warning=warning, **given)
-    terms = _review_bulk.Terms("reject", _actor(actor), reason, False, revision, preview, seen)
+    terms = _review_bulk.Terms("reject", actor_name(actor), reason, False, revision, preview, seen)
     _decide(terms, [linkage] if isinstance(linkage, int) else linkage, matching, filters, database, config)
 
 
@@ -211,7 +181,7 @@ def _decide(
         raise typer.BadParameter("give either linkage numbers or --matching")
     if filters and not matching:
         raise typer.BadParameter("filters go with --matching")
-    with _transaction(database, config) as (connection, settings):
+    with transaction(database, config) as (connection, settings):
         chosen = linkages or _filters.selection_of(connection, settings.review, filters)
         lines = _review_bulk.decide(connection, settings.review, chosen, terms)
     print("\n".join(lines))
@@ -227,9 +197,9 @@ def reopen(
     config: options.Config = None,
 ) -> None:
     """Put an approved, refused or rejected candidate back in the queue. A rejected one is fitted again first."""
-    with _opened(database, config) as (engine, settings):
+    with opened(database, config) as (engine, settings):
         with engine.begin() as connection:
-            decisions.reopen(connection, Decision(linkage, _actor(actor), revision, comment))
+            decisions.reopen(connection, Decision(linkage, actor_name(actor), revision, comment))
             was_rejected = is_restoring(connection, linkage)
         if was_rejected:
             result = _await_worker(engine, settings, linkage, lambda at: is_restoring(at, linkage), "restored")
@@ -247,8 +217,8 @@ def _skip(
     config: options.Config = None,
 ) -> None:
     """Send a pending candidate to the end of the queue."""
-    with _transaction(database, config) as (connection, _):
-        decisions._skip(connection, Decision(linkage, _actor(actor), comment=comment))
+    with transaction(database, config) as (connection, _):
+        decisions._skip(connection, Decision(linkage, actor_name(actor), comment=comment))
     print(f"Skipped linkage {linkage}.")
 
 
@@ -261,8 +231,8 @@ def _note(
     config: options.Config = None,
 ) -> None:
     """Leave a note in a candidate's history. It changes nothing else."""
-    with _transaction(database, config) as (connection, _):
-        decisions._note(connection, Decision(linkage, _actor(actor), comment=words))
+    with transaction(database, config) as (connection, _):
+        decisions._note(connection, Decision(linkage, actor_name(actor), comment=words))
     print(f"Noted on linkage {linkage}.")
 
 
@@ -294,10 +264,10 @@ def drop(
     config: options.Config = None,
 ) -> None:
     """Drop a tracklet from a candidate for good, and refit the rest. Starts a worker if none is running."""
-    with _opened(database, config) as (engine, settings):
+    with opened(database, config) as (engine, settings):
         with engine.begin() as connection:
             tracklet_id = _find_member(connection, linkage, tracklet)
-            decisions.drop_tracklet(connection, Decision(linkage, _actor(actor), revision, comment), tracklet_id)
+            decisions.drop_tracklet(connection, Decision(linkage, actor_name(actor), revision, comment), tracklet_id)
         result = _await_worker(
             engine, settings, linkage, lambda at: decisions.is_dropping(at, linkage, tracklet_id), "refitted"
         )
@@ -315,117 +285,5 @@ def _find_member(connection: Connection, linkage: int, name: str) -> int:
     return int(matching[0])
 
 
-@command.command()
-def export(
-    linkages: Annotated[list[int] | None, typer.Argument(help="Default: the best-ranked approved ones.")] = None,
-    output: Output = None,
-    name: Annotated[str | None, typer.Option(help="Default: review.submitter_name, else the last batch's.")] = None,
-    email: Annotated[str | None, typer.Option(help="Default: review.submitter_email, else the last batch's.")] = None,
-    comment: Annotated[str, typer.Option(help="For the file's header.")] = submissions.ASK_FOR_REPLY,
-    limit: Annotated[
-        int, typer.Option(min=1, max=submissions.MAX_BATCH, help="The most to take.")
-    ] = submissions.MAX_BATCH,
-    actor: Actor = None,
-    database: options.Database = None,
-    config: options.Config = None,
-    everything: Annotated[
-        bool,
-        typer.Option("--all", help="Make as many batches as are needed, as batch-N.json in the folder of --output."),
-    ] = False,
-) -> None:
-    """Make a batch of approved candidates, and write its identifications JSON for you to upload to the MPC."""
-    if everything:
-        if linkages or not output:
-            raise typer.BadParameter("--all takes no linkage numbers, and needs a folder as --output")
-        with _transaction(database, config) as (connection, settings):
-            header = _header(connection, settings, name, email, comment)
-            batch_ids = _review_bulk.export_all(connection, header, _actor(actor), limit, output)
-        print(f"Made batches {batch_ids[0]} to {batch_ids[-1]} in {output}. Upload them one by one.", file=sys.stderr)
-        return
-    with writing(output, replace=False) as file:
-        with _transaction(database, config) as (connection, settings):
-            header = _header(connection, settings, name, email, comment)
-            batch_id = submissions.export(connection, header, _actor(actor), linkages or None, limit)
-            _review_bulk.warn_of_doubts(connection, [batch_id] if batch_id else [])
-            document = submissions.batch_file(connection, batch_id, "json") if batch_id else ""
-            left = queue.count_by_state(connection)["approved"]
-        if batch_id is None:
-            raise ArclinkError("no approved linkage is ready to export")
-        print(
-            f"Made batch {batch_id}; {left:,} approved left. To write it again: arclink review download {batch_id}",
-            file=sys.stderr,
-        )
-        file.write(document)
-
-
-def _header(connection: Connection, settings: Settings, name: str | None, email: str | None, comment: str) -> Header:
-    usual = submissions.usual_header(connection, settings.review)
-    header = Header(name or usual.name, email or usual.email, comment)
-    if not (header.name and header.email):
-        raise ArclinkError("give --name and --email, or set review.submitter_name and review.submitter_email")
-    return header
-
-
-@command.command()
-def batches(
-    batch: Annotated[int | None, typer.Argument(help="List this batch's links instead.")] = None,
-    database: options.Database = None,
-    config: options.Config = None,
-) -> None:
-    """List the exported batches, and how the MPC answered."""
-    with _transaction(database, config) as (connection, _):
-        if batch is None:
-            print(text.batch_table(submissions.list_batches(connection)))
-        else:
-            print(text.link_table(submissions.read_links(connection, batch)))
-
-
-@command.command()
-def download(
-    batch: Annotated[int, typer.Argument(help="The batch's number.")],
-    kind: Annotated[
-        Literal["json", "psv", "obs"],
-        typer.Option("--format", help="Its identifications, or its observations as ADES PSV or 80-column."),
-    ] = "json",
-    output: Output = None,
-    database: options.Database = None,
-    config: options.Config = None,
-) -> None:
-    """Write a batch again, or its observations for checking in Find_Orb."""
-    with writing(output, replace=False) as file, _transaction(database, config) as (connection, _):
-        file.write(submissions.batch_file(connection, batch, kind))
-
-
-@command.command()
-def observations(
-    linkages: Annotated[list[int], typer.Argument(help="Linkage numbers.")],
-    kind: Annotated[astrometry.Extension, typer.Option("--format", help="ADES PSV or 80-column.")] = "psv",
-    output: Output = None,
-    database: options.Database = None,
-    config: options.Config = None,
-) -> None:
-    """Write candidates' observations for checking in Find_Orb. This changes no state."""
-    with writing(output, replace=False) as file, _transaction(database, config) as (connection, _):
-        file.write(
-            astrometry.write(connection, {n: read_candidate(connection, n).tracklet_ids for n in linkages}, kind)
-        )
-
-
-@command.command()
-def outcome(
-    answer: Annotated[decisions.Outcome, typer.Argument(help="What the MPC did.")],
-    linkages: Annotated[list[int] | None, typer.Argument(help="Linkage numbers.")] = None,
-    batch: Annotated[int | None, typer.Option(help="Instead, every link of this batch that has no answer yet.")] = None,
-    comment: Annotated[str, typer.Option(help="The designation, or the MPC's reason.")] = "",
-    actor: Actor = None,
-    database: options.Database = None,
-    config: options.Config = None,
-) -> None:
-    """Note the MPC's answer to exported candidates, or correct it."""
-    if bool(linkages) == (batch is not None):
-        raise typer.BadParameter("give either linkage numbers or --batch")
-    with _transaction(database, config) as (connection, _):
-        ids = sorted(set(linkages or ())) if batch is None else submissions.waiting(connection, batch)
-        for linkage in ids:
-            decisions.record_outcome(connection, Decision(linkage, _actor(actor), comment=comment), answer)
-    print(f"Marked {count_of(len(ids), 'linkage')} {answer}.")
+for _export_command in (export, batches, download, observations, outcome):
+    command.command()(_export_command)
