@@ -15,6 +15,7 @@ from app.cli.link import _linked
 from app.db.connect import describe, open_database, require_existing
 from app.db.migrate import current_revision, migrate
 from app.errors import DatabaseError, SettingsError
+from app.evaluation.queries import snapshot
 from app.ingest import ingest_files
 from app.ingest.reports import FileReport
 from app.jobs._stages import RUNGS
@@ -82,7 +83,7 @@ def link(
 
     opened = scratch_database(given.size_bytes) if given and target is None else open_database(settings.database)
     with _linked(opened, store if given else None, settings, deep, budget, quiet=not progress) as (engine, summary):
-        result = _snapshot(engine, summary)
+        result = _current_linkages(engine, summary)
     if given:
         given.warn_of_losses(reports)
     if summary.failed_blocks:
@@ -100,10 +101,10 @@ def read_database(database: FilePath) -> Linkages:
             if current_revision(connection) is None:
                 raise DatabaseError(f"{describe(target)} has no tables of arclink")
         migrate(engine)
-        return _snapshot(engine, None)
+        return _current_linkages(engine, None)
 
 
-def _snapshot(engine: Engine, summary: Summary | None) -> Linkages:
+def _current_linkages(engine: Engine, summary: Summary | None) -> Linkages:
     """Of one moment, though others may be linking."""
-    with engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
+    with snapshot(engine) as connection:
         return linkages_in(connection, summary or summarise(connection, None, 0.0))

@@ -26,7 +26,6 @@ from app.settings.ingest import IngestSettings
 from app.settings.linking import LinkingSettings
 
 MOST_TRACKLETS = 3000  # the work grows as their square
-ELEMENT_NAMES = ("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg", "q")
 _ELEMENT_LABELS = ("a (au)", "e", "i (deg)", "node (deg)", "perihelion (deg)", "mean anomaly (deg)", "q (au)")
 
 
@@ -59,7 +58,7 @@ def require_kernels() -> None:
 
 
 def in_degrees(elements: Elements) -> list[float]:
-    """In the order of ELEMENT_NAMES."""
+    """a, e, the four angles and q."""
     a, e, *angles, q = map(float, elements)
     return [a, e, *map(math.degrees, angles), q]
 

@@ -89,10 +89,7 @@ def _list_tracklets(
             rows = connection.execute(KNOWN_TRACKLETS.order_by("tracklet_id")).mappings()
             table = format_csv(_COLUMNS, ([row[name] for name in _COLUMNS] for row in rows))
             print(_tracklet_counts(connection), file=sys.stderr)
-    if output:
-        write_text(output, table)
-    else:
-        sys.stdout.write(table)
+    write_text(output, table)
 
 
 @command.command("list")

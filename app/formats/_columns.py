@@ -162,14 +162,15 @@ class Plan:
             hints.append("--column trkSub=NAME")
         if not meanings:
             return ""
-        present = ", ".join(map(_shown, filter(None, self.names[:_NAMES_SHOWN]))) + "..." * (
-            len(self.names) > _NAMES_SHOWN
-        )
-        return (
-            f"no column for {' or '.join(meanings)} among {present}; use {' '.join(hints)}"
-            + ", or give the station with --default-station CODE" * ("stn" in lacking)
-            + ". arclink links tracklets, and does not make them from loose detections" * is_nameless
-        )
+        present = ", ".join(map(_shown, filter(None, self.names[:_NAMES_SHOWN])))
+        if len(self.names) > _NAMES_SHOWN:
+            present += "..."
+        message = f"no column for {' or '.join(meanings)} among {present}; use {' '.join(hints)}"
+        if "stn" in lacking:
+            message += ", or give the station with --default-station CODE"
+        if is_nameless:
+            message += ". arclink links tracklets, and does not make them from loose detections"
+        return message
 
     def require(self, place: str) -> None:
         if complaint := self.complaint():

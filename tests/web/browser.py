@@ -39,3 +39,12 @@ def chromium():
         pytest.skip("no chromium on PATH")
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=OFFLINE) as browser:
         yield browser
+
+
+def queue_page(browser, address, secret):
+    """A new page that has logged in and come to the queue."""
+    page = browser.new_page(base_url=address)
+    page.goto("/review/queue")
+    page.get_by_label("Token").fill(secret)
+    page.keyboard.press("Enter")
+    return page

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from app.db import tokens
 from app.review import events
 from tests.review.sky import ELIGIBLE, INELIGIBLE
-from tests.web.browser import chromium, serving
+from tests.web.browser import chromium, queue_page, serving
 
 expect.set_options(timeout=30_000)
 
@@ -107,10 +107,7 @@ def test_deciding_on_many(sky):
     sky.link(INELIGIBLE)
     secret = sky.do(tokens.create_token, "reviewer", "admin")
     with serving(sky.engine) as address, chromium() as browser:
-        page = browser.new_page(base_url=address)
-        page.goto("/review/queue")
-        page.get_by_label("Token").fill(secret)
-        page.keyboard.press("Enter")
+        page = queue_page(browser, address, secret)
         page.get_by_label("Tick all on this page").check()
         for asteroid in asteroids[1:]:
             page.get_by_label(f"Tick linkage {asteroid.id}").uncheck()

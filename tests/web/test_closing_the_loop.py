@@ -8,7 +8,7 @@ from app.db import runs, tokens
 from app.db._known_passes import request_pass
 from tests.review.test_attributions import GOOD
 from tests.review.test_safe_exports import forget_files, send
-from tests.web.browser import chromium, serving
+from tests.web.browser import chromium, queue_page, serving
 from tests.web.test_browser import check_layout
 
 
@@ -28,10 +28,7 @@ def test_from_bulk_approval_to_the_designation(sky, load, run_jobs):
     secret = sky.do(tokens.create_token, "reviewer", "admin")
 
     with serving(sky.engine) as address, chromium() as browser:
-        page = browser.new_page(base_url=address)
-        page.goto("/review/queue")
-        page.get_by_label("Token").fill(secret)
-        page.keyboard.press("Enter")
+        page = queue_page(browser, address, secret)
         for tab, count in (("Pending", "2 linkages"), ("Links to designations", "1 linkage")):
             page.get_by_label("States").get_by_role("link", name=tab).click()
             page.get_by_label("Which linkages").select_option("all")
