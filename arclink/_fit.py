@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from app.cli._fitting import FitReport, read_with_reports, request_for, require_kernels
+from app.cli._fitting import FitReport, request_for, require_kernels
+from app.ingest.offline import _read_with_reports
 from arclink._calls import FilePath, TimeScale, public, settings_from
 from arclink._inputs import Given, Observations
 from arclink._orbit import Orbit
@@ -51,7 +52,7 @@ def fit(
         settings_from(config, columns, time_scale, default_station),
         Given(observations, is_one_object=True),
     )
-    tables, reports = read_with_reports(given.inputs, settings.ingest)
+    tables, reports = _read_with_reports(given.inputs, settings.ingest)
     given.require_usable(reports)
     given.warn_of_losses(reports)
     request = request_for(tables, settings.linking, epoch_mjd_tdb)

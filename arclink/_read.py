@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from app.cli._fitting import read_with_reports
 from app.formats.observations import is_absent
 from app.ingest.attributables import Tables
+from app.ingest.offline import _read_with_reports
 from arclink._calls import FilePath, TimeScale, public, settings_from
 from arclink._inputs import Given, Observations
 from arclink._tables import Table, table_of
@@ -40,7 +40,7 @@ def read(
         config: A TOML settings file.
     """
     settings, given = settings_from(config, columns, time_scale, default_station), Given(observations)
-    tables, reports = read_with_reports(given.inputs, settings.ingest)
+    tables, reports = _read_with_reports(given.inputs, settings.ingest)
     given.require_usable(reports)
     given.warn_of_losses(reports)
     return detection_table(tables)

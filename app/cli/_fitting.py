@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,29 +15,13 @@ from app.astro.timescales import date_of
 from app.errors import ArclinkError, SettingsError
 from app.evaluation.tables import Table
 from app.ingest.attributables import Columns, Tables
-from app.ingest.offline import _joined, table_batches
-from app.ingest.reading import Inputs, Reading
-from app.ingest.reports import FileReport
 from app.jobs._object_fit import FitRequest, ObjectFit
 from app.operations.workers import compile_kernels
 from app.review.display.wording import with_sigma
-from app.settings.ingest import IngestSettings
 from app.settings.linking import LinkingSettings
 
 MOST_TRACKLETS = 3000  # the work grows as their square
 _ELEMENT_LABELS = ("a (au)", "e", "i (deg)", "node (deg)", "perihelion (deg)", "mean anomaly (deg)", "q (au)")
-
-
-class Read(NamedTuple):
-    tables: Tables
-    files: list[FileReport]
-
-
-def read_with_reports(inputs: Inputs, settings: IngestSettings) -> Read:
-    with Reading(settings) as reading:
-        reading.read(inputs)
-        tracklets, detections = zip(*table_batches(reading), strict=True)
-    return Read(Tables(_joined(tracklets), _joined(detections)), list(map(FileReport.of, reading.ledgers)))
 
 
 def request_for(tables: Tables, settings: LinkingSettings, epoch_mjd_tdb: float | None) -> FitRequest:

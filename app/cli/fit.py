@@ -10,13 +10,14 @@ from typing import Annotated
 import typer
 
 from app.cli import options
-from app.cli._fitting import FitReport, read_with_reports, request_for, require_kernels, rows_of
+from app.cli._fitting import FitReport, request_for, require_kernels, rows_of
 from app.cli._output import write_text
 from app.cli._table_options import Columns, DefaultStation, TimeScale, table_flags
 from app.cli.ingest_output import file_lines
 from app.cli.link import _check_output
 from app.errors import ArclinkError
 from app.formats.spreadsheet import format_csv
+from app.ingest.offline import _read_with_reports
 from app.jobs._object_fit import FitRequest, ObjectFit
 from app.operations.workers import ONE_THREAD
 from app.settings import load_settings
@@ -44,7 +45,7 @@ def command(
     """
     settings = load_settings(config, ingest=table_flags(columns, time_scale, default_station))
     _check_output(output, files)
-    tables, reports = read_with_reports(files, settings.ingest)
+    tables, reports = _read_with_reports(files, settings.ingest)
     typer.echo("\n".join(line for report in reports for line in file_lines(report)), err=True)
     request = request_for(tables, settings.linking, epoch)
     report = FitReport(request, _ask_worker(request))

@@ -9,6 +9,7 @@ from app.ingest.attributables import Columns, Tables, measure
 from app.ingest.cleaning import Groups
 from app.ingest.numbering import Arrivals
 from app.ingest.reading import Inputs, Reading
+from app.ingest.reports import FileReport
 from app.settings.ingest import IngestSettings
 
 
@@ -35,7 +36,11 @@ def _joined(parts: tuple[Columns, ...]) -> Columns:
 
 def read_tracklets(inputs: Inputs, settings: IngestSettings | None = None) -> Tables:
     """All of them in memory, with text as str."""
-    with Reading(settings or IngestSettings()) as reading:
+    return _read_with_reports(inputs, settings or IngestSettings())[0]
+
+
+def _read_with_reports(inputs: Inputs, settings: IngestSettings) -> tuple[Tables, list[FileReport]]:
+    with Reading(settings) as reading:
         reading.read(inputs)
         tracklets, detections = zip(*table_batches(reading), strict=True)
-    return Tables(_joined(tracklets), _joined(detections))
+    return Tables(_joined(tracklets), _joined(detections)), list(map(FileReport.of, reading.ledgers))
