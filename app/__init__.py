@@ -1,3 +1,3 @@
-"""The arclink service: everything but the linking itself."""
+"""The arclink service: everything but the linking itself. It is internal; the public Python is `arclink`."""
 
-import app._aliases  # noqa: F401
+import app._compat  # noqa: F401

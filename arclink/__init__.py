@@ -7,17 +7,17 @@ Observations go in as files or tables. Tables come out as NumPy structured array
 `astropy.table.Table` take as they are. The names below are the whole interface.
 """
 
-from arclink._namespace import own_packages as _own_packages
+from arclink.namespace import own_packages as _own_packages
 
 with _own_packages():
     from app.errors import ArclinkError
-    from arclink._ephemeris import ephemeris
-    from arclink._evaluation import Score, Survey, score, simulate
-    from arclink._fit import Fit, fit
-    from arclink._link import link, read_database
-    from arclink._linkages import Linkages
-    from arclink._orbit import Elements, Orbit
-    from arclink._read import read
+    from arclink.evaluation import Score, Survey, score, simulate
+    from arclink.fitting import Fit, fit
+    from arclink.linkages import Linkages
+    from arclink.linking import link, read_database
+    from arclink.orbit import Elements, Orbit
+    from arclink.predicting import ephemeris
+    from arclink.reading import read
 
 __all__ = [
     "ArclinkError",

@@ -13,9 +13,9 @@ from sqlalchemy import func, select
 
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, orbits
-from benchmarks._awkward_sets import WRITERS
-from benchmarks._checkout import observation_files, ready_arclink
-from benchmarks._usage import Usage
+from benchmarks.awkward_sets import WRITERS
+from benchmarks.checkout import observation_files, ready_arclink
+from benchmarks.usage import Usage
 
 _ORDINARY = "ordinary"
 

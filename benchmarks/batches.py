@@ -18,7 +18,7 @@ from app.db.tables.observations import tracklets
 from app.evaluation.linkages import current_linkages
 from app.evaluation.scores import score
 from app.evaluation.truth import read_truth
-from benchmarks._checkout import ready_arclink
+from benchmarks.checkout import ready_arclink
 
 TRKSUB = slice(5, 12)
 

@@ -15,10 +15,10 @@ from pathlib import Path
 from app.errors import ArclinkError
 from app.evaluation.linkages import ClaimedLinkage, current_linkages
 from app.evaluation.scores import calibration
-from app.evaluation.tables import Table, _band_row
+from app.evaluation.tables import Table, band_row
 from app.evaluation.truth import Truth, read_truth
-from benchmarks._checkout import observation_files, ready_arclink
-from benchmarks._real_nulls import write_cut
+from benchmarks.checkout import observation_files, ready_arclink
+from benchmarks.real_nulls import write_cut
 
 
 def calibration_table(linkages: Sequence[ClaimedLinkage], truth: Truth) -> Table:
@@ -28,7 +28,7 @@ def calibration_table(linkages: Sequence[ClaimedLinkage], truth: Truth) -> Table
     rows = []
     for label, is_long in (("3", False), ("4 or more", True)):
         chosen = [linkage for linkage in judged if (len(linkage.trksubs - truth.single_detections) > 3) == is_long]
-        rows += [(label, *_band_row(band)) for band in calibration(chosen, false)]
+        rows += [(label, *band_row(band)) for band in calibration(chosen, false)]
     return Table("Calibration", rows, ("tracklets", "probability", "linkages", "predicted false", "counted false"))
 
 

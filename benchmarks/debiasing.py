@@ -13,18 +13,18 @@ from pathlib import Path
 
 import numpy as np
 
-from app.astro._star_catalogues import catalogue_biases
 from app.astro.compiled import Floats, Ints
 from app.astro.constants import ARCSEC, MJD_ZERO_JD
 from app.astro.ephemeris import predict
 from app.astro.kepler import wrapped
 from app.astro.observers import observer_position, stations
 from app.astro.planets import FIRST_MJD, SUN, hermite_slope_weights, hermite_weights, planet_table
+from app.astro.star_catalogues import catalogue_biases
 from app.astro.timescales import utc_to_tdb
 from app.evaluation.tables import Table
 from app.ingest import read_tracklets
-from benchmarks._checkout import observation_files
-from worker.linking.sky._debiasing import places_of
+from benchmarks.checkout import observation_files
+from worker.linking.sky.debiasing import places_of
 
 _NEAR_DAYS = 120.0  # within which a station is taken to have kept its catalogue
 

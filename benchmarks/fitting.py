@@ -18,7 +18,7 @@ import pandas as pd
 import arclink
 from app.astro.constants import AU_KM, MJD_ZERO_JD
 from app.astro.planets import FIRST_MJD, SUN, hermite_slope_weights, hermite_weights, planet_table
-from benchmarks._checkout import observation_files
+from benchmarks.checkout import observation_files
 
 FAULTS = ("stranger", "shifted", "clock")
 SHIFT_ARCSEC, CLOCK_SECONDS = 10.0, 3600

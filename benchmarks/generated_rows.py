@@ -8,10 +8,11 @@ import numpy as np
 from sqlalchemy import Connection, Engine, text
 
 from app.astro.constants import ARCSEC, TAU
-from app.astro.elements import ECLIPTIC_TO_ICRF, orbit_class, to_states
+from app.astro.elements import ECLIPTIC_TO_ICRF, to_states
 from app.astro.observers import observer_state
+from app.astro.orbit_classes import orbit_class
 from app.astro.timescales import utc_to_tdb
-from app.db.bulk import copy_columns, copy_rows
+from app.db.copying.bulk import copy_columns, copy_rows
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import orbits
 from app.review import sync

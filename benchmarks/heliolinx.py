@@ -24,8 +24,8 @@ from app.evaluation.truth import Truth, read_truth
 from app.formats.ledger import Ledger
 from app.formats.reader import read_observations
 from app.formats.streams import Limits
-from benchmarks._checkout import observation_files, ready_arclink
-from benchmarks._usage import Usage, run_measured
+from benchmarks.checkout import observation_files, ready_arclink
+from benchmarks.usage import Usage, run_measured
 
 _PROGRAMS = ("make_tracklets", "heliolinc", "link_planarity")
 # Files of heliolinx-aux. The two settings differ in how many guesses of distance and radial motion they try.

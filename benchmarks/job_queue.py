@@ -15,7 +15,7 @@ from app.jobs import queue
 from app.operations import workers as supervision
 from app.settings import Settings
 from worker.__main__ import main as be_a_worker
-from worker.jobs.queue import task
+from worker.jobs.tasks.declaring import task
 
 
 @task("benchmark.sleep")

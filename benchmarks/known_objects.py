@@ -23,8 +23,8 @@ from app.astro.observers import observer_position
 from app.astro.planets import earth_state
 from app.db.connect import open_database
 from app.formats.mpcorb import MinorPlanet, format_line
-from app.review.known import store
-from app.review.known.matching import Observed
+from app.known import catalogue as known_catalogue
+from app.known.matching import Observed
 
 EPOCH = 61_000.0
 SIGMA = 0.2 * ARCSEC
@@ -85,17 +85,17 @@ def main():
         write_catalogue(path, epochs[: options.orbits], elements[: options.orbits])
         started = time.perf_counter()
         with engine.begin() as connection:
-            store.load(connection, path)
+            known_catalogue.load(connection, path)
         loaded = time.perf_counter()
         with engine.begin() as connection:
-            catalogue = store.read_catalogue(connection, store.current_catalogue(connection))
+            catalogue = known_catalogue.read_catalogue(connection, known_catalogue.current_catalogue(connection))
         print(f"{options.orbits:,} orbits: load {loaded - started:.1f} s, index {time.perf_counter() - loaded:.1f} s")
 
     for name, nights in NIGHTS.items():
         indices = range(options.orbits - half, options.orbits + half)
         linkages = [observe(random, epochs[n], elements[n], nights) for n in indices]
         started = time.process_time()
-        matches = [catalogue.match(linkage, store.DEFAULT_RADIUS_ARCSEC * ARCSEC) for linkage in linkages]
+        matches = [catalogue.match(linkage, known_catalogue.DEFAULT_RADIUS_ARCSEC * ARCSEC) for linkage in linkages]
         each_ms = 1000 * (time.process_time() - started) / len(linkages)
         found = sum(match is not None and match.position == n for n, match in zip(indices, matches, strict=True))
         wrong = sum(match is not None for match in matches) - found

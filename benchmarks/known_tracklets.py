@@ -18,7 +18,7 @@ import numpy as np
 
 from app.db.runs import last_tracklet_id
 from app.formats.mpcorb import MinorPlanet, format_line
-from benchmarks._checkout import observation_files, ready_arclink
+from benchmarks.checkout import observation_files, ready_arclink
 from benchmarks.known_objects import draw_elements
 
 BANDS = (0, 1e-4, 1e-3, 1e-2, 0.1, 0.5)

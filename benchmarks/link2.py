@@ -17,13 +17,13 @@ from app.evaluation.simulation import Plan, simulate
 from app.ingest import read_tracklets
 from app.settings.linking import LinkingSettings
 from benchmarks import numpy_link2
+from worker.linking.catalogue import Catalogue, to_rows
+from worker.linking.growth.linker import Linker
 from worker.linking.integrals import deep
 from worker.linking.integrals.link2 import eliminate, is_better_order
 from worker.linking.integrals.pairs import tiled
 from worker.linking.maths.roots import FARTHEST, NEAREST, real_roots, root_space
-from worker.linking.orbits.join import Linker
 from worker.linking.sky.attributable import attributable
-from worker.linking.sky.catalogue import Catalogue, to_rows
 
 BATCH = 4000  # pairs at a time, about the best for NumPy
 SAME_ROOT = 1e-4  # relative

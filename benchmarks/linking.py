@@ -27,9 +27,9 @@ from app.evaluation.linkages import current_linkages
 from app.evaluation.scores import MIN_TRACKLETS, score
 from app.evaluation.tables import percent, score_tables
 from app.evaluation.truth import read_truth
-from benchmarks._checkout import Arclink, observation_files, ready_arclink
-from benchmarks._usage import Usage
 from benchmarks.calibration import calibration_table
+from benchmarks.checkout import Arclink, observation_files, ready_arclink
+from benchmarks.usage import Usage
 from worker.jobs.context import Context
 from worker.linking.integrals import deep
 from worker.linking.integrals.pairs import tiled

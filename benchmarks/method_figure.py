@@ -24,14 +24,14 @@ from app.evaluation.simulation import Plan, simulate
 from app.ingest import read_tracklets
 from app.plots import BLUE, GREEN, GREY, RED
 from app.settings.linking import LinkingSettings
-from worker.linking.ladder import _rungs
-from worker.linking.ladder._bands import BANDS, WEIGHTS_SHAPE, sample_band, weigh_bands
-from worker.linking.ladder._cloud import CLOUD_SIZE, DISC, SAMPLES, sample
-from worker.linking.ladder._family import family_of, state_at_first
+from worker.linking.catalogue import Catalogue, to_rows
+from worker.linking.growth.linker import Linker
+from worker.linking.ladder import rungs
+from worker.linking.ladder.bands import BANDS, WEIGHTS_SHAPE, sample_band, weigh_bands
+from worker.linking.ladder.cloud import CLOUD_SIZE, DISC, SAMPLES, sample
+from worker.linking.ladder.family import family_of, state_at_first
 from worker.linking.ladder.scratch import largest_fit
-from worker.linking.orbits.join import Linker
 from worker.linking.sky.attributable import attributable
-from worker.linking.sky.catalogue import Catalogue, to_rows
 from worker.linking.sky.sky_index import vectors
 
 PLAN = Plan(objects=200, classes=("MBA",), seed=0)
@@ -87,14 +87,14 @@ def orbits_of_one(row):
     """The cloud of the tracklet's likeliest band of distance."""
     a, weights, shares, cloud = attributable(row), np.empty(WEIGHTS_SHAPE), np.empty(BANDS), np.empty(CLOUD_SIZE)
     weigh_bands(a, weights, shares)
-    sample_band(a, weights, int(shares.argmax()), _rungs._LEAST_WEIGHT, cloud)
+    sample_band(a, weights, int(shares.argmax()), rungs.LEAST_WEIGHT, cloud)
     return [np.ravel(sample(cloud, k)) for k in range(SAMPLES)]
 
 
 def orbits_of_anchor(linker, first, second):
     """Its family, out to about two sigmas."""
     catalogue = linker.catalogue
-    anchors, _ = _rungs.anchors_of(linker, np.array([second]), catalogue.present)
+    anchors, _ = rungs.anchors_of(linker, np.array([second]), catalogue.present)
     [anchor] = anchors[anchors["j"] == first].view(np.recarray)
     family = family_of(catalogue.tracklets.view(np.recarray), catalogue.background, anchor)
     return [np.ravel(state_at_first(family, Vec(z.real, z.imag, 0.0))) for z in 0.6 * DISC]

@@ -22,15 +22,15 @@ from app.astro.constants import DAY_S
 from app.astro.ephemeris import sky_axes
 from app.db.orbits import MEMBER_IDS
 from app.db.runs import last_tracklet_id
-from app.db.tables.orbits import _TRACKLET_NIGHTS, IS_LINKAGE, orbits
+from app.db.tables.orbits import IS_LINKAGE, TRACKLET_NIGHTS, orbits
 from app.evaluation.tables import Table
 from app.settings.linking import LinkingSettings
-from benchmarks._checkout import observation_files, ready_arclink
-from worker.jobs._row_files import read_pieces
-from worker.linking.orbits._singles import without_singles
+from benchmarks.checkout import observation_files, ready_arclink
+from worker.jobs.cache.row_files import read_pieces
+from worker.linking.catalogue import Catalogue
+from worker.linking.growth.singles import without_singles
 from worker.linking.orbits.fit import Fit, converge
 from worker.linking.orbits.least_squares import RESIDUAL
-from worker.linking.sky.catalogue import Catalogue
 from worker.linking.sky.sky_index import vectors
 
 _MOST_LINKAGES = 3000  # of one set
@@ -63,7 +63,7 @@ def _studentised(fit: Fit) -> Floats:
 
 def _members_of(catalogue: Catalogue, reported: Fit, debiased: Fit) -> Iterator[tuple[str, _Member]]:
     rows, (residuals, left) = catalogue.tracklets[debiased.ids], _normalised(debiased)
-    sharpening = rows["sigma_position"] * np.sqrt(rows["n_detections"]) / catalogue._sigmas[debiased.ids]
+    sharpening = rows["sigma_position"] * np.sqrt(rows["n_detections"]) / catalogue.measured_sigmas[debiased.ids]
     _, east, north = sky_axes(np.arctan2(rows["e_y"], rows["e_x"]), np.arcsin(rows["e_z"]))
     speed = np.column_stack([np.sum(vectors(rows, "eta") * axis, axis=1) for axis in (east, north)]) / DAY_S
     speed /= (rows["sigma_position"] * np.sqrt(1 + rows["n_detections"] / 4))[:, None]  # as in `condense`
@@ -80,7 +80,7 @@ def _members(connection: Connection) -> Iterator[tuple[str, _Member]]:
     detections[["ra", "dec"]] = plain.detections[["ra", "dec"]]
     reported = dataclasses.replace(debiased, detections=detections)
     query = select(*orbits.c["epoch_mjd_tdb", "state"], MEMBER_IDS.label("ids")).order_by(orbits.c.id)
-    query = query.where(IS_LINKAGE, orbits.c.grade == "secure", _TRACKLET_NIGHTS >= 4).limit(_MOST_LINKAGES)
+    query = query.where(IS_LINKAGE, orbits.c.grade == "secure", TRACKLET_NIGHTS >= 4).limit(_MOST_LINKAGES)
     for orbit in connection.execute(query):
         start = without_singles(debiased, orbit.ids), orbit.epoch_mjd_tdb, np.array(orbit.state)
         if (before := converge(reported, settings, *start)) and (after := converge(debiased, settings, *start)):

@@ -8,10 +8,10 @@ import time
 from fastapi.testclient import TestClient
 from sqlalchemy import text
 
-from app.api.factory import create_app
 from app.db import tokens
 from app.db.connect import open_database
 from app.review import sync
+from app.service import create_app
 from app.settings import Settings
 from app.web import logins
 from benchmarks.generated_rows import fill

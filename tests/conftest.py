@@ -11,12 +11,15 @@ import pytest
 from hypothesis import settings as hypothesis_settings
 from sqlalchemy import text
 
-from app._startup import collect_seldom
 from app.cli.main import run
 from app.db.connect import create_engine, full_url, open_database
 from app.db.migrate import migrate
 from app.settings import PREFIX, Settings
+from app.startup import collect_seldom
+from tests.support.file_fixtures import write  # noqa: F401
 from tests.support.fixtures import debian, family, linked, reviewed, survey  # noqa: F401
+from tests.support.linking_fixtures import database, other_database  # noqa: F401
+from tests.support.review_fixtures import approve, export, load, sky  # noqa: F401
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

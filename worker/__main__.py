@@ -6,8 +6,8 @@ import sys
 import threading
 import time
 
-from app._startup import collect_seldom
-from app.jobs._launch import Launch
+from app.jobs.launch import Launch
+from app.startup import collect_seldom
 
 GRACE_SECONDS = 5
 
@@ -27,7 +27,7 @@ def main() -> None:
     collect_seldom()  # before the heavy imports
     from app.db.connect import create_engine
     from app.settings import Settings
-    from worker._forking import carry_out
+    from worker.forking import carry_out
     from worker.process import serve
 
     if (launch := Launch.from_environment()) and not carry_out(launch):

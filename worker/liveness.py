@@ -12,7 +12,7 @@ from sqlalchemy import Connection, insert, text
 
 from app.db.tables.jobs import worker_processes
 from app.jobs.queue import LIVE_WORKER_IDS, WORKER_LOCK
-from worker.jobs.queue import give_up, record_error
+from worker.jobs.tasks.declaring import give_up, record_error
 
 MAX_DEATHS = 5  # more than for errors: the job is seldom why its worker was killed
 DEATH = "the worker died while running this job (killed, or out of memory?)"

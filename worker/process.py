@@ -17,10 +17,10 @@ from procrastinate.manager import JobManager
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
-from app.db.connect import _NO_TIMEOUTS, full_url, reason
+from app.db.connect import NO_TIMEOUTS, full_url, reason
 from app.settings import Settings
 from worker import liveness
-from worker.jobs import queue
+from worker.jobs.tasks import declaring
 
 POLL_SECONDS = 0.25  # for retries; a new job wakes the workers at once
 RESCUE_SECONDS = 1.0
@@ -69,12 +69,12 @@ def _enrolled(engine: Engine) -> Iterator[tuple[Connection, int]]:
 
 async def _configure(driver: psycopg.AsyncConnection[Any]) -> None:
     async with driver.transaction():
-        await driver.execute(_NO_TIMEOUTS)
+        await driver.execute(NO_TIMEOUTS)
 
 
 async def _work(engine: Engine, worker_id: int, *, wait: bool) -> None:
     connector = procrastinate.PsycopgConnector(conninfo=full_url(engine), min_size=1, max_size=1, configure=_configure)
-    with queue.app.replace_connector(connector) as app:
+    with declaring.app.replace_connector(connector) as app:
         app.job_manager = manager = _Manager(connector)
         manager.worker_id = worker_id
         async with app.open_async():
@@ -83,13 +83,13 @@ async def _work(engine: Engine, worker_id: int, *, wait: bool) -> None:
                 listen_notify=wait,
                 fetch_job_polling_interval=POLL_SECONDS,
                 install_signal_handlers=False,
-                task_middleware=[queue.keep_errors],
+                task_middleware=[declaring.keep_errors],
             )
 
 
 def run_pending(engine: Engine, settings: Settings) -> None:
     """Run jobs in this process until none is due."""
-    queue.configure(engine, settings)
+    declaring.configure(engine, settings)
     with _enrolled(engine) as (_, worker_id):
         asyncio.run(_work(engine, worker_id, wait=False))
 
@@ -100,7 +100,7 @@ def serve(engine: Engine, settings: Settings, stop: threading.Event) -> NoReturn
     A compiled kernel cannot be interrupted, and need not be: the job's transaction is rolled back.
     """
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
-    queue.configure(engine, settings)
+    declaring.configure(engine, settings)
     try:
         with _enrolled(engine) as (connection, worker_id):
             runner = threading.Thread(target=_run, args=(engine, worker_id), daemon=True)

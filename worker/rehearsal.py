@@ -12,25 +12,25 @@ from app.astro.ephemeris import predict
 from app.astro.kepler import propagate_states
 from app.astro.planets import earth_state
 from app.settings.linking import LinkingSettings
+from worker.linking.catalogue import Catalogue, to_rows
+from worker.linking.growth.linker import Linker
+from worker.linking.growth.singles import likely_singles
 from worker.linking.integrals import deep
 from worker.linking.integrals.cycles import build_graph
 from worker.linking.integrals.edges import EDGE
 from worker.linking.integrals.pairs import tiled
-from worker.linking.known._errors import KNOWN_ORBIT
-from worker.linking.known._search import find_matches
-from worker.linking.ladder import _rungs
-from worker.linking.ladder._pair_sample import explain_anchors
-from worker.linking.ladder._rung2_close import closing_seeds, triangles_of
-from worker.linking.ladder._rung3_apparition import apparition_seeds
-from worker.linking.ladder._rung4_match import matching_seeds, sign_anchors
-from worker.linking.ladder._rung5_follow import following_seeds, sign_tracklets
-from worker.linking.ladder._tiling import index_signatures
-from worker.linking.odds._census import take_census
-from worker.linking.odds._explanations import explain
-from worker.linking.orbits._singles import likely_singles
+from worker.linking.known.errors import KNOWN_ORBIT
+from worker.linking.known.search import find_matches
+from worker.linking.ladder import rungs
+from worker.linking.ladder.pair_sample import explain_anchors
+from worker.linking.ladder.rung2_close import closing_seeds, triangles_of
+from worker.linking.ladder.rung3_apparition import apparition_seeds
+from worker.linking.ladder.rung4_match import matching_seeds, sign_anchors
+from worker.linking.ladder.rung5_follow import following_seeds, sign_tracklets
+from worker.linking.ladder.tiling import index_signatures
+from worker.linking.odds.census import take_census
+from worker.linking.odds.explanations import explain
 from worker.linking.orbits.attribution import Known
-from worker.linking.orbits.join import Linker
-from worker.linking.sky.catalogue import Catalogue, to_rows
 
 _EPOCH = 60_000.0
 _NIGHTS = _EPOCH + np.array([0.0, 30.0, 500.0, 1000.0])
@@ -54,7 +54,7 @@ def _known_orbit() -> np.ndarray:
 
 def _rehearse_rungs(linker: Linker) -> None:
     """No anchors are needed to compile what follows them."""
-    catalogue, limits, anchors, none = linker.catalogue, _rungs.limits_of(linker), np.empty(0, EDGE), np.zeros(0, int)
+    catalogue, limits, anchors, none = linker.catalogue, rungs.limits_of(linker), np.empty(0, EDGE), np.zeros(0, int)
     tracklets, background, mask = catalogue.tracklets, catalogue.background, catalogue.present
     index = index_signatures(sign_anchors(tracklets, background, anchors))
     closing_seeds(tracklets, background, anchors, np.zeros((0, 2), int), none, limits)
@@ -74,7 +74,7 @@ def rehearse(part: str) -> None:
         find_matches(catalogue.tracklets, catalogue.index, _known_orbit())
         explain_anchors(catalogue.tracklets, catalogue.background, np.empty(0, EDGE))
         return
-    anchors, _ = _rungs.anchors_of(linker, ids, catalogue.present)
+    anchors, _ = rungs.anchors_of(linker, ids, catalogue.present)
     triangles_of(anchors["i"].copy(), anchors["j"].copy(), catalogue.present)
     sign_tracklets(catalogue.tracklets, ids)
     propagate_states(_STATE, 1.0)

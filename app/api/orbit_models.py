@@ -5,14 +5,14 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
-from app._vocabulary import GradeName, OrbitStatusName
 from app.api.lists.paging import Page
 from app.review.queue import State
+from app.vocabulary import GradeName, OrbitStatusName
 
 Grade = GradeName
 Status = OrbitStatusName
-_ClassProbability = Annotated[float, Field(description="That `orbit_class` is right, by the orbit's covariance")]
-_ClassIsUncertain = Annotated[bool, Field(description="`class_probability` is under 0.9")]
+ClassProbability = Annotated[float, Field(description="That `orbit_class` is right, by the orbit's covariance")]
+ClassIsUncertain = Annotated[bool, Field(description="`class_probability` is under 0.9")]
 
 
 class Elements(BaseModel):
@@ -58,8 +58,8 @@ class Orbit(Fit, _Identified):
     review_state: State | None
     known_as: str | None = Field(description="The packed designation of the known object that it is")
     updated_at: datetime
-    class_probability: _ClassProbability = 1.0
-    class_is_uncertain: _ClassIsUncertain = False
+    class_probability: ClassProbability = 1.0
+    class_is_uncertain: ClassIsUncertain = False
 
 
 class OrbitPage(Page[Orbit]):

@@ -15,11 +15,12 @@ from app.api.lists.filters import Filters, Statement, without_unset, yes_or_no
 from app.api.lists.paging import Order, Paging, from_cursor_on
 from app.api.orbit_models import Grade, OrbitDetail, Status
 from app.api.values import Count, Id, Moment, Name, Number
-from app.astro.elements import ORBIT_CLASSES, element_sigmas
+from app.astro.elements import element_sigmas
+from app.astro.orbit_classes import ORBIT_CLASSES
 from app.astro.planets import FIRST_MJD, LAST_MJD
-from app.db._sources import SOURCE
+from app.db.sources import SOURCE
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, members, orbit_history, orbits
+from app.db.tables.orbits import CLASS_IS_UNCERTAIN, members, orbit_history, orbits
 from app.db.tables.review import candidates
 from app.review.queue import State, eligible
 
@@ -55,7 +56,7 @@ ORBITS = select(
     candidates.c.state.label("review_state"),
     candidates.c.known_designation.label("known_as"),
     orbits.c.class_probability,
-    _CLASS_IS_UNCERTAIN,
+    CLASS_IS_UNCERTAIN,
 ).outerjoin_from(orbits, candidates, (candidates.c.orbit_id == orbits.c.id) & from_cursor_on(candidates.c.orbit_id))
 _IS_ELIGIBLE = eligible(bindparam("rule_set", type_=Text))
 ORBIT_FILTERS = Filters(
@@ -67,8 +68,8 @@ ORBIT_FILTERS = Filters(
         "linkage": orbits.c.is_linkage,
         "id": orbits.c.id.in_(bindparam("id")),
         "orbit_class": orbits.c.orbit_class.in_(bindparam("orbit_class")),
-        "class_is_uncertain": _CLASS_IS_UNCERTAIN.element,
-        "not_class_is_uncertain": ~_CLASS_IS_UNCERTAIN.element,
+        "class_is_uncertain": CLASS_IS_UNCERTAIN.element,
+        "not_class_is_uncertain": ~CLASS_IS_UNCERTAIN.element,
         "grade": orbits.c.grade == bindparam("grade"),
         "changed_since": orbits.c.updated_at >= bindparam("changed_since"),
         "review_state": candidates.c.state == bindparam("review_state"),

@@ -18,8 +18,8 @@ from numba.core.typing.templates import infer_global
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from app.astro._inner import InnerCompiler
-from app.astro._sources import digest, file_facts
+from app.astro.inner_functions import InnerCompiler
+from app.astro.source_digests import ROOT, digest, file_facts
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -27,7 +27,6 @@ Bools = NDArray[np.bool_]
 Values = TypeVar("Values", float, Floats)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ROOT = Path(__file__).parents[2]
 
 # Fused multiply-adds and reordered sums are allowed; NaN and infinity keep their meaning, as they mark failure.
 _OPTIONS = {
@@ -72,7 +71,7 @@ def kernel(function: Function) -> Function:
     Numba notices a change only in the function's own file, so the cache folder is named after all that it inlines.
     """
     users_choice = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / digest(_ROOT, function.__module__))  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / digest(ROOT, function.__module__))  # type: ignore[attr-defined]
     try:
         return cast(Function, _jit(function, _KERNEL))
     finally:
@@ -103,7 +102,7 @@ def inline_operator(operation: Callable[..., Any], select: Callable[..., Any]) -
 
 def stamp_path() -> Path:
     """A file whose presence says that all kernels are in the cache, for this copy of the code and this processor."""
-    files = file_facts(_ROOT / "worker" / "linking", _ROOT / "app" / "astro")
+    files = file_facts(ROOT / "worker" / "linking", ROOT / "app" / "astro")
     processor = get_host_cpu_name(), get_host_cpu_features().flatten()
-    facts = repr((files, digest(_ROOT, "worker.rehearsal"), numba.__version__, sys.version, processor))
+    facts = repr((files, digest(ROOT, "worker.rehearsal"), numba.__version__, sys.version, processor))
     return cache_folder() / f"compiled-{hashlib.sha256(facts.encode()).hexdigest()[:16]}"

@@ -1,7 +1,7 @@
 """Osculating heliocentric elements in the ecliptic J2000 frame, and orbit classes."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from app.astro.kepler import propagate_states
 
 _COS, _SIN = math.cos(OBLIQUITY), math.sin(OBLIQUITY)
 ECLIPTIC_TO_ICRF = np.array([[1.0, 0.0, 0.0], [0.0, _COS, -_SIN], [0.0, _SIN, _COS]])
-
-ORBIT_CLASSES = ("NEO", "Mars-crosser", "Hungaria", "MBA", "Hilda", "Trojan", "Centaur", "TNO", "other")
 
 
 class Elements(NamedTuple):
@@ -64,25 +62,3 @@ def element_sigmas(state: Floats, covariance: Floats) -> Elements:
     change = above - below
     jacobian = (change - TAU * np.rint(change / TAU)) / (2 * steps)
     return Elements(*np.sqrt(np.abs(np.einsum("ij,jk,ik->i", jacobian, np.reshape(covariance, (6, 6)), jacobian))))
-
-
-def _class_cuts(a: Floats | float, e: Floats | float, i: Floats | float) -> tuple[tuple[str, Any], ...]:
-    """Each class with whether its cut holds, for numbers or arrays. The first that holds decides."""
-    q, i_deg = a * (1 - e), i * (180 / math.pi)
-    return (
-        ("other", e >= 1),
-        ("NEO", q < 1.3),
-        ("Hungaria", (a >= 1.78) & (a <= 2.0) & (e <= 0.18) & (i_deg >= 16) & (i_deg <= 34)),
-        ("Mars-crosser", (q < 1.666) & (a < 3.2)),
-        ("MBA", (a > 1.666) & (a < 3.7) & (q >= 1.666)),
-        ("Hilda", (a >= 3.7) & (a <= 4.2) & (e < 0.4)),
-        ("Trojan", (a >= 5.0) & (a <= 5.4) & (e < 0.3)),
-        ("Centaur", (a > 5.4) & (a < 30.1)),
-        ("TNO", a >= 30.1),
-        ("other", e < 1),
-    )
-
-
-def orbit_class(a: float, e: float, i: float) -> str:
-    """One of ORBIT_CLASSES, by plain cuts in the osculating elements."""
-    return next((name for name, holds in _class_cuts(a, e, i) if holds), "other")

@@ -35,7 +35,7 @@ def _dot(u: Floats, v: Floats) -> Floats:
     return np.einsum("ni,ni->n", u, v)
 
 
-def _emitted(states: Floats, observer_positions: Floats) -> tuple[Floats, Floats]:
+def at_emission(states: Floats, observer_positions: Floats) -> tuple[Floats, Floats]:
     """Position and velocity when the light left."""
     r, v = states[:, :3], states[:, 3:]
     acceleration = -GM_SUN * r / _dot(r, r)[:, None] ** 1.5
@@ -62,7 +62,7 @@ def predict(
         states, partials = propagate_with_partials(state, epoch, mjd_tdb)
     if observer_velocities is None:
         observer_velocities = earth_state(mjd_tdb)[1]
-    r, v = _emitted(states, observer_positions)
+    r, v = at_emission(states, observer_positions)
     d = r - observer_positions
     distance, sun_distance = np.linalg.norm(d, axis=1), np.linalg.norm(r, axis=1)
     ra, dec = np.arctan2(d[:, 1], d[:, 0]) % TAU, np.arctan2(d[:, 2], np.hypot(d[:, 0], d[:, 1]))

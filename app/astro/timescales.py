@@ -18,7 +18,7 @@ MJD_ZERO = date(1858, 11, 17)
 UNIX_EPOCH_MJD = (date(1970, 1, 1) - MJD_ZERO).days
 J2000_MJD = 51_544.5
 _MJD_ZERO_MOMENT = datetime.combine(MJD_ZERO, datetime.min.time(), UTC)
-_TT_MINUS_TAI_S = 32.184
+TT_MINUS_TAI_S = 32.184
 _FIRST_UTC_MJD = 36_934.0  # 1960-01-01
 # TT - UT1 in each tenth year from 1900 to 1960, to the nearest second.
 _EARLY_MJD = _FIRST_UTC_MJD + YEAR * np.arange(-60, 1, 10)
@@ -53,7 +53,7 @@ def _daily_offsets() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     year, month, day, _ = erfa.jd2cal(MJD_ZERO_JD, utc_days)
     early_days = np.arange(_EARLY_MJD[0], _FIRST_UTC_MJD)
     early_s = np.interp(early_days, _EARLY_MJD, _EARLY_DELTA_T_S)
-    return np.append(early_days, utc_days), np.append(early_s, erfa.dat(year, month, day, 0.5) + _TT_MINUS_TAI_S)
+    return np.append(early_days, utc_days), np.append(early_s, erfa.dat(year, month, day, 0.5) + TT_MINUS_TAI_S)
 
 
 def _tt_minus_utc_s(mjd_utc: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -61,20 +61,20 @@ def _tt_minus_utc_s(mjd_utc: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(np.interp(np.floor(mjd_utc), *_daily_offsets()))
 
 
-def _tdb_minus_tt_s(mjd: NDArray[np.float64]) -> NDArray[np.float64]:
+def tdb_minus_tt_s(mjd: NDArray[np.float64]) -> NDArray[np.float64]:
     mean_anomaly = np.radians(357.53 + 0.98560028 * (mjd - J2000_MJD))  # the Earth's
     return np.asarray(0.001657 * np.sin(mean_anomaly) + 0.000014 * np.sin(2 * mean_anomaly))
 
 
 def utc_to_tdb(mjd_utc: ArrayLike) -> NDArray[np.float64]:
     utc = np.asarray(mjd_utc, dtype=np.float64)
-    return utc + (_tt_minus_utc_s(utc) + _tdb_minus_tt_s(utc)) / DAY_S
+    return utc + (_tt_minus_utc_s(utc) + tdb_minus_tt_s(utc)) / DAY_S
 
 
 def tdb_to_utc(mjd_tdb: ArrayLike) -> NDArray[np.float64]:
     """The inverse of utc_to_tdb. A time inside a leap second comes out in the second after it."""
     tdb = np.asarray(mjd_tdb, dtype=np.float64)
-    tt = tdb - _tdb_minus_tt_s(tdb) / DAY_S
+    tt = tdb - tdb_minus_tt_s(tdb) / DAY_S
     rough = tt - _tt_minus_utc_s(tt) / DAY_S
     return tt - _tt_minus_utc_s(rough) / DAY_S
 

@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from app._whole_files import binary_file
-from app.cli import options
-from app.cli._output import remarks_beside
-from app.db.backup import write_backup
+from app.cli.shared import options
+from app.cli.shared.output import remarks_beside
 from app.db.connect import open_database, require_existing
+from app.db.copying.backup import write_backup
 from app.errors import ArclinkError
 from app.settings import load_settings
+from app.whole_files import binary_file
 
 
 def command(

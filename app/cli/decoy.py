@@ -7,24 +7,25 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection, Engine, func, select
 
-from app._vocabulary import Method
-from app.cli import options
-from app.cli._limits import Budget
 from app.cli.ingest import check_paths, ingest_and_report
 from app.cli.link import link_until_done
+from app.cli.shared import options
+from app.cli.shared.limits import Budget
 from app.db.connect import open_database
 from app.db.runs import check_request, settings_for
 from app.db.tables.runs import runs
 from app.errors import ArclinkError, SettingsError
-from app.evaluation.decoy._piece_trials import count_wrong_joins
-from app.evaluation.decoy._wrong_joins import WrongJoins
+from app.evaluation.decoy.piece_trials import count_wrong_joins
 from app.evaluation.decoy.trials import NullTest, null_test, scratch_database
+from app.evaluation.decoy.wrong_joins import WrongJoins
 from app.evaluation.linkages import current_linkages
 from app.evaluation.queries import snapshot
-from app.jobs._stages import ALL_PAIRS_RUNG
+from app.jobs.methods import method_of
+from app.jobs.stages import ALL_PAIRS_RUNG
 from app.operations.summary import Summary
 from app.settings import load_settings
 from app.settings.linking import LinkingSettings
+from app.vocabulary import MethodName
 
 _FILES_HELP = "Observation files, which are linked in a scratch database too. Default: the database's tracklets."
 _DEEP_HELP = "Force or skip the all-pairs search. Default: as the last run on the real tracklets did."
@@ -37,7 +38,7 @@ def command(
     files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help=_FILES_HELP)] = None,
     trials: Annotated[int, typer.Option(min=1, max=1000, help="Decoys to link; more narrow the range.")] = 1,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same decoys.")] = 0,
-    method: Annotated[Method | None, typer.Option(help="For tracklets not linked before.")] = None,
+    method: Annotated[MethodName | None, typer.Option(help="For tracklets not linked before.")] = None,
     deep: Annotated[bool | None, typer.Option("--deep/--no-deep", help=_DEEP_HELP, show_default=False)] = None,
     scratch: Annotated[
         Path | None, typer.Option(metavar="FOLDER", exists=True, file_okay=False, writable=True, help=_SCRATCH_HELP)
@@ -108,7 +109,7 @@ def _check_sample(sample: float | None, keep_pieces: bool, deep: bool | None) ->
 
 
 def _check_method(linking: LinkingSettings, deep: bool | None, keep_pieces: bool) -> None:
-    if keep_pieces and linking.method == Method.PAPER:
+    if keep_pieces and not method_of(linking).has_anchors:
         raise SettingsError("--keep-pieces takes its pairs from the anchors, which the paper's method does not find")
     check_request(linking, deep)
 

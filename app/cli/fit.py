@@ -9,20 +9,20 @@ from typing import Annotated
 
 import typer
 
-from app.cli import options
-from app.cli._fitting import FitReport, request_for, require_kernels, rows_of
-from app.cli._output import write_text
-from app.cli._table_options import Columns, DefaultStation, TimeScale, table_flags
-from app.cli.ingest_output import file_lines
-from app.cli.link import _check_output
+from app.cli.fitting import FitReport, request_for, require_kernels, rows_of
+from app.cli.link import check_output
+from app.cli.shared import options
+from app.cli.shared.ingest_output import file_lines
+from app.cli.shared.output import write_text
+from app.cli.shared.table_options import Columns, DefaultStation, TimeScale, table_flags
 from app.errors import ArclinkError
 from app.formats.spreadsheet import format_csv
-from app.ingest.offline import _read_with_reports
-from app.jobs._object_fit import FitRequest, ObjectFit
+from app.ingest.offline import read_with_reports
+from app.jobs.object_fit import FitRequest, ObjectFit
 from app.operations.workers import ONE_THREAD
 from app.settings import load_settings
 
-_FIT_COMMAND = [sys.executable, "-P", "-m", "worker._fitting"]
+_FIT_COMMAND = [sys.executable, "-P", "-m", "worker.fitting"]
 
 
 def command(
@@ -44,8 +44,8 @@ def command(
     uncertainties, and why any tracklet does not fit.
     """
     settings = load_settings(config, ingest=table_flags(columns, time_scale, default_station))
-    _check_output(output, files)
-    tables, reports = _read_with_reports(files, settings.ingest)
+    check_output(output, files)
+    tables, reports = read_with_reports(files, settings.ingest)
     typer.echo("\n".join(line for report in reports for line in file_lines(report)), err=True)
     request = request_for(tables, settings.linking, epoch)
     report = FitReport(request, _ask_worker(request))

@@ -9,21 +9,21 @@ from typing import IO, Annotated, Any
 import typer
 from sqlalchemy import Connection, Engine, exists, select
 
-from app.cli import options
-from app.cli._limits import Budget
-from app.cli._output import writing
-from app.cli._table_options import Columns, DefaultStation, TimeScale, table_flags
-from app.cli.ingest_output import file_lines, progress_line, report_text, write_notes, write_tracklets
 from app.cli.link import link_until_done
+from app.cli.shared import options
+from app.cli.shared.ingest_output import file_lines, progress_line, report_text, write_notes, write_tracklets
+from app.cli.shared.limits import Budget
+from app.cli.shared.output import writing
+from app.cli.shared.table_options import Columns, DefaultStation, TimeScale, table_flags
 from app.db import runs
 from app.db.connect import open_database
 from app.db.tables.observations import tracklets
 from app.errors import ArclinkError, SettingsError
 from app.ingest import IngestReport, ingest_files
-from app.ingest._undo import undo_ingest
 from app.ingest.offline import table_batches
 from app.ingest.reading import Inputs, Reading, as_input, open_input
 from app.ingest.reports import FileReport, LineNote, all_notes
+from app.ingest.undo import undo_ingest
 from app.settings import Settings, load_settings
 from app.settings.ingest import IngestSettings
 

@@ -7,16 +7,17 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection, Engine
 
-from app.cli import options
-from app.cli._attributing import attribute_due
-from app.cli._output import write_text
+from app.cli.attributing import attribute_due
+from app.cli.shared import options
+from app.cli.shared.output import write_text
 from app.db.connect import open_database, require_existing
 from app.errors import ArclinkError
 from app.formats.spreadsheet import format_csv
-from app.review.display.wording import count_of, moment
-from app.review.export._departures import count_discoveries
-from app.review.known import flags, store
-from app.review.known._listing import KNOWN_TRACKLETS, count_known
+from app.known import catalogue
+from app.known.listing import KNOWN_TRACKLETS, count_known
+from app.review import known_matches
+from app.review.departures import count_discoveries
+from app.review.wording import count_of, moment
 from app.settings import load_settings
 
 command = typer.Typer(help="Find the tracklets and linkages that are known objects, by an MPCORB file's orbits.")
@@ -29,7 +30,7 @@ def load(
     file: Annotated[Path, typer.Argument(help="The MPC's MPCORB.DAT or mpcorb_extended.json, plain or gzip.")],
     radius_arcsec: Annotated[
         float, typer.Option(min=0.1, max=600, help="How near a known orbit must pass to a linkage's tracklets.")
-    ] = store.DEFAULT_RADIUS_ARCSEC,
+    ] = catalogue.DEFAULT_RADIUS_ARCSEC,
     database: options.Database = None,
     config: options.Config = None,
     force: Annotated[
@@ -48,14 +49,14 @@ def load(
     with open_database(settings.database) as engine:
         print(f"Reading {file}", file=sys.stderr)
         with engine.begin() as connection:
-            report = store.load(connection, file, radius_arcsec, force=force)
+            report = catalogue.load(connection, file, radius_arcsec, force=force)
         for skipped in report.first_skipped:
             print(f"{file}: {skipped.unit} {skipped.number} skipped: {skipped.reason}", file=sys.stderr)
         print(f"Loaded {count_of(report.n_orbits, 'orbit')}; skipped {count_of(report.n_skipped, 'line')}.")
         compare_due(engine)
         attribute_due(engine, settings)
         with engine.connect() as connection:
-            print(f"Linkages that are known objects: {len(flags.flagged(connection)):,}")
+            print(f"Linkages that are known objects: {len(known_matches.flagged(connection)):,}")
             print(_tracklet_counts(connection))
             if n_discoveries := count_discoveries(connection):
                 print(f"Exported linkages that have a designation now: {n_discoveries:,}")
@@ -84,7 +85,7 @@ def _list_tracklets(
     with open_database(settings.database) as engine:
         attribute_due(engine, settings)
         with engine.connect() as connection:
-            if store.current_catalogue(connection) is None:
+            if catalogue.current_catalogue(connection) is None:
                 print("No MPCORB file is loaded, so only observations' own designations are listed.", file=sys.stderr)
             rows = connection.execute(KNOWN_TRACKLETS.order_by("tracklet_id")).mappings()
             table = format_csv(_COLUMNS, ([row[name] for name in _COLUMNS] for row in rows))
@@ -98,7 +99,7 @@ def list_flagged(database: options.Database = None, config: options.Config = Non
     with open_database(load_settings(config, database=database).database) as engine:
         compare_due(engine)
         with engine.connect() as connection:
-            loaded, flagged = store.current_catalogue(connection), flags.flagged(connection)
+            loaded, flagged = catalogue.current_catalogue(connection), known_matches.flagged(connection)
     if loaded is None and not flagged:
         raise ArclinkError("no MPCORB file is loaded; run `arclink known load FILE`")
     if loaded:
@@ -113,7 +114,7 @@ def list_flagged(database: options.Database = None, config: options.Config = Non
 def compare_due(engine: Engine) -> None:
     """Do what no worker has got to yet."""
     with engine.connect() as connection:
-        due = flags.count_uncompared(connection)
+        due = known_matches.count_uncompared(connection)
     if due:
         print(f"Comparing {count_of(due, 'linkage')} with the known objects", file=sys.stderr)
-        flags.compare_all(engine)
+        known_matches.compare_all(engine)

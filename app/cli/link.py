@@ -14,37 +14,38 @@ import typer
 from rich.filesize import decimal
 from sqlalchemy import Connection, Engine, func, select
 
-from app._vocabulary import Method as Method
-from app.cli import options
-from app.cli._limits import UNLIMITED, Budget, LastRung, TimeLimit
-from app.cli._output import write_text
-from app.cli._progress import showing_progress
-from app.cli._table_options import Columns, DefaultStation, TimeScale, table_flags
+from app.cli.shared import options
+from app.cli.shared.limits import UNLIMITED, Budget, LastRung, TimeLimit
+from app.cli.shared.output import write_text
+from app.cli.shared.progress import showing_progress
+from app.cli.shared.table_options import Columns, DefaultStation, TimeScale, table_flags
 from app.db import runs
 from app.db.connect import open_database
 from app.db.tables.orbits import members
 from app.errors import SettingsError
 from app.formats.spreadsheet import format_csv
-from app.jobs._stages import ALL_PAIRS_RUNG
-from app.operations._waiting import Request, has_jobs
+from app.jobs.methods import method_of
+from app.jobs.stages import ALL_PAIRS_RUNG
 from app.operations.summary import Summary, member_rows, summarise
-from app.operations.workers import Workers, _loading_workers, core_count, running_workers
+from app.operations.waiting import Request, has_jobs
+from app.operations.workers import Workers, core_count, loading_workers, running_workers
 from app.settings import Settings, load_settings
+from app.vocabulary import MethodName
 
-_MEMBER_COLUMNS = (
+MEMBER_COLUMNS = (
     *("linkage", "trksub", "station", "grade", "night", "false_probability", "epoch_mjd_tdb"),
     *("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg", "h_mag", "source"),
 )
 # The all-pairs search as measured on simulated belt surveys: a pair's time on one core, and the edge rows it leaves.
 _SECONDS_PER_PAIR, _BYTES_PER_PAIR = 2e-6, 0.2
 
-_Deep = Annotated[
+Deep = Annotated[
     bool | None,
     typer.Option(
         "--deep/--no-deep", help="Search all pairs of unlinked tracklets, or never. Default: while they are few."
     ),
 ]
-_Output = Annotated[Path | None, typer.Option(metavar="CSV", help="Write each linkage's members here.")]
+Output = Annotated[Path | None, typer.Option(metavar="CSV", help="Write each linkage's members here.")]
 
 
 def command(
@@ -53,12 +54,12 @@ def command(
         typer.Argument(metavar="[FILE...]", help="Observation files to store first; - is standard input."),
     ] = None,
     method: Annotated[
-        Method | None,
+        MethodName | None,
         typer.Option(help="auto is the best; paper is the paper's procedure. Default: the database's, else auto."),
     ] = None,
-    deep: _Deep = None,
+    deep: Deep = None,
     workers: options.Workers = None,
-    output: _Output = None,
+    output: Output = None,
     database: options.Database = None,
     config: options.Config = None,
     time_limit: TimeLimit = None,
@@ -85,13 +86,13 @@ def command(
 
         ingest.check_paths(files, None)
         store = functools.partial(ingest.ingest_and_report, inputs=files, settings=settings.ingest)
-    _check_output(output, files or [])
-    with _linked(open_database(settings.database), store, settings, deep, budget) as (engine, summary):
-        _report(engine, summary, output)
+    check_output(output, files or [])
+    with linked_database(open_database(settings.database), store, settings, deep, budget) as (engine, summary):
+        report_linking(engine, summary, output)
 
 
 @contextlib.contextmanager
-def _linked(
+def linked_database(
     database: contextlib.AbstractContextManager[Engine],
     store: Callable[[Engine], object] | None,
     settings: Settings,
@@ -100,7 +101,7 @@ def _linked(
     quiet: bool = False,
 ) -> Iterator[tuple[Engine, Summary]]:
     """The database, once it has stored any observations and linked. `arclink.link` is this too."""
-    with _loading_workers(settings) if store else contextlib.nullcontext() as loading, database as engine:
+    with loading_workers(settings) if store else contextlib.nullcontext() as loading, database as engine:
         with engine.connect() as connection:
             runs.check_request(runs.settings_for(connection, settings.linking), deep)
         if store:
@@ -108,7 +109,7 @@ def _linked(
         yield engine, link_until_done(engine, settings, deep=deep, budget=budget, quiet=quiet, loading=loading)
 
 
-def _report(engine: Engine, summary: Summary, output: Path | None) -> None:
+def report_linking(engine: Engine, summary: Summary, output: Path | None) -> None:
     typer.echo(summary)
     if output:
         with engine.connect() as connection:
@@ -117,7 +118,7 @@ def _report(engine: Engine, summary: Summary, output: Path | None) -> None:
         raise typer.Exit(1)
 
 
-def _check_output(output: Path | None, files: list[Path]) -> None:
+def check_output(output: Path | None, files: list[Path]) -> None:
     """Before hours of work, not after."""
     if output and (output.is_dir() or not os.access(output if output.exists() else output.parent, os.W_OK)):
         raise SettingsError(f"--output: cannot write {output}")
@@ -126,11 +127,11 @@ def _check_output(output: Path | None, files: list[Path]) -> None:
 
 
 def members_csv(connection: Connection) -> str:
-    return format_csv(_MEMBER_COLUMNS, _member_cells(connection))
+    return format_csv(MEMBER_COLUMNS, member_cells(connection))
 
 
-def _member_cells(connection: Connection) -> Iterator[tuple[Any, ...]]:
-    """Under `_MEMBER_COLUMNS`."""
+def member_cells(connection: Connection) -> Iterator[tuple[Any, ...]]:
+    """Under `MEMBER_COLUMNS`."""
     for row in member_rows(connection):
         membership = row.id, row.trksub, row.station, row.grade, row.night, row.false_probability
         angles_deg = map(math.degrees, (row.i, row.node, row.peri, row.mean_anomaly))
@@ -165,7 +166,7 @@ def link_until_done(
             engine, settings.linking, deep, budget.as_limits(connection), must_end_run=budget.must_end_run
         )
         run_id = request.make(connection)
-        is_deep = deep or runs.settings_for(connection, settings.linking).method == Method.PAPER
+        is_deep = deep or not method_of(runs.settings_for(connection, settings.linking)).has_anchors
         if run_id and is_deep and budget.last_rung == ALL_PAIRS_RUNG and budget.takes_backlog and not quiet:
             typer.echo(_deep_estimate(connection, workers or settings.workers or core_count()), err=True)
         latest = runs.latest_run(connection)

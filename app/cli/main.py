@@ -11,9 +11,9 @@ from typing import Annotated, Any
 
 import typer
 
-from app._startup import collect_seldom
 from app.cli.commands import COMMANDS
 from app.errors import ArclinkError
+from app.startup import collect_seldom
 
 HELP_FLAGS = ["-h", "--help"]
 HELP = """Link the Minor Planet Center's isolated tracklets into asteroid orbits, across years.

@@ -1,6 +1,6 @@
 """`arclink migrate`."""
 
-from app.cli import options
+from app.cli.shared import options
 from app.db.connect import describe, open_database
 from app.db.migrate import current_revision, migrate, revisions
 from app.settings import load_settings

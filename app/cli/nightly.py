@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 from sqlalchemy import Engine
 
-from app.cli import options
-from app.cli._limits import Budget, LastRung, TimeLimit
 from app.cli.ingest import Force, MinDetections, Stations, filter_flags
-from app.cli.ingest_output import linkage_text, progress_line, report_text
 from app.cli.link import link_until_done
+from app.cli.shared import options
+from app.cli.shared.ingest_output import linkage_text, progress_line, report_text
+from app.cli.shared.limits import Budget, LastRung, TimeLimit
 from app.db import runs
 from app.db.connect import open_database
 from app.errors import ArclinkError

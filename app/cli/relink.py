@@ -6,27 +6,27 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection, Engine, func, select
 
-from app._vocabulary import Method
-from app.cli import options
-from app.cli._limits import Budget, LastRung, TimeLimit
-from app.cli.link import _check_output, _Deep, _Output, _report, link_until_done
-from app.db._relinks import Relink, request_relink
+from app.cli.link import Deep, Output, check_output, link_until_done, report_linking
+from app.cli.shared import options
+from app.cli.shared.limits import Budget, LastRung, TimeLimit
 from app.db.connect import open_database, require_existing
+from app.db.relinks import Relink, request_relink
 from app.db.tables.review import candidate_events
 from app.db.tables.runs import runs
 from app.settings import Settings, load_settings
 from app.settings.linking import LinkingSettings
+from app.vocabulary import MethodName
 
 
 def command(
-    method: Annotated[Method | None, typer.Option(help="Default: the database's.")] = None,
+    method: Annotated[MethodName | None, typer.Option(help="Default: the database's.")] = None,
     secure_probability: Annotated[
         float | None,
         typer.Option(metavar="P", help="Grade as secure under this false-link probability. Default: the database's."),
     ] = None,
-    deep: _Deep = None,
+    deep: Deep = None,
     workers: options.Workers = None,
-    output: _Output = None,
+    output: Output = None,
     database: options.Database = None,
     config: options.Config = None,
     time_limit: TimeLimit = None,
@@ -40,7 +40,7 @@ def command(
     budget = Budget.from_flags(time_limit, last_rung, deep)
     linking = {"method": method and method.value, "secure_probability": secure_probability}
     settings = load_settings(config, database=database, workers=workers, linking=linking)
-    _check_output(output, [])
+    check_output(output, [])
     require_existing(settings.database)
     with open_database(settings.database) as engine:
         relink = _begin(engine, settings, deep, budget)
@@ -48,7 +48,7 @@ def command(
         with engine.connect() as connection:
             what = "Relinking" if relink.searches else "Grading again, with no search,"
             typer.echo(f"{what} sent {_count_returned(connection, relink):,} decided linkages back to review.")
-        _report(engine, summary, output)
+        report_linking(engine, summary, output)
 
 
 def _begin(engine: Engine, settings: Settings, deep: bool | None, budget: Budget) -> Relink:

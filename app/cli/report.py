@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from app.cli import options
-from app.cli._output import remarks_beside, writing
+from app.cli.shared import options
+from app.cli.shared.output import remarks_beside, writing
 from app.db.connect import open_database
 from app.errors import SettingsError
 from app.evaluation.queries import snapshot

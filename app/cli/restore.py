@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from app.cli import options
-from app.db.backup import read_manifest, restore_backup
+from app.cli.shared import options
 from app.db.connect import describe, open_database
+from app.db.copying.backup import read_manifest, restore_backup
 from app.settings import load_settings
 
 

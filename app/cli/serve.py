@@ -11,12 +11,12 @@ import typer
 import uvicorn
 from sqlalchemy import Engine
 
-from app.api.factory import PREFIX, create_app
-from app.cli import options
+from app.cli.shared import options
 from app.db.connect import open_database
 from app.db.tokens import list_tokens
 from app.errors import ArclinkError
 from app.operations.workers import Workers, running_workers
+from app.service import PREFIX, create_app
 from app.settings import Settings, load_settings
 
 WORKER_NICENESS = 10

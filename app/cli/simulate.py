@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from app.errors import ArclinkError, SettingsError
 from app.evaluation.simulation import Plan, simulate
-from app.evaluation.simulation._itf import ItfPlan, write_survey
+from app.evaluation.simulation.itf import ItfPlan, write_survey
 from app.evaluation.simulation.population import CLASSES
 from app.evaluation.simulation.survey import NEXT_NIGHT_FOLDER, OBSERVATIONS_FILE, TRUTH_FILE
 

@@ -9,16 +9,16 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
-from app.cli import options
-from app.cli.ingest_output import file_lines, linkage_text, tracklet_text, write_notes
-from app.db._relinks import ADVICE
+from app.cli.shared import options
+from app.cli.shared.ingest_output import file_lines, linkage_text, tracklet_text, write_notes
 from app.db.connect import describe, open_database, require_existing
+from app.db.relinks import ADVICE
 from app.errors import ArclinkError
 from app.formats.ledger import printable
 from app.ingest.nightly import NightlyRun
 from app.ingest.reports import all_notes, load_report
 from app.jobs import queue
-from app.operations._rungs import backlog_lines, work_lines
+from app.operations.rung_work import backlog_lines, work_lines
 from app.operations.status import Backlog, Status, read_status
 from app.settings import load_settings
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from app.cli import options
+from app.cli.shared import options
 from app.db import tokens
 from app.db.connect import open_database
-from app.formats._text_table import table_lines
+from app.formats.text_table import table_lines
 from app.settings import load_settings
 
 command = typer.Typer(help="Create, list and revoke the tokens that open the API and the review pages.")

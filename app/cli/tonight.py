@@ -7,14 +7,14 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from app.cli import options
-from app.cli._output import writing
+from app.cli.shared import options
+from app.cli.shared.output import writing
 from app.db.connect import open_database, require_existing
 from app.errors import SettingsError
+from app.observing.tonight import wording
+from app.observing.tonight.models import Target, Tonight, Wishes
+from app.observing.tonight.search import plan_night
 from app.review import sync
-from app.review._tonight import wording
-from app.review._tonight.models import Target, Tonight, Wishes
-from app.review._tonight.search import plan_night
 from app.review.display import text
 from app.settings import load_settings
 

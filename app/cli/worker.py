@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import options
+from app.cli.shared import options
 from app.db.connect import describe, open_database
 from app.errors import ArclinkError, SettingsError
 from app.jobs.queue import live_workers

@@ -12,10 +12,10 @@ import sqlalchemy
 from sqlalchemy import URL, Engine
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from app.db._servers import unsuitability
-from app.db.embedded import embedded_server
-from app.db.keeper import CLUSTER
 from app.db.migrate import migrate
+from app.db.server.embedded import embedded_server
+from app.db.server.keeper import CLUSTER
+from app.db.server.unsupported import unsuitability
 from app.errors import DatabaseError
 
 URL_FORM = "postgresql://user:password@host:port/name"
@@ -30,7 +30,7 @@ SESSION = {
     "timezone": "UTC",
 }
 # A server's own time-outs would end a long run, or the idle session that holds its lock. Older servers lack some.
-_NO_TIMEOUTS = """
+NO_TIMEOUTS = """
     SELECT set_config(name, '0', false)
     FROM unnest(ARRAY['statement_timeout', 'lock_timeout', 'transaction_timeout', 'idle_session_timeout',
                       'idle_in_transaction_session_timeout']) name
@@ -73,7 +73,7 @@ def create_engine(url: URL | str) -> Engine:
 def _configure_session(driver: psycopg.Connection[Any], _record: object) -> None:
     """Apply those of the settings that the server's version and platform have."""
     with driver.transaction():
-        driver.execute(_NO_TIMEOUTS)
+        driver.execute(NO_TIMEOUTS)
     for name, value in SESSION.items():
         with contextlib.suppress(psycopg.ProgrammingError, psycopg.DataError), driver.transaction():
             driver.execute("SELECT set_config(%s, %s, false)", (name, value))

@@ -9,13 +9,12 @@ from sqlalchemy.exc import ProgrammingError
 
 import migrations
 from app.errors import DatabaseError
-from app.jobs._locks import Lock, take
+from app.jobs.locks import Lock, take
 
 if TYPE_CHECKING:
     from alembic.config import Config
 
 SCRIPTS = Path(migrations.__file__).parent
-MIGRATION_LOCK = Lock.MIGRATION.value
 
 
 def revisions() -> list[str]:

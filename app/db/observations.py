@@ -1,28 +1,23 @@
 """Stored tracklets as the observations that they were made from."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from sqlalchemy import ARRAY, ColumnElement, Connection, Integer, any_, literal, select
+from sqlalchemy import Connection, select
 
-from app.db.tables.observations import _designations, detections, tracklets
+from app.db.clauses import among
+from app.db.tables.observations import designations, detections, tracklets
 from app.formats.observations import FIELDS, OBSERVATION, Observations, blank_observations
-
-
-def among(column: ColumnElement[Any], ids: Iterable[int]) -> ColumnElement[bool]:
-    """IN, with one parameter however many ids there are."""
-    return column == any_(literal([int(value) for value in ids], ARRAY(Integer)))
 
 
 def load_observations(connection: Connection, tracklet_ids: Iterable[int]) -> dict[int, Observations]:
     """Each tracklet's observations in time order, by ascending id. Unknown ids are left out."""
-    columns = [tracklets.c.trksub, tracklets.c.station, tracklets.c.is_ades, _designations.c.designation]
+    columns = [tracklets.c.trksub, tracklets.c.station, tracklets.c.is_ades, designations.c.designation]
     columns += [column for column in detections.c if column.name in FIELDS]
     found = connection.execute(
         select(tracklets.c.id, *columns)
         .join(detections, detections.c.tracklet_id == tracklets.c.id)
-        .outerjoin(_designations, _designations.c.tracklet_id == tracklets.c.id)
+        .outerjoin(designations, designations.c.tracklet_id == tracklets.c.id)
         .where(among(tracklets.c.id, tracklet_ids))
         .order_by(tracklets.c.id, detections.c.position)
     ).all()

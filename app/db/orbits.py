@@ -24,27 +24,18 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import REGCLASS, aggregate_order_by
 
-from app._vocabulary import OrbitStatus, ReviewState
-from app.astro.class_odds import class_probabilities
+from app.astro.orbit_classes import class_probabilities
 from app.db import runs
-from app.db._explanations import add_explanations
-from app.db._fits import ORBIT_COLUMNS, RESIDUAL_COLUMNS, Fits, starts_of
-from app.db._planning import planning_anew
-from app.db.bulk import _stage, copy_columns
-from app.db.observations import among
-from app.db.records import OrbitRecord
+from app.db.clauses import among
+from app.db.copying.bulk import copy_columns, copy_to_twin
+from app.db.explanations import add_explanations
+from app.db.fits import ORBIT_COLUMNS, RESIDUAL_COLUMNS, Fits, starts_of
+from app.db.planning import planning_anew
 from app.db.tables.access import proposed_linkages
-from app.db.tables.orbits import (
-    _explanations,
-    _last_members,
-    members,
-    orbit_history,
-    orbits,
-    rivals,
-    vetoes,
-)
+from app.db.tables.orbits import explanations, last_members, members, orbit_history, orbits, rivals, vetoes
 from app.db.tables.review import candidate_events, candidates
-from app.jobs._locks import Lock, take
+from app.jobs.locks import Lock, take
+from app.vocabulary import OrbitStatus, ReviewState
 
 MEMBER_IDS = (
     select(func.array_agg(aggregate_order_by(members.c.tracklet_id, members.c.tracklet_id)))
@@ -53,18 +44,18 @@ MEMBER_IDS = (
     .scalar_subquery()
 )
 _ATTRIBUTED_IDS = (
-    select(func.array_agg(aggregate_order_by(_last_members.c.tracklet_id, _last_members.c.tracklet_id)))
-    .where(_last_members.c.orbit_id == orbits.c.id, orbits.c.status == OrbitStatus.ATTRIBUTED)
+    select(func.array_agg(aggregate_order_by(last_members.c.tracklet_id, last_members.c.tracklet_id)))
+    .where(last_members.c.orbit_id == orbits.c.id, orbits.c.status == OrbitStatus.ATTRIBUTED)
     .correlate(orbits)
     .scalar_subquery()
 )
-_TRACKLET_IDS = func.coalesce(MEMBER_IDS, _ATTRIBUTED_IDS, type_=ARRAY(Integer))  # of a current or attributed orbit
-_MEMBERS_OR_NONE = func.coalesce(_TRACKLET_IDS, literal([], ARRAY(Integer)))
-_SINGLE_IDS = MEMBER_IDS.where(func.cardinality(members.c.used) == 1)  # null where there are none
-_IS_DECISION = candidate_events.c.actor.is_not(None) & candidate_events.c.action.not_in(("noted", "skipped"))
+TRACKLET_IDS = func.coalesce(MEMBER_IDS, _ATTRIBUTED_IDS, type_=ARRAY(Integer))  # of a current or attributed orbit
+_MEMBERS_OR_NONE = func.coalesce(TRACKLET_IDS, literal([], ARRAY(Integer)))
+SINGLE_IDS = MEMBER_IDS.where(func.cardinality(members.c.used) == 1)  # null where there are none
+IS_DECISION = candidate_events.c.actor.is_not(None) & candidate_events.c.action.not_in(("noted", "skipped"))
 # A person proposed the orbit, or decided something about it.
-_HAS_PATRON = exists().where(proposed_linkages.c.orbit_id == orbits.c.id) | exists().where(
-    candidate_events.c.orbit_id == orbits.c.id, _IS_DECISION
+HAS_PATRON = exists().where(proposed_linkages.c.orbit_id == orbits.c.id) | exists().where(
+    candidate_events.c.orbit_id == orbits.c.id, IS_DECISION
 )
 _SAME_FIT = 1e-4  # relative, in a; what is left between two converged fits of the same detections is far less
 _NEXT_VERSION: dict[str, ColumnElement[Any]] = {"version": orbits.c.version + 1, "updated_at": func.clock_timestamp()}
@@ -83,7 +74,7 @@ def member_ids(connection: Connection, orbit_id: int) -> list[int]:
     )
 
 
-def _note(connection: Connection, orbit_ids: Iterable[int], event: str, run_id: int | None) -> None:
+def note_history(connection: Connection, orbit_ids: Iterable[int], event: str, run_id: int | None) -> None:
     now = select(
         orbits.c.id,
         orbits.c.version,
@@ -97,7 +88,7 @@ def _note(connection: Connection, orbit_ids: Iterable[int], event: str, run_id: 
 
 
 def _vacate(connection: Connection, orbit_ids: Sequence[int]) -> None:
-    for table in (members, rivals, _explanations):
+    for table in (members, rivals, explanations):
         connection.execute(delete(table).where(among(table.c.orbit_id, orbit_ids)))
 
 
@@ -115,7 +106,7 @@ def _add_members(
         columns |= {name: residuals[name] for name in RESIDUAL_COLUMNS}
         copy_columns(
             connection,
-            _last_members if status == OrbitStatus.ATTRIBUTED else members,
+            last_members if status == OrbitStatus.ATTRIBUTED else members,
             {"orbit_id": owners[chosen], **columns},
         )
 
@@ -125,7 +116,7 @@ def _fitted_columns(orbit_ids: Sequence[int], fits: Fits) -> dict[str, NDArray[A
     return columns | {"class_probability": class_probabilities(columns["state"], columns["covariance"])}
 
 
-def _create(connection: Connection, fits: Fits, run_id: int | None, status: str = OrbitStatus.CURRENT) -> list[int]:
+def create(connection: Connection, fits: Fits, run_id: int | None, status: str = OrbitStatus.CURRENT) -> list[int]:
     if not (count := len(fits.orbits)):
         return []
     lock_orbits(connection)
@@ -139,70 +130,61 @@ def _create(connection: Connection, fits: Fits, run_id: int | None, status: str 
     copy_columns(connection, orbits, _fitted_columns(ids, fits) | {k: np.full(count, v) for k, v in common.items()})
     with planning_anew(connection):
         _add_members(connection, ids, fits, status)
-        _note(connection, ids, "created", run_id)
+        note_history(connection, ids, "created", run_id)
     return ids
-
-
-def create_all(connection: Connection, records: Sequence[OrbitRecord], run_id: int | None) -> list[int]:
-    return _create(connection, Fits.of(records), run_id)
 
 
 def _event(before: set[int], after: set[int]) -> str:
     return "extended" if after > before else "reduced" if after < before else "changed"
 
 
-def _replace(
+def replace(
     connection: Connection, orbit_ids: Sequence[int], fits: Fits, run_id: int | None, status: str = OrbitStatus.CURRENT
 ) -> None:
     if not orbit_ids:
         return
     lock_orbits(connection)
     after = dict(zip(orbit_ids, fits.tracklet_ids(), strict=True))
-    before = connection.execute(select(orbits.c.id, _TRACKLET_IDS).where(among(orbits.c.id, orbit_ids)))
+    before = connection.execute(select(orbits.c.id, TRACKLET_IDS).where(among(orbits.c.id, orbit_ids)))
     events = {orbit_id: _event(set(ids or ()), set(after[orbit_id])) for orbit_id, ids in before}
     _vacate(connection, orbit_ids)
     if status == OrbitStatus.ATTRIBUTED:
-        connection.execute(delete(_last_members).where(among(_last_members.c.orbit_id, orbit_ids)))
-    new = _stage(connection, orbits, _fitted_columns(orbit_ids, fits))
+        connection.execute(delete(last_members).where(among(last_members.c.orbit_id, orbit_ids)))
+    new = copy_to_twin(connection, orbits, _fitted_columns(orbit_ids, fits))
     values = {name: new.c[name] for name in (*ORBIT_COLUMNS, "class_probability")} | _NEXT_VERSION
     standing = {"status": status, "run_id": run_id, "unconfirmed": False}  # also for one whose rejection is undone
     connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, **standing))
     _add_members(connection, orbit_ids, fits, status)
     for event in set(events.values()):
-        _note(connection, (orbit_id for orbit_id in events if events[orbit_id] == event), event, run_id)
+        note_history(connection, (orbit_id for orbit_id in events if events[orbit_id] == event), event, run_id)
 
 
-def replace_all(connection: Connection, records: Mapping[int, OrbitRecord], run_id: int | None) -> None:
-    """Give orbits new fits and members, all at once so that they can trade tracklets."""
-    _replace(connection, list(records), Fits.of(list(records.values())), run_id)
-
-
-def _refit_in_place(connection: Connection, orbit_ids: Sequence[int], fits: Fits) -> None:
+def refit_in_place(connection: Connection, orbit_ids: Sequence[int], fits: Fits) -> None:
     """A relink's fits of the same members, which leave the orbits unconfirmed. Each keeps its lead over its rivals."""
     if not orbit_ids:
         return
     lock_orbits(connection)
     columns = _fitted_columns(orbit_ids, fits)
-    new = _stage(connection, orbits, columns)
+    new = copy_to_twin(connection, orbits, columns)
     its_rivals = update(rivals).where(rivals.c.orbit_id == orbits.c.id, orbits.c.id == new.c.id)
     connection.execute(its_rivals.values(rank=rivals.c.rank + new.c.rank - orbits.c.rank))
     has_moved = func.abs(new.c.a - orbits.c.a) > _SAME_FIT * func.abs(orbits.c.a)
     updated_at = case((has_moved, func.clock_timestamp()), else_=orbits.c.updated_at)
     values = {name: new.c[name] for name in columns if name != "id"} | {"updated_at": updated_at, "unconfirmed": True}
     connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(values))
-    for table in (members, _explanations):
+    for table in (members, explanations):
         connection.execute(delete(table).where(among(table.c.orbit_id, orbit_ids)))
     _add_members(connection, orbit_ids, fits)
 
 
-def _confirm(connection: Connection, orbit_ids: Sequence[int]) -> None:
+def confirm(connection: Connection, orbit_ids: Sequence[int]) -> None:
     if orbit_ids:
         connection.execute(update(orbits).where(among(orbits.c.id, orbit_ids)).values(unconfirmed=False))
 
 
 def _set_column(connection: Connection, name: str, by_id: Mapping[int, float]) -> None:
     if by_id:
-        new = _stage(connection, orbits, {"id": np.array(list(by_id)), name: np.array(list(by_id.values()))})
+        new = copy_to_twin(connection, orbits, {"id": np.array(list(by_id)), name: np.array(list(by_id.values()))})
         connection.execute(update(orbits).where(orbits.c.id == new.c.id).values({name: new.c[name]}))
 
 
@@ -211,9 +193,9 @@ def _keep_last_members(connection: Connection, orbit_ids: Sequence[int]) -> None
     decided = select(candidates.c.orbit_id).where(
         among(candidates.c.orbit_id, orbit_ids), candidates.c.state != ReviewState.PENDING, ~candidates.c.is_attribution
     )
-    rows = select(*members.c[tuple(_last_members.c.keys())]).where(members.c.orbit_id.in_(decided))
-    connection.execute(delete(_last_members).where(_last_members.c.orbit_id.in_(decided)))
-    connection.execute(insert(_last_members).from_select(_last_members.c.keys(), rows))
+    rows = select(*members.c[tuple(last_members.c.keys())]).where(members.c.orbit_id.in_(decided))
+    connection.execute(delete(last_members).where(last_members.c.orbit_id.in_(decided)))
+    connection.execute(insert(last_members).from_select(last_members.c.keys(), rows))
 
 
 def end_all(connection: Connection, orbit_ids: Sequence[int], status: str, run_id: int | None) -> None:
@@ -222,7 +204,7 @@ def end_all(connection: Connection, orbit_ids: Sequence[int], status: str, run_i
         return
     lock_orbits(connection)
     connection.execute(update(orbits).where(among(orbits.c.id, orbit_ids)).values(status=status, **_NEXT_VERSION))
-    _note(connection, orbit_ids, status, run_id)
+    note_history(connection, orbit_ids, status, run_id)
     _keep_last_members(connection, orbit_ids)
     _vacate(connection, orbit_ids)
 
@@ -243,15 +225,15 @@ def regrade(connection: Connection, orbit_ids: Sequence[int], grade: str, run_id
         return
     lock_orbits(connection)
     connection.execute(update(orbits).where(among(orbits.c.id, orbit_ids)).values(grade=grade, **_NEXT_VERSION))
-    _note(connection, orbit_ids, "regraded", run_id)
+    note_history(connection, orbit_ids, "regraded", run_id)
 
 
 def reject(connection: Connection, orbit_id: int) -> None:
     """End an orbit so that neither it nor any part of it comes back, and free its tracklets for other linkages."""
-    _reject_all(connection, [orbit_id])
+    reject_all(connection, [orbit_id])
 
 
-def _reject_all(connection: Connection, orbit_ids: Sequence[int]) -> None:
+def reject_all(connection: Connection, orbit_ids: Sequence[int]) -> None:
     lock_orbits(connection)
     sets = select(orbits.c.id, _MEMBERS_OR_NONE).where(
         among(orbits.c.id, orbit_ids), orbits.c.status != OrbitStatus.ATTRIBUTED

@@ -6,23 +6,21 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, func, insert, select, update
 
-from app._vocabulary import Method
-from app.db._known_passes import has_pass_job
-from app.db.tables._known import HAS_LEFT_THE_SEARCH
+from app.db.known_passes import has_pass_job
+from app.db.tables.known import HAS_LEFT_THE_SEARCH
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members
 from app.db.tables.runs import backlog, blocks, relinks, reopened, runs, steps
 from app.errors import SettingsError
 from app.jobs import queue
-from app.jobs._locks import Lock, take
-from app.jobs._stages import ALL_PAIRS_RUNG, STAGE_TABLE
-from app.jobs._tasks import Task
-from app.settings.linking import _SEARCH_VERSION, LinkingSettings
+from app.jobs.locks import Lock, take
+from app.jobs.methods import method_of
+from app.jobs.stages import ALL_PAIRS_RUNG, STAGES
+from app.jobs.tasks import Task
+from app.settings.linking import SEARCH_VERSION, LinkingSettings
 
-ADVANCE_TASK = Task.ADVANCE.value
-BLOCK_TASK = Task.BLOCK.value
 _MAY_CHANGE = {"deep_max_tracklets"}  # says how much to search, not how
-_HAS_OWN_JOB = queue._has_job_of(Task.ADVANCE, Task.BLOCK)
+_HAS_OWN_JOB = queue.has_job_of(Task.ADVANCE, Task.BLOCK)
 
 Run = Row[Any]
 
@@ -35,7 +33,7 @@ class Progress(NamedTuple):
     step_id: int | None = None  # a stage can come twice: for the run's own tracklets, and for the backlog
 
 
-class _Limits(NamedTuple):
+class Limits(NamedTuple):
     """How far a run may go. These are columns of `runs`."""
 
     deadline: datetime | None = None
@@ -43,7 +41,7 @@ class _Limits(NamedTuple):
     takes_backlog: bool = True
 
 
-_NO_LIMITS = _Limits()
+_NO_LIMITS = Limits()
 
 
 def latest_run(connection: Connection) -> Run | None:
@@ -72,7 +70,7 @@ def settings_for(connection: Connection, given: LinkingSettings) -> LinkingSetti
 
 
 def check_request(settings: LinkingSettings, deep: bool | None) -> None:
-    if settings.method == Method.PAPER and deep is False:
+    if deep is False and not method_of(settings).has_anchors:
         raise SettingsError("--no-deep leaves the paper's method nothing to do: it is the all-pairs search")
 
 
@@ -87,7 +85,7 @@ def last_tracklet_id(connection: Connection) -> int:
 
 
 def _is_on_rungs(first: int, last: int) -> ColumnElement[bool]:
-    return backlog.c.stage.in_([stage.name for stage in STAGE_TABLE.values() if first <= stage.rung <= last])
+    return backlog.c.stage.in_([stage.name for stage in STAGES.values() if first <= stage.rung <= last])
 
 
 def deep_searched_id(connection: Connection) -> int:
@@ -97,7 +95,7 @@ def deep_searched_id(connection: Connection) -> int:
     return connection.scalar(select(func.least(owed.scalar_subquery(), finished.scalar_subquery()))) or 0
 
 
-def _has_backlog(connection: Connection, previous: Run, deep: bool | None, limits: _Limits) -> bool:
+def _has_backlog(connection: Connection, previous: Run, deep: bool | None, limits: Limits) -> bool:
     """Within the limits. If the last run was free to search all pairs and did not, they are too many to go unasked."""
     was_free = previous.deep is not False and previous.last_rung == ALL_PAIRS_RUNG and previous.takes_backlog
     deep_is_due = deep or (deep is None and (previous.ran_out_of_time or not was_free))
@@ -105,12 +103,12 @@ def _has_backlog(connection: Connection, previous: Run, deep: bool | None, limit
     return limits.takes_backlog and bool(connection.scalar(select(exists().where(_is_on_rungs(1, last_rung)))))
 
 
-def _unfinished_relink(connection: Connection) -> int | None:
+def unfinished_relink(connection: Connection) -> int | None:
     """The run that began it."""
     return connection.scalar(select(relinks.c.run_id).where(relinks.c.finished_at.is_(None)))
 
 
-def _has_work(connection: Connection, previous: Run | None, deep: bool | None, limits: _Limits) -> bool:
+def _has_work(connection: Connection, previous: Run | None, deep: bool | None, limits: Limits) -> bool:
     last_id = last_tracklet_id(connection)
     if previous is None:
         return last_id > 0
@@ -118,7 +116,7 @@ def _has_work(connection: Connection, previous: Run | None, deep: bool | None, l
     return bool(
         last_id > previous.last_id
         or _has_backlog(connection, previous, deep, limits)
-        or (may_end_a_relink and _unfinished_relink(connection))
+        or (may_end_a_relink and unfinished_relink(connection))
         or connection.scalar(select(exists().where(reopened.c.run_id.is_(None))))
         or connection.scalar(select(exists().where(members.c.tracklet_id == tracklets.c.id, HAS_LEFT_THE_SEARCH)))
     )
@@ -129,12 +127,12 @@ def has_live_job(connection: Connection) -> bool:
     return bool(connection.scalar(_HAS_OWN_JOB)) or has_pass_job(connection)
 
 
-def _impose(connection: Connection, run: Run, limits: _Limits) -> None:
+def _impose(connection: Connection, run: Run, limits: Limits) -> None:
     """A run that is on the backlog must not spend a command's time while new tracklets wait, so it stops now."""
     values = limits._asdict()
     if limits.deadline and last_tracklet_id(connection) > run.last_id:
         step = connection.execute(select(steps.c.stage, steps.c.through_run).where(steps.c.id == _step_of(run))).first()
-        if step and (step.through_run < run.id or STAGE_TABLE[step.stage].rung == ALL_PAIRS_RUNG):
+        if step and (step.through_run < run.id or STAGES[step.stage].rung == ALL_PAIRS_RUNG):
             values["deadline"] = func.least(func.now(), limits.deadline)
     connection.execute(update(runs).where(runs.c.id == run.id, runs.c.finished_at.is_(None)).values(values))
 
@@ -153,8 +151,8 @@ def _resume(connection: Connection, run: Run, deep: bool | None) -> int:
     return int(run.id)
 
 
-def _start(
-    connection: Connection, previous: Run | None, settings: LinkingSettings, deep: bool | None, limits: _Limits
+def start_run(
+    connection: Connection, previous: Run | None, settings: LinkingSettings, deep: bool | None, limits: Limits
 ) -> int:
     """With no previous run, every tracklet is new to this one."""
     last_id = last_tracklet_id(connection)
@@ -164,7 +162,7 @@ def _start(
         "deep_after_id": deep_searched_id(connection) if previous else 0,
     }
     new = insert(runs).values(settings=settings.model_dump(), deep=deep, **bounds, **limits._asdict())
-    new = new.values(search_version=previous.search_version if previous else _SEARCH_VERSION)
+    new = new.values(search_version=previous.search_version if previous else SEARCH_VERSION)
     run_id: int = connection.execute(new.returning(runs.c.id)).scalar_one()
     # A run that only goes on where the last one stopped leaves reopened tracklets to the next, as that one would have.
     if not (previous and previous.ran_out_of_time and previous.last_id == last_id and limits.takes_backlog):
@@ -173,13 +171,13 @@ def _start(
     return run_id
 
 
-def _inherited_limits(connection: Connection, previous: Run | None) -> _Limits:
+def _inherited_limits(connection: Connection, previous: Run | None) -> Limits:
     """Those of the last run, less a deadline that has passed. What a deadline left waits for a command."""
     if previous is None:
         return _NO_LIMITS
     is_ahead = previous.deadline and connection.scalar(select(func.clock_timestamp() < previous.deadline))
     takes_backlog = previous.takes_backlog and not previous.ran_out_of_time
-    return _Limits(previous.deadline if is_ahead else None, previous.last_rung, takes_backlog)
+    return Limits(previous.deadline if is_ahead else None, previous.last_rung, takes_backlog)
 
 
 def request_run(
@@ -187,7 +185,7 @@ def request_run(
     settings: LinkingSettings | None = None,
     deep: bool | None = None,
     *,
-    limits: _Limits | None = _NO_LIMITS,
+    limits: Limits | None = _NO_LIMITS,
 ) -> int | None:
     """Resume the unfinished run, or start one over what is new and the backlog. Returns its id, or None if all is done.
 
@@ -202,7 +200,7 @@ def request_run(
         return _resume(connection, previous, deep)
     limits = limits or _inherited_limits(connection, previous)
     has_work = _has_work(connection, previous, deep, limits)
-    return _start(connection, previous, settings, deep, limits) if has_work else None
+    return start_run(connection, previous, settings, deep, limits) if has_work else None
 
 
 def _step_of(run: Run) -> ScalarSelect[int]:

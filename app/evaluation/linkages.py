@@ -5,13 +5,13 @@ from pathlib import Path
 
 from sqlalchemy import Connection, func, select
 
-from app._vocabulary import Grade
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.evaluation.csv_table import Row, read_rows
 from app.evaluation.similarity import Orbit
 from app.evaluation.truth import Truth, read_orbit
 from app.formats.spreadsheet import cell_text
+from app.vocabulary import Grade
 
 GRADES = tuple(grade.value for grade in Grade)
 _ELEMENT_COLUMNS = ("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg")

@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Boolean, Connection, Double, Engine, Integer, Select, cast, select
 
 from app.astro.compiled import Floats
-from app.db._columns import read_arrays
+from app.db.columns import read_arrays
 
 
 @contextlib.contextmanager

@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from pydantic import BaseModel
 
-from app._vocabulary import Grade
 from app.astro import nbody
 from app.errors import ArclinkError
-from app.evaluation._reach import Moment, is_anchored, is_eligible
 from app.evaluation.linkages import ClaimedLinkage
+from app.evaluation.reach import Moment, is_anchored, is_eligible
 from app.evaluation.similarity import d_criterion
 from app.evaluation.truth import TrueObject, Truth
+from app.vocabulary import Grade
 
 MIN_TRACKLETS = 4  # of a findable object, and of a linkage that finds it
 ACCURATE_D = 0.2  # the paper's limit for an accurate orbit

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from app.evaluation._reach import ANCHOR_DAYS
+from app.evaluation.reach import ANCHOR_DAYS
 from app.evaluation.scores import ACCURATE_D, Band, Recovery, Score
-from app.formats._text_table import table_lines
+from app.formats.text_table import table_lines
 
 _NAMES_SHOWN = 10
 
@@ -41,7 +41,7 @@ def score_tables(score: Score) -> list[Table]:
         rows = [_class_row(name, recovery) for name, recovery in score.by_class.items()]
         tables.append(Table("By class", rows, ("class", "findable", "found", "completeness", "whole")))
     if score.calibration:
-        rows = [_band_row(band) for band in score.calibration]
+        rows = [band_row(band) for band in score.calibration]
         header = ("probability", "linkages", "predicted false", "counted false")
         tables.append(Table("False linkages by false-link probability (both grades)", rows, header))
     return tables
@@ -51,7 +51,7 @@ def _class_row(name: str, group: Recovery) -> tuple[str, ...]:
     return name, f"{group.findable:,}", f"{group.found:,}", percent(group.completeness), percent(group.whole_fraction)
 
 
-def _band_row(band: Band) -> tuple[str, ...]:
+def band_row(band: Band) -> tuple[str, ...]:
     limits = f"{band.low:g} to {band.high:g}"
     return limits, f"{band.linkages:,}", expected(band.predicted_false), f"{band.counted_false:,}"
 

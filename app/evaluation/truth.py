@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from app._whole_files import text_file
 from app.astro.observers import local_night, stations
 from app.astro.planets import FIRST_MJD, LAST_MJD
 from app.errors import ArclinkError
-from app.evaluation._reach import Moment
 from app.evaluation.csv_table import Row, read_rows
+from app.evaluation.reach import Moment
 from app.evaluation.similarity import Orbit
-from app.formats.ades import _NULLS
+from app.formats.ades import NULLS
+from app.whole_files import text_file
 
 EPOCH_MJD_TDB = 57_700.0  # of the elements, in a file without an epoch_mjd_tdb column
 UNCLASSIFIED = "unclassified"
@@ -53,8 +53,8 @@ def read_truth(*paths: Path) -> Truth:
         row = None
         for row in read_rows(path, ("trksub", "object")):
             trksub = row.required("trksub")  # which may be any text
-            if not _NULLS.isdisjoint(filter(None, row.cells.values())):
-                row.cells = {column: "" if text in _NULLS else text for column, text in row.cells.items()}
+            if not NULLS.isdisjoint(filter(None, row.cells.values())):
+                row.cells = {column: "" if text in NULLS else text for column, text in row.cells.items()}
             stated = _true_object(row)
             body = objects.setdefault(stated.name, stated)
             if stated.orbit_class not in (UNCLASSIFIED, body.orbit_class) or stated.orbit not in (None, body.orbit):

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.astro.timescales import MJD_ZERO
-from app.formats import _times
-from app.formats._column_names import NAMING_FIELDS, OTHER_KINDS
+from app.formats import times
+from app.formats.column_names import NAMING_FIELDS, OTHER_KINDS
 from app.formats.ledger import Ledger, printable
-from app.formats.mpc_codes import _designation_in, packed
+from app.formats.mpc_codes import designation_in, packed
 from app.formats.observations import FIELDS, MAG_RANGE, OBSERVATION, SITE_FIELDS, SITE_SYSTEMS, Observations
 
 MJD_ZERO_DATE = MJD_ZERO
 _BATCH = 20_000
 # As databases, spreadsheets, R, pandas and astropy write a missing value.
-_NULLS = frozenset(("", "\\N", "NULL", "null", "None", "NaN", "nan", "NA", "N/A", "#N/A", "<NA>", "NaT", "--", "b''"))
+NULLS = frozenset(("", "\\N", "NULL", "null", "None", "NaN", "nan", "NA", "N/A", "#N/A", "<NA>", "NaT", "--", "b''"))
 _EARTH = 399
 _LARGEST_NUMBER = 1e12
 _TEXT_FIELDS = {
@@ -36,7 +36,7 @@ class Record(NamedTuple):
     line: int
     n_lines: int = 1
     text: str = ""
-    clock: _times.Clock = _times.Clock()
+    clock: times.Clock = times.Clock()
 
 
 class RecordError(ValueError):
@@ -54,18 +54,18 @@ def to_observations(records: Iterator[Record | Observations], ledger: Ledger) ->
             continue
         unusable: list[str] = []
         try:
-            values = {name: _plain(value) for name, value in record.values.items() if value not in _NULLS}
+            values = {name: plain_text(value) for name, value in record.values.items() if value not in NULLS}
             fields = _parse(values, record.clock, unusable)
-        except (RecordError, _times.TimeError) as error:
+        except (RecordError, times.TimeError) as error:
             text = record.text or " ".join(f"{name}={value}" for name, value in record.values.items())
             ledger.skip(record.line, str(error), text, range(record.line + 1, record.line + record.n_lines))
             continue
         for name in unusable:
-            ledger._count_remark(f"with a bad {name}, taken as unknown", record.line)
+            ledger.count_remark(f"with a bad {name}, taken as unknown", record.line)
         time = fields["time"]
         if (time.form, time.scale) not in kinds_of_time:
             kinds_of_time.add((time.form, time.scale))
-            ledger._remark(_times.describe(time, record.clock))
+            ledger.remark(times.describe(time, record.clock))
         fields.update(is_ades=True, file=0, line=record.line, n_lines=record.n_lines)
         fields["last_line"] = record.line + record.n_lines - 1
         rows.append(tuple(map(fields.__getitem__, FIELDS)))
@@ -78,18 +78,18 @@ def to_observations(records: Iterator[Record | Observations], ledger: Ledger) ->
 
 def _batch(rows: list[tuple[Any, ...]], scales: list[str | None]) -> Observations:
     batch = np.array(rows, dtype=OBSERVATION)
-    _times.bring_to_utc(batch, scales)
+    times.bring_to_utc(batch, scales)
     return batch
 
 
-def _plain(text: str) -> str:
+def plain_text(text: str) -> str:
     """With the ASCII forms of full-width digits and typographic minus signs, and without pandas' marks on bytes."""
     if "'" in text and text.startswith("b'") and text.endswith("'"):
         return text[2:-1].strip()
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
 
 
-def _parse(values: Values, clock: _times.Clock, unusable: list[str]) -> dict[str, Any]:
+def _parse(values: Values, clock: times.Clock, unusable: list[str]) -> dict[str, Any]:
     """The names of the optional numbers that had to be given up are added to `unusable`."""
     if "ra" not in values:
         for kind, names in OTHER_KINDS.items():
@@ -108,7 +108,7 @@ def _parse(values: Values, clock: _times.Clock, unusable: list[str]) -> dict[str
     fields.update(trksub=_name(values), station=_station(values), note="*" * (values.get("disc") == "*"))
     fields["perm_id"] = fields["perm_id"].removesuffix(".0")
     fields.update(designation=_designation(fields["perm_id"], fields["prov_id"]), reported_mjd_utc=math.nan)
-    fields["time"] = time = _times.read_time(values["obstime"], clock)
+    fields["time"] = time = times.read_time(values["obstime"], clock)
     fields.update(mjd_utc=time.mjd, leap_s=time.leap_s)
     return fields | _position(values) | _optional_numbers(values, unusable) | _site(values)
 
@@ -142,7 +142,7 @@ def _name(values: Values) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def _designation(perm_id: str, prov_id: str) -> str:
-    return _designation_in(perm_id) or _designation_in(prov_id)
+    return designation_in(perm_id) or designation_in(prov_id)
 
 
 def _station(values: Values) -> str:

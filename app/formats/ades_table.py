@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from app.formats import _column_names as usual
-from app.formats._columns import NO_OPTIONS, NOTHING_DECLARED, Declared, Plan, TableOptions
+from app.formats import column_names as usual
 from app.formats.ades import Record
+from app.formats.column_mapping import NO_OPTIONS, NOTHING_DECLARED, Declared, Plan, TableOptions
 from app.formats.ledger import Ledger
 from app.formats.streams import InputError, Lines
 
@@ -87,7 +87,7 @@ def find_header(text: str, options: TableOptions = NO_OPTIONS) -> Header | None:
     return Header(table.separator, table.plan.keys) if table else None
 
 
-def _complaint_about(text: str, options: TableOptions) -> str:
+def complaint_about(text: str, options: TableOptions) -> str:
     """What a line lacks, if it is much like a header."""
     for separator, names in _possible_headers(text, options):
         plan = Plan(names, options)

@@ -65,12 +65,12 @@ class Ledger:
             self.reasons[outcome, reason] += len(numbers)
             self._lines[outcome, reason].append(numbers)
 
-    def _remark(self, text: str) -> None:
+    def remark(self, text: str) -> None:
         """Say how something was read."""
         if len(self._remarks) < _MAX_REMARKS:
             self._remarks.setdefault(text, (0, 0))
 
-    def _count_remark(self, text: str, first_line: int, count: int = 1) -> None:
+    def count_remark(self, text: str, first_line: int, count: int = 1) -> None:
         """The same for some lines; the text is to follow their number."""
         earlier, line = self._remarks.get(text, (0, first_line))
         self._remarks[text] = (earlier + count, min(line, first_line))

@@ -92,7 +92,7 @@ def _packed_comet_or_moon(designation: str) -> str:
     return designation
 
 
-def _unpacked(designation: str) -> str:
+def unpacked(designation: str) -> str:
     """A packed designation as people write it: "99942", "2004 MN4", "C/2025 N1". Any other text as it is."""
     return _try_unpacking(designation) or designation
 
@@ -129,20 +129,20 @@ def _unpacked_provisional(text: str) -> str:
     return ""
 
 
-def _is_permanent(designation: str) -> bool:
+def is_permanent(designation: str) -> bool:
     """Whether a packed designation is a number."""
     return any(form.fullmatch(designation) for form in (_PACKED_NUMBER, _PACKED_NUMBERED_COMET, _PACKED_NUMBERED_MOON))
 
 
-def _designation_in(text: str) -> str:
+def designation_in(text: str) -> str:
     """The packed form of a permID or provID; empty if it is no designation."""
     return packed(text) if _try_unpacking(packed(text)) else ""
 
 
-def _designation_in_columns(columns: str, is_published: bool) -> str:
+def designation_in_columns(columns: str, is_published: bool) -> str:
     """What columns 1-12 designate, if anything. Until it is published, a name in 6-12 alone is a trkSub."""
     number, rest = columns[:5], columns[5:]
-    if _is_permanent(number):
+    if is_permanent(number):
         return columns if _PACKED_NUMBERED_COMET.fullmatch(columns) else number  # a fragment's letters come last
     if number.strip():  # a comet's or moon's letter, in column 5
         return columns[4:] if not columns[:4].strip() and _try_unpacking(columns[4:]) else ""
@@ -153,3 +153,9 @@ def name_in_columns(columns: str) -> str:
     """The name in columns 1-12: a minor planet's number where there is one, else all that they hold."""
     numbered = _NUMBERED.fullmatch(columns)
     return numbered[1] if numbered else columns.strip()
+
+
+def name_of(designation: str) -> str:
+    """As the MPC prints it."""
+    name = unpacked(designation)
+    return f"({name})" if name.isdecimal() else name

@@ -36,11 +36,11 @@ _COLUMNS = {  # first and last, counted from 1 as the MPC does
     "last observation": (195, 202),
 }
 _SLICES = {name: slice(first - 1, last) for name, (first, last) in _COLUMNS.items()}
-_LAST_ELEMENT_COLUMN = _COLUMNS["semi-major axis"][1]
+LAST_ELEMENT_COLUMN = _COLUMNS["semi-major axis"][1]
 _DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
 _PACKED_DATE = re.compile(r"[A-V][0-9][0-9][1-9A-C][1-9A-V]")
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.[0-9]*|\.[0-9]+)")
-_ORBIT_LIKE = re.compile(r"[0-9][.,][0-9]{5}")  # tells a damaged line from the header's prose
+ORBIT_LIKE = re.compile(r"[0-9][.,][0-9]{5}")  # tells a damaged line from the header's prose
 _TYPE_CODES = {"Mars-crosser": 5, "Hungaria": 6, "Hilda": 8, "Trojan": 9, "Centaur": 10, "TNO": 10}
 _NEAR_EARTH = 2048
 
@@ -88,10 +88,10 @@ def read_mpcorb(path: Path) -> Iterator[MinorPlanet | SkippedLine]:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from error
     with stream:
         batches = read_lines(read_text(stream, str(path), Limits()), str(path), Limits())
-        yield from _parse_lines((text for batch in batches for text in batch.texts), str(path))
+        yield from parse_lines((text for batch in batches for text in batch.texts), str(path))
 
 
-def _parse_lines(lines: Iterable[str], name: str) -> Iterator[MinorPlanet | SkippedLine]:
+def parse_lines(lines: Iterable[str], name: str) -> Iterator[MinorPlanet | SkippedLine]:
     found = False
     skipped: list[SkippedLine] = []  # held back until the file proves to be MPCORB
     first_problem = ""
@@ -106,7 +106,7 @@ def _parse_lines(lines: Iterable[str], name: str) -> Iterator[MinorPlanet | Skip
                 yield SkippedLine(number, str(error))
             elif number > MAX_HEADER_LINES:
                 break
-            elif _ORBIT_LIKE.search(line):
+            elif ORBIT_LIKE.search(line):
                 skipped.append(SkippedLine(number, str(error)))
         else:
             if not found:
@@ -120,8 +120,8 @@ def _parse_lines(lines: Iterable[str], name: str) -> Iterator[MinorPlanet | Skip
 
 def parse_line(line: str) -> MinorPlanet:
     """Raises ValueError naming the field at fault. The columns after the elements may be absent."""
-    if len(line) < _LAST_ELEMENT_COLUMN:
-        raise ValueError(f"{len(line)} characters, but the elements end in column {_LAST_ELEMENT_COLUMN}")
+    if len(line) < LAST_ELEMENT_COLUMN:
+        raise ValueError(f"{len(line)} characters, but the elements end in column {LAST_ELEMENT_COLUMN}")
     field = {name: line[columns].strip() for name, columns in _SLICES.items()}
     if not field["designation"] or not field["designation"].isprintable():
         raise _fault(field, "designation", "is not a packed designation")
@@ -145,7 +145,7 @@ def parse_line(line: str) -> MinorPlanet:
         rms_arcsec=float(field["rms"]) if _DECIMAL.fullmatch(field["rms"]) else None,
         computer=field["computer"],
         flags=int(field["flags"], 16) if re.fullmatch("[0-9A-Fa-f]{4}", field["flags"]) else 0,
-        last_observed=_compact_date(field["last observation"]),
+        last_observed=compact_date(field["last observation"]),
     )
     # The line states a twice, which catches a garbled or displaced digit.
     if not math.isclose(_decimal(field, "mean motion", 0, 1e3), _motion_deg(planet.a), rel_tol=1e-3, abs_tol=2e-8):
@@ -233,7 +233,7 @@ def _pack_date(mjd_tt: float) -> str:
     return f"{_DIGITS[day.year // 100]}{day.year % 100:02}{_DIGITS[day.month]}{_DIGITS[day.day]}"
 
 
-def _compact_date(text: str) -> date | None:
+def compact_date(text: str) -> date | None:
     try:
         return date.fromisoformat(text)
     except ValueError:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from app.astro.timescales import MJD_ZERO
 from app.formats.ledger import Ledger
-from app.formats.mpc_codes import CATALOGUES, MODES, OTHER_MODES, _designation_in_columns, name_in_columns
+from app.formats.mpc_codes import CATALOGUES, MODES, OTHER_MODES, designation_in_columns, name_in_columns
 from app.formats.observations import MAG_RANGE, SITE_FIELDS, Observations, blank_observations, select
 from app.formats.streams import InputError, Lines
 
@@ -124,7 +124,7 @@ def _parse(records: _Records, ledger: Ledger) -> Observations:
             ledger.skip(records.lines[index], reason, records.texts[index], second)
         dropped = dropped | faulty
     if (has_bad_mag := np.isinf(rows["mag"]) & ~dropped).any():
-        ledger._count_remark(
+        ledger.count_remark(
             "with a bad mag, taken as unknown", int(rows["line"][has_bad_mag][0]), int(has_bad_mag.sum())
         )
         rows["mag"][has_bad_mag] = np.nan
@@ -170,7 +170,7 @@ def _add_designations(rows: Observations, characters: Characters) -> None:
     is_numbered = (characters[:, NUMBER] != _BLANK).any(axis=1)
     for published, chosen in ((True, is_published), (False, is_numbered & ~is_published)):
         distinct, which = np.unique(_text(characters[chosen, NAME]), return_inverse=True)
-        found = [_designation_in_columns(text.decode(), published) for text in distinct]
+        found = [designation_in_columns(text.decode(), published) for text in distinct]
         rows["designation"][chosen] = np.array(found, dtype="S")[which]
 
 

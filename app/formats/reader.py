@@ -5,15 +5,15 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from app.formats import ades, ades_table, ades_tree, obs80
-from app.formats._astropy_header import ECSV_START, declared_in, ecsv_header
-from app.formats._binary_tables import SIGNATURES, read_binary_table
-from app.formats._columns import NO_OPTIONS, NOTHING_DECLARED, TableOptions
-from app.formats._json_tables import JsonReader
-from app.formats._web_pages import is_web_page, preformatted_text
+from app.formats import ades, ades_table, ades_xml, obs80
+from app.formats.astropy_header import ECSV_START, declared_in, ecsv_header
+from app.formats.binary_tables import SIGNATURES, read_binary_table
+from app.formats.column_mapping import NO_OPTIONS, NOTHING_DECLARED, TableOptions
+from app.formats.json_tables import JsonReader
 from app.formats.ledger import Ledger
 from app.formats.observations import Observations
-from app.formats.streams import InputError, Limits, _decoded, read_bytes, read_lines
+from app.formats.streams import InputError, Limits, decoded_blocks, read_bytes, read_lines
+from app.formats.web_pages import is_web_page, preformatted_text
 
 _LINES_TO_SNIFF = 10_000
 _LINES_UNDER_A_TITLE = 100  # 80-column records may stand under a line that reads like a table's header
@@ -52,7 +52,7 @@ def _refusal(head: str, name: str, limits: Limits, options: TableOptions) -> Inp
     if "\0" in head:
         return InputError(f"{name}: is binary, not text")
     for line, text in itertools.islice(_first_lines(head, name, limits), _LINES_WITH_A_HEADER):
-        if complaint := ades_table._complaint_about(text, options):
+        if complaint := ades_table.complaint_about(text, options):
             return InputError(f"{name}, line {line}: {complaint}")
     if _PSV_CONTEXT.match(head):
         return InputError(f"{name}: the PSV has no column header with obsTime; it may be truncated")
@@ -73,7 +73,7 @@ def read_observations(
         if start.startswith(signature):
             ledger.format = kind
             return ades.to_observations(read_binary_table(content, ledger, limits, options), ledger)
-    blocks = _decoded(content, name)
+    blocks = decoded_blocks(content, name)
     head = next(blocks)
     if in_page := is_web_page(head):
         blocks = preformatted_text(itertools.chain([head], blocks), name)
@@ -88,7 +88,7 @@ def read_observations(
     if found == "obs80":
         return obs80.read_obs80(read_lines(blocks, name, limits), ledger)
     if found == "xml":
-        return ades.to_observations(ades_tree.read_xml(blocks, ledger, limits), ledger)
+        return ades.to_observations(ades_xml.read_xml(blocks, ledger, limits), ledger)
     if found == "json":
         return ades.to_observations(JsonReader(ledger, limits, options).read(blocks), ledger)
     declared = declared_in(ecsv_header(head), name) if found == "ecsv" else NOTHING_DECLARED

@@ -17,7 +17,7 @@ from typing import IO, Any, NamedTuple
 from app.errors import ArclinkError
 
 _BLOCK = 1 << 22
-_EXPANSION_GRACE = 1 << 24  # small files may expand by any ratio
+EXPANSION_GRACE = 1 << 24  # small files may expand by any ratio
 _PACKINGS = {
     "gzip": re.compile(b"\x1f\x8b"),
     "bzip2": re.compile(b"BZh[1-9](1AY|\x17rE)"),
@@ -78,7 +78,7 @@ def read_bytes(stream: IO[bytes], name: str, limits: Limits) -> Iterator[bytes]:
                 content = _Counted(_unpacking(kind, raw, name, limits, stack))
             _refuse_archive(content.head, name)
             for block in _blocks(content, name, limits):
-                if content.count > _EXPANSION_GRACE + limits.max_gzip_ratio * raw.count:
+                if content.count > EXPANSION_GRACE + limits.max_gzip_ratio * raw.count:
                     raise InputError(f"{name}: {kind} expands by more than the limit of {limits.max_gzip_ratio} times")
                 yield block
     except EOFError as error:
@@ -102,13 +102,13 @@ def _packing(head: bytes) -> str | None:
 
 def _unpacking(kind: str, raw: _Counted, name: str, limits: Limits, stack: contextlib.ExitStack) -> Any:
     if kind == "zip":  # its table of contents is at the end
-        return _only_member(stack.enter_context(_on_disk(_blocks(raw, name, limits))), name)
+        return _only_member(stack.enter_context(on_disk(_blocks(raw, name, limits))), name)
     opener: Any = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}[kind]
     return opener(raw)
 
 
 @contextlib.contextmanager
-def _on_disk(blocks: Iterator[bytes]) -> Iterator[IO[bytes]]:
+def on_disk(blocks: Iterator[bytes]) -> Iterator[IO[bytes]]:
     """For the formats that cannot be read from front to back."""
     with tempfile.TemporaryFile(prefix="arclink-", buffering=0) as file:
         for block in blocks:
@@ -160,10 +160,10 @@ def _encoding(head: bytes) -> str:
 
 def read_text(stream: IO[bytes], name: str, limits: Limits) -> Iterator[str]:
     """The content as blocks of text with "\\n" line ends. A stray byte in UTF-8 becomes U+FFFD and spoils one value."""
-    return _decoded(read_bytes(stream, name, limits), name)
+    return decoded_blocks(read_bytes(stream, name, limits), name)
 
 
-def _decoded(blocks: Iterator[bytes], name: str) -> Iterator[str]:
+def decoded_blocks(blocks: Iterator[bytes], name: str) -> Iterator[str]:
     head = next(blocks, b"")
     encoding = _encoding(head)
     try:

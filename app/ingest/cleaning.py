@@ -10,13 +10,13 @@ from app.astro.compiled import Bools, Floats, Ints
 from app.astro.constants import ARCSEC, DAY_S
 from app.formats.ledger import Outcome
 from app.formats.observations import Observations, select
-from app.ingest._motion import KINK, Track, kinks, objects_by_id, objects_in
 from app.ingest.hashing import name_hashes
+from app.ingest.motion import KINK, Track, kinks, objects_by_id, objects_in
 from app.settings.ingest import IngestSettings
 
 MAX_DETECTIONS = 2000
 SAME_EXPOSURE = 0.5 / DAY_S  # a time given to five decimals is rounded by up to 0.43 s
-_SAME_SOURCE = 2 * ARCSEC  # the MPC's limit for near-duplicates
+SAME_SOURCE = 2 * ARCSEC  # the MPC's limit for near-duplicates
 _IDENTICAL = 0.001 * ARCSEC
 _JUMP_ALLOWANCE = 10 * ARCSEC
 
@@ -48,7 +48,7 @@ class Groups:
     def only(self, chosen: Bools) -> "Groups":
         return Groups(select(self.rows, chosen[self.owner]), self.sizes[chosen])
 
-    def _without(self, dropped: Bools) -> "Groups":
+    def without(self, dropped: Bools) -> "Groups":
         """Without these rows, and without the tracklets that have no others."""
         return Groups.of(select(self.rows, ~dropped), self.owner[~dropped])
 
@@ -75,7 +75,7 @@ def clean(
     too_long = groups.sizes > MAX_DETECTIONS
     leave_out(groups.only(too_long).rows, "skipped", f"over {MAX_DETECTIONS} detections in one tracklet")
     groups = _split_at_jumps(groups.only(~too_long), np.radians(settings.max_rate_deg_day), on_split)
-    groups = _merge(groups, SAME_EXPOSURE, _SAME_SOURCE, _keep_best, "same exposure as another line", leave_out)
+    groups = _merge(groups, SAME_EXPOSURE, SAME_SOURCE, _keep_best, "same exposure as another line", leave_out)
     window = settings.duplicate_window_s / DAY_S
     groups = _merge(
         groups, window, _IDENTICAL, _average_time, "same position as a line seconds away; merged", leave_out

@@ -7,18 +7,18 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from app.astro.compiled import Bools, Ints
-from app.db._columns import read_arrays
+from app.db.columns import read_arrays
 from app.db.observations import load_observations
 from app.db.tables.observations import holdings, tracklets
 from app.formats.observations import Observations, join
-from app.ingest._copies import designations_of, is_named_by_designation, preferred
-from app.ingest._stored_copies import StoredCopies, StoredCopy
 from app.ingest.cleaning import Groups
+from app.ingest.copies import designations_of, is_named_by_designation, preferred
 from app.ingest.hashing import fingerprints
 from app.ingest.namesakes import Namesake, extended, find_namesakes, is_within
 from app.ingest.numbering import Arrivals
 from app.ingest.reading import Reading
 from app.ingest.reports import TrackletCounts
+from app.ingest.stored_copies import StoredCopies, StoredCopy
 from app.settings.ingest import IngestSettings
 
 
@@ -100,7 +100,7 @@ class Comparison:
                 is_copy[copy.rows] = True
             rows["designation"] = preferred([designations[index], *(copy.designation for copy in current)])
         if is_copy.any():
-            groups = groups._without(is_copy)
+            groups = groups.without(is_copy)
             self.found.counts.unchanged += len(prints) - len(groups.sizes)
             if not len(groups.sizes):
                 return ~is_copy

@@ -17,7 +17,7 @@ import httpx
 from app.errors import ArclinkError, SettingsError
 from app.formats.ledger import printable
 from app.formats.streams import read_bytes
-from app.ingest._download_faults import certificate_fault, content_fault, proxy_for
+from app.ingest.download_faults import certificate_fault, content_fault, proxy_for
 from app.ingest.reading import Progress, as_input, limits_of, open_input
 from app.settings.ingest import IngestSettings
 

@@ -9,7 +9,6 @@ from pydantic import BaseModel
 from sqlalchemy import ColumnElement, Connection, Engine, exists, func, insert, select, text, update
 from sqlalchemy.exc import DBAPIError
 
-from app._vocabulary import Grade, OrbitStatus
 from app.db.tables.observations import ingests, nightly_runs, sources
 from app.db.tables.orbits import orbit_history, orbits
 from app.errors import ArclinkError
@@ -18,9 +17,10 @@ from app.ingest.fetching import content_hash, fetched, public_name
 from app.ingest.reading import Input, Progress
 from app.ingest.reports import IngestReport, TrackletCounts
 from app.ingest.storing import SnapshotRefusedError, ingest_files
-from app.jobs._locks import NIGHTLY
-from app.review.export._departures import probably_accepted
+from app.jobs.locks import NIGHTLY
+from app.review.departures import probably_accepted
 from app.settings.ingest import IngestSettings
+from app.vocabulary import Grade, OrbitStatus
 
 Outcome = Literal["running", "done", "unchanged", "refused", "failed", "interrupted"]
 _NEW_IDS_KEPT = 20

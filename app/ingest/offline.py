@@ -36,10 +36,10 @@ def _joined(parts: tuple[Columns, ...]) -> Columns:
 
 def read_tracklets(inputs: Inputs, settings: IngestSettings | None = None) -> Tables:
     """All of them in memory, with text as str."""
-    return _read_with_reports(inputs, settings or IngestSettings())[0]
+    return read_with_reports(inputs, settings or IngestSettings())[0]
 
 
-def _read_with_reports(inputs: Inputs, settings: IngestSettings) -> tuple[Tables, list[FileReport]]:
+def read_with_reports(inputs: Inputs, settings: IngestSettings) -> tuple[Tables, list[FileReport]]:
     with Reading(settings) as reading:
         reading.read(inputs)
         tracklets, detections = zip(*table_batches(reading), strict=True)

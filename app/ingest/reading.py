@@ -13,13 +13,13 @@ from app.astro.compiled import Bools, Floats
 from app.astro.constants import DAY_S
 from app.astro.planets import LAST_MJD
 from app.astro.timescales import UNIX_EPOCH_MJD
-from app.formats._columns import TableOptions
+from app.formats.column_mapping import TableOptions
 from app.formats.ledger import Ledger, Outcome, printable
 from app.formats.observations import Observations, select
 from app.formats.reader import read_observations
 from app.formats.streams import InputError, Limits
-from app.ingest._copies import CopiesInInput
 from app.ingest.cleaning import Groups, clean
+from app.ingest.copies import CopiesInInput
 from app.ingest.hashing import name_hashes
 from app.ingest.sites import site_faults
 from app.ingest.spool import Spool
@@ -123,7 +123,7 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
             if not short.all():
                 yield groups.only(~short)
         if n_rows == n_tracklets >= _MANY_SINGLES:  # as when a column of detections' ids was taken for the names
-            self.ledgers[-1]._remark(
+            self.ledgers[-1].remark(
                 "no two detections of a night share a name, so they can only join orbits (see --column)"
             )
         self._spool.close()
@@ -139,7 +139,7 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
         for file in np.unique(rows["file"]).tolist():
             lines = rows["line"][rows["file"] == file]
             remark = f"under a name that several objects share in one night; split by {told_by}"
-            self.ledgers[file]._count_remark(remark, int(lines.min()), len(lines))
+            self.ledgers[file].count_remark(remark, int(lines.min()), len(lines))
 
     def leave_out(self, rows: Observations, outcome: Outcome, reason: str) -> None:
         for file in np.unique(rows["file"]).tolist():

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pydantic import BaseModel
 from sqlalchemy import Connection, select, tuple_
 
-from app.db.bulk import copy_rows
+from app.db.copying.bulk import copy_rows
 from app.db.tables.observations import ingest_notes, ingests, sources
 from app.formats.ledger import Ledger, Note, Outcome
 

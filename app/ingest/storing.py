@@ -6,22 +6,22 @@ import numpy as np
 from sqlalchemy import Connection, Engine, delete, exists, func, insert, select, text, update
 
 from app.db import runs
-from app.db._sources import HAS_UPLOADS, UPLOAD_PREFIX
-from app.db.bulk import copy_columns, copy_rows
-from app.db.observations import among
+from app.db.clauses import among
+from app.db.copying.bulk import copy_columns, copy_rows
 from app.db.orbits import lock_orbits
-from app.db.tables.observations import _former_holdings, detections, holdings, ingests, sources, tracklets
+from app.db.sources import HAS_UPLOADS, UPLOAD_PREFIX
+from app.db.tables.observations import detections, former_holdings, holdings, ingests, sources, tracklets
 from app.db.tables.orbits import members
 from app.errors import ArclinkError
 from app.formats.ledger import printable
-from app.ingest._designating import designate_new, designate_stored
 from app.ingest.attributables import measure
+from app.ingest.designating import designate_new, designate_stored
 from app.ingest.differences import Comparison, Differences
 from app.ingest.hashing import fingerprints
 from app.ingest.numbering import Arrivals
 from app.ingest.reading import Inputs, Progress, Reading
 from app.ingest.reports import FileReport, IngestReport, load_report, save_notes
-from app.jobs._locks import Lock, take
+from app.jobs.locks import Lock, take
 from app.review import sync
 from app.settings.ingest import IngestSettings
 
@@ -67,9 +67,9 @@ def ingest_files(
             ingest_id = connection.execute(entry.returning(ingests.c.id)).scalar_one()
             save_notes(connection, ingest_id, reading.ledgers)
             former = ((ingest_id, tracklet_id, held_before.get(tracklet_id)) for tracklet_id in touched)
-            copy_rows(connection, _former_holdings, ("ingest_id", "tracklet_id", "fingerprint"), former)
+            copy_rows(connection, former_holdings, ("ingest_id", "tracklet_id", "fingerprint"), former)
             _store(connection, arrivals, reading, source_id, ingest_id)
-            _reassess(connection, touched, designate_stored(connection, found.designations, source, ingest_id))
+            reassess_holders(connection, touched, designate_stored(connection, found.designations, source, ingest_id))
             report = load_report(connection, ingest_id)
     assert report is not None
     return report
@@ -94,7 +94,7 @@ def _fingerprints(connection: Connection, source_id: int, ids: list[int]) -> dic
     return dict(connection.execute(query.where(among(holdings.c.tracklet_id, ids))).all())
 
 
-def _reassess(connection: Connection, ids: list[int], redesignated: Collection[int] = ()) -> None:
+def reassess_holders(connection: Connection, ids: list[int], redesignated: Collection[int] = ()) -> None:
     """Whether an uploaded tracklet counts towards the MPC's rules depends on who else holds it.
 
     And a linkage is a known object or not by its tracklets' designations.

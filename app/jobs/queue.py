@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, TextClause, text
 
-from app.jobs import _locks
+from app.jobs import locks
 
 INTERACTIVE = 10  # the priority of a job that someone is waiting for; others have 0
-WORKER_LOCK = _locks.WORKER
+WORKER_LOCK = locks.WORKER
 LIVE_WORKER_IDS = f"""
     SELECT objid::bigint FROM pg_locks
     WHERE locktype = 'advisory' AND granted AND classid = {WORKER_LOCK} AND objsubid = 2
@@ -64,7 +64,7 @@ def defer_many(
     return connection.scalar(statement, values) or []
 
 
-def _has_job_of(*task_names: str) -> TextClause:
+def has_job_of(*task_names: str) -> TextClause:
     """The question whether a job of one of these tasks is waiting or running."""
     query = (
         "SELECT EXISTS (SELECT FROM procrastinate_jobs WHERE status IN ('todo', 'doing') AND task_name = ANY(:names))"

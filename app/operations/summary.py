@@ -6,17 +6,18 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, Integer, Row, func, literal, select
 
-from app._vocabulary import Grade, Method
 from app.db import runs as run_store
-from app.db._relinks import ADVICE, RelinkState, relink_state
-from app.db._sources import SOURCE
-from app.db.tables._known import IS_WITHHELD
+from app.db.relinks import ADVICE, RelinkState, relink_state
+from app.db.sources import SOURCE
+from app.db.tables.known import IS_WITHHELD
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.db.tables.runs import blocks, runs
-from app.jobs._stages import ALL_PAIRS_RUNG
-from app.operations._counts import count_tracklets, group_linkages
-from app.operations._rungs import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
+from app.jobs.methods import method_named
+from app.jobs.stages import ALL_PAIRS_RUNG
+from app.operations.counts import count_tracklets, group_linkages
+from app.operations.rung_work import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
+from app.vocabulary import Grade, MethodName
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,11 @@ class Summary:
         return "; ".join(filter(None, (supported, listed(uncertain) and f"of uncertain class: {listed(uncertain)}")))
 
     def _coverage(self) -> Iterator[str]:
-        if self.method != Method.PAPER and all(stage.rung == ALL_PAIRS_RUNG for stage in self.backlog):
+        has_anchors = method_named(self.method).has_anchors
+        if has_anchors and all(stage.rung == ALL_PAIRS_RUNG for stage in self.backlog):
             yield f"Anchored search: tracklets 1 to {self.last_id:,}."
         if self.deep_id and self.deep_tracklets is not None:
-            which = "with enough detections" if self.method == Method.PAPER else "that were still unlinked"
+            which = "that were still unlinked" if has_anchors else "with enough detections"
             yield f"Deep search: the {self.deep_tracklets:,} {which}, of tracklets 1 to {self.deep_id:,}."
         if self.deep_id < self.last_id:
             state = "unfinished" if self._deep_is_begun() else "not run"
@@ -103,7 +105,7 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
     run = run_store.latest_run(connection)
     deep_runs = select(runs.c.deep_tracklets).where(runs.c.deep_tracklets.is_not(None)).order_by(runs.c.id.desc())
     return Summary(
-        method=run.settings["method"] if run else Method.AUTO,
+        method=run.settings["method"] if run else MethodName.AUTO,
         n_tracklets=count_tracklets(connection).present,
         n_linked=sum(group.n_tracklets for group in groups),
         classes={grade: dict(counts.most_common()) for grade, counts in classes.items()},

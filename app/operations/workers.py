@@ -15,8 +15,8 @@ from sqlalchemy import Engine
 
 from app.db.connect import full_url
 from app.errors import ArclinkError
-from app.jobs._launch import Launch
-from app.operations._launching import Process, launch
+from app.jobs.launch import Launch
+from app.operations.launching import Process, launch
 from app.operations.priority import lower_priority
 from app.settings import Settings
 
@@ -81,7 +81,7 @@ class Workers:
         self._launched, self._assigned, self._stopping = threading.Event(), threading.Event(), threading.Event()
         self._supervisor = threading.Thread(target=self._supervise, daemon=True)
         if settings:
-            self._assign(settings)
+            self.assign(settings)
 
     @property
     def pids(self) -> list[int]:
@@ -97,16 +97,16 @@ class Workers:
     def start(self) -> None:
         self._supervisor.start()
 
-    def _assign(self, settings: Settings) -> None:
+    def assign(self, settings: Settings) -> None:
         self._settings_line = settings.model_dump_json(exclude_unset=True).encode() + b"\n"
         self._assigned.set()
 
-    def _start_if_compiled(self) -> None:
+    def start_if_compiled(self) -> None:
         """The first worker looks for the kernels: it has numba loaded anyway, which the command need not."""
         self._needs_kernels = bool(self.count)
         self.start()
 
-    def _found_kernels(self) -> bool:
+    def found_kernels(self) -> bool:
         self._launched.wait()
         return not self._needs_kernels
 
@@ -190,11 +190,11 @@ def _count_for(settings: Settings) -> int:
 
 
 @contextlib.contextmanager
-def _loading_workers(settings: Settings) -> Iterator[Workers]:
+def loading_workers(settings: Settings) -> Iterator[Workers]:
     """Workers for `running_workers`, which load their code while the command opens its database and reads files."""
     workers = Workers(None, _count_for(settings), 0)
     try:
-        workers._start_if_compiled()
+        workers.start_if_compiled()
         yield workers
     finally:
         workers.stop()
@@ -214,12 +214,12 @@ def running_workers(
     settings = settings.model_copy(update={"database": full_url(engine)})
     workers = loading or Workers(None, _count_for(settings) if count is None else count, niceness)
     try:
-        workers._assign(settings)
+        workers.assign(settings)
         if not compile_first:
             workers.start()
         elif not loading:
-            workers._start_if_compiled()
-        if compile_first and not workers._found_kernels():
+            workers.start_if_compiled()
+        if compile_first and not workers.found_kernels():
             workers.stop()
             compile_kernels()
             workers = Workers(settings, workers.count, niceness)

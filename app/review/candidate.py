@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, select
 
-from app._vocabulary import Method, OrbitStatus
-from app.db._sources import SOURCE
-from app.db.observations import among
+from app.db.clauses import LARGEST_ID, Record, among
 from app.db.runs import stored_settings
-from app.db.tables._known import CARRIED_DESIGNATION
+from app.db.sources import SOURCE
+from app.db.tables.known import CARRIED_DESIGNATION
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import _last_members, members, orbits, rivals
-from app.review._candidate_record import CANDIDATES, Candidate
+from app.db.tables.orbits import last_members, members, orbits, rivals
+from app.jobs.methods import method_of
+from app.review.candidate_record import CANDIDATES, Candidate
 from app.review.errors import NotFoundError
-from app.review.sql import LARGEST_ID, Record
+from app.vocabulary import OrbitStatus
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def read_candidate(connection: Connection, orbit_id: int) -> Candidate:
 
 def read_members(connection: Connection, candidate: Candidate) -> Sequence[Record]:
     """Its tracklets in time order. H and residuals are null if the orbit ended before anyone decided on it."""
-    held = members if candidate.status == OrbitStatus.CURRENT else _last_members
+    held = members if candidate.status == OrbitStatus.CURRENT else last_members
     in_orbit = (held.c.tracklet_id == tracklets.c.id) & (held.c.orbit_id == candidate.orbit_id)
     return connection.execute(
         select(
@@ -68,7 +68,7 @@ def read_rivals(connection: Connection, candidate: Candidate) -> list[Rival]:
         select(rivals).where(rivals.c.orbit_id == candidate.orbit_id).order_by(rivals.c.rank.desc())
     ).all()
     settings = stored_settings(connection)
-    ranks_are_odds = settings is None or settings.method != Method.PAPER
+    ranks_are_odds = settings is None or method_of(settings).rank.is_odds
     outside = connection.execute(
         select(*tracklets.c["id", "trksub", "station", "night"], members.c.orbit_id)
         .outerjoin(members)

@@ -6,25 +6,24 @@ from collections.abc import Iterator, Sequence
 
 from sqlalchemy import Connection, select
 
-from app._vocabulary import Grade, ReviewState
-from app.db.observations import among
+from app.db.clauses import Record, among
 from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
-from app.review._candidate_record import Candidate
-from app.review._warnings import BRIGHTNESS_LIMITS, IS_TWIN, OTHER
+from app.review.candidate_record import Candidate
 from app.review.criteria import eligibility, rules
 from app.review.criteria.linkage import apparition_names, split_apparitions
-from app.review.export._provenance import objections_to_tracklets
-from app.review.sql import Record
+from app.review.criteria.provenance import objections_to_tracklets
+from app.review.warnings import BRIGHTNESS_LIMITS, IS_TWIN, OTHER
 from app.settings.review import ReviewSettings
+from app.vocabulary import Grade, ReviewState
 
 
 def objections(connection: Connection, candidate: Candidate, settings: ReviewSettings) -> list[str]:
     """What an approval has to override."""
-    return _objections_of(connection, [candidate], settings).get(candidate.orbit_id, [])
+    return objections_of(connection, [candidate], settings).get(candidate.orbit_id, [])
 
 
-def _objections_of(
+def objections_of(
     connection: Connection, chosen: Sequence[Candidate], settings: ReviewSettings
 ) -> dict[int, list[str]]:
     """By orbit, for those that have any."""

@@ -11,22 +11,21 @@ from typing import Literal
 
 from sqlalchemy import Connection, func, select, update
 
-from app._vocabulary import OrbitStatus, ReviewState
 from app.db import orbits as orbit_store
 from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
 from app.errors import ArclinkError
 from app.jobs import queue
-from app.jobs._tasks import Task
+from app.jobs.tasks import Task
 from app.review import concerns, events, sync
-from app.review._candidate_record import Candidate
-from app.review._restoring import lift_rejection
 from app.review.candidate import read_candidate
+from app.review.candidate_record import Candidate
 from app.review.errors import ConflictError
-from app.review.known._attributions import gather_for
+from app.review.known_candidates import gather_for
+from app.review.restoring import lift_rejection
 from app.settings.review import ReviewSettings
+from app.vocabulary import OrbitStatus, ReviewState
 
-REFIT_TASK = Task.REFIT_WITHOUT.value
 MAX_COMMENT = 2000
 FAILED = "failed: "  # starts the comment of a refit that could not be done
 
@@ -53,7 +52,7 @@ class Decision:
 
 
 def possible_actions(candidate: Candidate) -> set[str]:
-    return {action for action in _ALLOWED_FROM if action != "skipped" and _obstacle(candidate, action) is None}
+    return {action for action in _ALLOWED_FROM if action != "skipped" and obstacle_to(candidate, action) is None}
 
 
 def approve(connection: Connection, decision: Decision, settings: ReviewSettings, force: bool = False) -> None:
@@ -61,11 +60,11 @@ def approve(connection: Connection, decision: Decision, settings: ReviewSettings
     objections = concerns.objections(connection, candidate, settings)
     if objections and not force:
         raise ConflictError(f"linkage {decision.orbit_id} was not approved. {'. '.join(objections)}")
-    comment = _approval_comment(decision.comment, objections)
+    comment = approval_comment(decision.comment, objections)
     events.record(connection, [decision.orbit_id], "approved", decision.actor, comment, state=ReviewState.APPROVED)
 
 
-def _approval_comment(comment: str, overridden: list[str]) -> str:
+def approval_comment(comment: str, overridden: list[str]) -> str:
     return f"{comment.strip()}\nOverridden: {'. '.join(overridden)}".strip() if overridden else comment.strip()
 
 
@@ -88,21 +87,21 @@ def reopen(connection: Connection, decision: Decision) -> None:
         lift_rejection(connection, decision.orbit_id)
 
 
-def _skip(connection: Connection, decision: Decision) -> None:
+def skip(connection: Connection, decision: Decision) -> None:
     """To the end of the queue. It decides nothing, so another admin's page stays good."""
     _claim(connection, decision, "skipped")
     own = candidates.c.orbit_id == decision.orbit_id
     connection.execute(update(candidates).where(own).values(skipped_at=func.clock_timestamp()))
-    events._log(connection, [decision.orbit_id], "skipped", decision.actor, decision.comment.strip())
+    events.log(connection, [decision.orbit_id], "skipped", decision.actor, decision.comment.strip())
 
 
-def _note(connection: Connection, decision: Decision) -> None:
+def add_note(connection: Connection, decision: Decision) -> None:
     """In any state, and whatever the revision."""
-    _check_comment(decision.comment)
+    check_comment(decision.comment)
     if not decision.comment.strip():
         raise ArclinkError("a note needs some text")
     read_candidate(connection, decision.orbit_id)
-    events._log(connection, [decision.orbit_id], "noted", decision.actor, decision.comment.strip())
+    events.log(connection, [decision.orbit_id], "noted", decision.actor, decision.comment.strip())
 
 
 def drop_tracklet(connection: Connection, decision: Decision, tracklet_id: int) -> None:
@@ -158,25 +157,25 @@ def _record(connection: Connection, decision: Decision, action: str, state: str)
     events.record(connection, [decision.orbit_id], action, decision.actor, decision.comment.strip(), state=state)
 
 
-def _check_comment(comment: str) -> None:
+def check_comment(comment: str) -> None:
     if len(comment) > MAX_COMMENT or re.search("[\0\ud800-\udfff]", comment):
         raise ArclinkError(f"a comment is UTF-8 text of at most {MAX_COMMENT:,} characters")
 
 
 def _claim(connection: Connection, decision: Decision, action: str) -> Candidate:
-    _check_comment(decision.comment)
+    check_comment(decision.comment)
     orbit_store.lock_orbits(connection)
     candidate = read_candidate(connection, decision.orbit_id)
     if decision.revision not in (None, candidate.revision):
         history = events.history(connection, decision.orbit_id)
         last = f" (last {history[0].action} by {history[0].actor or 'arclink'})" if history else ""
         raise ConflictError(f"linkage {decision.orbit_id} has changed since you looked{last}; nothing was saved")
-    if obstacle := _obstacle(candidate, action):
+    if obstacle := obstacle_to(candidate, action):
         raise ConflictError(f"linkage {decision.orbit_id} cannot be {action}: {obstacle}")
     return candidate
 
 
-def _obstacle(candidate: Candidate, action: str) -> str | None:
+def obstacle_to(candidate: Candidate, action: str) -> str | None:
     if candidate.state not in _ALLOWED_FROM[action]:
         return f"it is {candidate.state}"
     if action in ("accepted", "refused"):

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, Text, insert, literal, select, update
 
-from app._vocabulary import ReviewState
-from app.db.observations import among
+from app.db.clauses import Record, among
 from app.db.tables.review import candidate_events, candidates
-from app.review.sql import Record
+from app.vocabulary import ReviewState
 
 
 def record(
@@ -18,10 +17,10 @@ def record(
         return
     chosen = among(candidates.c.orbit_id, orbit_ids)
     connection.execute(update(candidates).where(chosen).values(revision=candidates.c.revision + 1, **changes))
-    _log(connection, orbit_ids, action, actor, comment)
+    log(connection, orbit_ids, action, actor, comment)
 
 
-def _log(connection: Connection, orbit_ids: Sequence[int], action: str, actor: str | None, comment: str) -> None:
+def log(connection: Connection, orbit_ids: Sequence[int], action: str, actor: str | None, comment: str) -> None:
     entries = select(
         *candidates.c["orbit_id", "orbit_version"], *(literal(text, Text) for text in (action, actor, comment))
     ).where(among(candidates.c.orbit_id, orbit_ids))

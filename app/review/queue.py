@@ -6,16 +6,17 @@ from typing import Any, Literal, Self, get_args
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 from sqlalchemy import ColumnElement, Connection, Select, UnaryExpression, false, func, select
 
-from app._vocabulary import Grade, GradeName, ReviewState, ReviewStateName
-from app.astro.elements import ORBIT_CLASSES
+from app.astro.orbit_classes import ORBIT_CLASSES
+from app.db.clauses import Record
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, orbits
+from app.db.tables.orbits import CLASS_IS_UNCERTAIN, orbits
 from app.db.tables.review import candidates
 from app.formats.mpc_codes import packed
-from app.review._warnings import HAS_QUICK_WARNING, N_QUICK_WARNINGS, WARNINGS, Code
-from app.review.export._departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE, Record
+from app.review.clauses import HAS_WITHDRAWN_MEMBER, IS_LIVE
+from app.review.departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
+from app.review.warnings import HAS_QUICK_WARNING, N_QUICK_WARNINGS, WARNINGS, Code
 from app.settings.review import ReviewSettings
+from app.vocabulary import Grade, GradeName, ReviewState, ReviewStateName
 
 State = ReviewStateName
 Order = Literal["attention", "rank", "nights", "arc", "rms", "brightest", "newest"]
@@ -105,7 +106,7 @@ def page(connection: Connection, selection: Selection, limit: int | None, offset
         *orbits.c["false_probability", "grade", "status"],
         eligible(selection.rule_set).label("eligible"),
         HAS_WITHDRAWN_MEMBER.label("has_withdrawn"),
-        _CLASS_IS_UNCERTAIN,
+        CLASS_IS_UNCERTAIN,
         IS_PROBABLY_ACCEPTED,
         IS_DISCOVERY,
         candidates.c.skipped_at,
@@ -123,7 +124,7 @@ def neighbours(connection: Connection, selection: Selection, orbit_id: int) -> t
     return (row.before, row.after) if row else (None, connection.scalar(_ranked_ids(selection).limit(1)))
 
 
-def _all_ids(connection: Connection, selection: Selection) -> list[int]:
+def all_ids(connection: Connection, selection: Selection) -> list[int]:
     return list(connection.scalars(_ranked_ids(selection)))
 
 

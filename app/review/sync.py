@@ -5,23 +5,22 @@ from collections.abc import Iterable, Sequence
 from sqlalchemy import ColumnElement, Connection, case, exists, literal, null, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 
-from app._vocabulary import Grade, ReviewState
-from app.db._columns import read_ids
-from app.db._planning import planning_anew
-from app.db.observations import among
-from app.db.orbits import _TRACKLET_IDS, lock_orbits
+from app.db.clauses import among
+from app.db.columns import read_ids
+from app.db.orbits import TRACKLET_IDS, lock_orbits
+from app.db.planning import planning_anew
 from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates, catalogues, rule_sets
 from app.jobs import queue
-from app.jobs._tasks import Task
+from app.jobs.tasks import Task
 from app.review import events
+from app.review.clauses import HAS_WITHDRAWN_MEMBER, IS_LIVE
 from app.review.criteria import eligibility
 from app.review.criteria.rule_sets import available
-from app.review.known._designated import flag_designated
-from app.review.sql import HAS_WITHDRAWN_MEMBER, IS_LIVE
+from app.review.known_marks import flag_designated
 from app.settings.review import ReviewSettings
+from app.vocabulary import Grade, ReviewState
 
-MATCH_TASK = Task.MATCH_LINKAGES.value
 MATCH_PRIORITY = -1  # linking goes first
 
 _ORBITS_AT_ONCE = 10_000
@@ -65,7 +64,7 @@ def adopt_rule_sets(connection: Connection, settings: ReviewSettings) -> None:
     lock_orbits(connection)
     rows = insert(rule_sets).values([{"name": name, "rules": rules.model_dump()} for name, rules in changed.items()])
     connection.execute(rows.on_conflict_do_update(index_elements=["name"], set_={"rules": rows.excluded.rules}))
-    _reassess(connection, _select_ids(connection, IS_LIVE))
+    reassess(connection, _select_ids(connection, IS_LIVE))
 
 
 def _assess_known(connection: Connection, ids: Sequence[int]) -> None:
@@ -73,10 +72,10 @@ def _assess_known(connection: Connection, ids: Sequence[int]) -> None:
     is_known = among(candidates.c.orbit_id, ids) & candidates.c.known_designation.is_not(None)
     were_known = _select_ids(connection, is_known)
     flag_designated(connection, ids)
-    _reassess(connection, sorted({*were_known, *_select_ids(connection, is_known)}))
+    reassess(connection, sorted({*were_known, *_select_ids(connection, is_known)}))
 
 
-def _reassess(connection: Connection, ids: Sequence[int]) -> None:
+def reassess(connection: Connection, ids: Sequence[int]) -> None:
     for start in range(0, len(ids), _ORBITS_AT_ONCE):
         for names, alike in _by_verdict(connection, ids[start : start + _ORBITS_AT_ONCE]).items():
             _store_verdict(connection, alike, names)
@@ -88,7 +87,7 @@ def _select_ids(connection: Connection, *conditions: ColumnElement[bool]) -> lis
 
 def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
     approved, refused = candidates.c.state == ReviewState.APPROVED, candidates.c.state == ReviewState.REFUSED
-    other_members = candidates.c.tracklet_ids != _TRACKLET_IDS
+    other_members = candidates.c.tracklet_ids != TRACKLET_IDS
     changes = orbits.c.version - candidates.c.orbit_version
     only_became_secure = (changes == 1) & (candidates.c.grade == Grade.TENTATIVE) & (orbits.c.grade == Grade.SECURE)
     causes = {
@@ -105,7 +104,7 @@ def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
 
 def _copy_live(connection: Connection, ids: Sequence[int], names: Verdict) -> None:
     verdict = literal(list(names), candidates.c.eligible_under.type)
-    live = select(*orbits.c["id", "version", "grade"], _TRACKLET_IDS, verdict)
+    live = select(*orbits.c["id", "version", "grade"], TRACKLET_IDS, verdict)
     rows = insert(candidates).from_select(
         ["orbit_id", "orbit_version", "grade", "tracklet_ids", "eligible_under"],
         live.where(among(orbits.c.id, ids), IS_LIVE),

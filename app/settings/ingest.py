@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, StringConstraints, field_validator
 
-from app.formats._column_names import FIELDS, TimeScale, field_called
+from app.formats.column_names import FIELDS, TimeScale, field_called
 from app.formats.streams import Limits
 
 

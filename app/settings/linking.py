@@ -2,19 +2,19 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app._vocabulary import Method
+from app.vocabulary import MethodName
 
 # Rises with every release whose search or odds would give other linkages, so that older results are due for a relink.
-_SEARCH_VERSION = 3
+SEARCH_VERSION = 3
 # By search version: its defaults that are no longer the defaults.
-_FORMER_DEFAULTS: dict[int, dict[str, object]] = {1: {"min_third_log_odds": -10.0}}
+FORMER_DEFAULTS: dict[int, dict[str, object]] = {1: {"min_third_log_odds": -10.0}}
 
 
 class LinkingSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    method: Method = Field(
-        Method.AUTO, description="`auto` is the best; `paper` is the paper's procedure with nothing added."
+    method: MethodName = Field(
+        MethodName.AUTO, description="`auto` is the best; `paper` is the paper's procedure with nothing added."
     )
     secure_probability: float = Field(
         0.01, gt=0, lt=1, description="A linkage less likely than this to be false is graded secure."

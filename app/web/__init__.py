@@ -5,16 +5,16 @@ from fastapi.staticfiles import StaticFiles
 
 from app.review import sync
 from app.web import (
-    _bulk_pages,
-    _known_page,
-    _tonight_page,
     batch_pages,
+    bulk_pages,
     candidate_page,
     dashboard,
+    known_page,
     login_page,
     logins,
     queue_page,
     rendering,
+    tonight_page,
 )
 
 ROUTERS = (
@@ -23,9 +23,9 @@ ROUTERS = (
     queue_page.router,
     candidate_page.router,
     batch_pages.router,
-    _bulk_pages.router,
-    _tonight_page.router,
-    _known_page.router,
+    bulk_pages.router,
+    tonight_page.router,
+    known_page.router,
 )
 
 

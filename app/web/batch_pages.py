@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 from fastapi import Form, Request, Response
 
 from app.api.dependencies import Configured, Database
+from app.db.clauses import LARGEST_ID
 from app.formats.identifications import Header, read_identifications
 from app.review import queue
+from app.review.criteria.provenance import export_doubts
 from app.review.decisions import Decision, record_outcome
 from app.review.errors import ConflictError
 from app.review.export import astrometry, submissions
-from app.review.export._provenance import export_doubts
-from app.review.sql import LARGEST_ID
 from app.web.logins import Admin, DecidingAdmin
 from app.web.rendering import download, page_router, redirect, render
 
@@ -48,7 +48,7 @@ def export(
 ) -> Response:
     header = Header(name.strip(), email.strip(), comment.strip())
     if everything:
-        if not submissions._export_all(connection, header, admin.name):
+        if not submissions.export_all(connection, header, admin.name):
             raise ConflictError("no approved linkage is ready to export")
         return redirect("/review/batches")
     if not linkage:

@@ -8,14 +8,14 @@ from sqlalchemy import Connection
 from app.api.dependencies import Configured, Database
 from app.jobs.queue import live_workers
 from app.review import decisions, queue
-from app.review._warnings import WARNINGS, warnings_of
 from app.review.candidate import read_candidate, read_detections, read_members
 from app.review.criteria import rule_sets
 from app.review.criteria.linkage import split_apparitions
 from app.review.decisions import Decision, Outcome
-from app.review.display._facts import orbit_facts
 from app.review.display.dossier import read_dossier
+from app.review.display.facts import orbit_facts
 from app.review.export import astrometry
+from app.review.warnings import WARNINGS, warnings_of
 from app.web import candidate_plots
 from app.web.logins import DecidingAdmin, Viewer
 from app.web.queue_page import Notice, View
@@ -110,13 +110,13 @@ def reopen(decision: Decided, connection: Database, view: View) -> Response:
 @router.post("/skip")
 def _skip(decision: Decided, connection: Database, view: View) -> Response:
     onward = _onward(connection, view, decision, "skipped")
-    decisions._skip(connection, decision)
+    decisions.skip(connection, decision)
     return onward
 
 
 @router.post("/note")
 def _note(decision: Decided, connection: Database, view: View) -> Response:
-    decisions._note(connection, decision)
+    decisions.add_note(connection, decision)
     return redirect(f"/review/candidates/{decision.orbit_id}", **view.query, done="noted", linkage=decision.orbit_id)
 
 

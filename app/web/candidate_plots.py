@@ -17,12 +17,12 @@ from app.astro.constants import ARCSEC
 from app.astro.ephemeris import predict
 from app.astro.nbody import PropagationError
 from app.astro.planets import FIRST_MJD, LAST_MJD, earth_state
+from app.db.clauses import Record
 from app.plots import BLUE, GREEN, GREY, RED, new_axes, say_empty, to_png
-from app.review._candidate_record import Candidate
+from app.review.candidate_record import Candidate
 from app.review.criteria.linkage import apparition_names, night_date
-from app.review.display.wording import count_of
-from app.review.sql import Record
-from app.web._orbit_diagram import draw_orbit
+from app.review.wording import count_of
+from app.web.orbit_diagram import draw_orbit
 
 Name = Literal["sky", "timeline", "residuals", "magnitudes", "orbit"]
 

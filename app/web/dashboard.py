@@ -7,17 +7,17 @@ from fastapi import Request, Response
 from sqlalchemy import select
 
 from app import plots
-from app._vocabulary import Grade
 from app.api.dependencies import Configured, Database
-from app.db._known_passes import pass_progress
+from app.db.known_passes import pass_progress
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.jobs.queue import live_workers
+from app.known import catalogue
+from app.known.listing import count_known
 from app.operations import status
-from app.operations._counts import by_grade, group_linkages
-from app.review import queue
-from app.review.export._departures import count_discoveries, probably_accepted
-from app.review.known import flags, store
-from app.review.known._listing import count_known
+from app.operations.counts import by_grade, group_linkages
+from app.review import known_matches, queue
+from app.review.departures import count_discoveries, probably_accepted
+from app.vocabulary import Grade
 from app.web.logins import Viewer
 from app.web.rendering import page_router, render
 
@@ -36,13 +36,13 @@ def show_dashboard(request: Request, _: Viewer, connection: Database, settings: 
         nightly=status.last_nightly(connection),
         backlog=status.backlog(connection),
         n_workers=len(live_workers(connection)),
-        catalogue=store.current_catalogue(connection),
+        catalogue=catalogue.current_catalogue(connection),
         n_known=queue.count(connection, known),
         n_probably_accepted=len(probably_accepted(connection)),
         n_discoveries=count_discoveries(connection),
         known_tracklets=count_known(connection),
         attributing=pass_progress(connection),
-        n_uncompared=flags.count_uncompared(connection),
+        n_uncompared=known_matches.count_uncompared(connection),
     )
 
 

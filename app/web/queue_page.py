@@ -6,13 +6,13 @@ from typing import Annotated, get_args
 from fastapi import Depends, Query, Request, Response
 
 from app.api.dependencies import Configured, Database
-from app.astro.elements import ORBIT_CLASSES
+from app.astro.orbit_classes import ORBIT_CLASSES
 from app.review import queue
-from app.review._warnings import WARNINGS, warnings_of
 from app.review.criteria import eligibility, rule_sets
 from app.review.display import listing
-from app.review.display._finding import tracklets_named
+from app.review.display.finding import tracklets_named
 from app.review.queue import Selection
+from app.review.warnings import WARNINGS, warnings_of
 from app.web.logins import Viewer
 from app.web.rendering import download, page_router, render
 

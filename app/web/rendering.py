@@ -19,14 +19,14 @@ from starlette.exceptions import HTTPException
 from app.astro.constants import ARCSEC
 from app.astro.timescales import moment_of
 from app.errors import ArclinkError
-from app.review._tonight import wording as sky_wording
+from app.observing.tonight import wording as sky_wording
+from app.review import wording
 from app.review.criteria import rules
 from app.review.criteria.linkage import night_date
-from app.review.display import wording
-from app.review.display._facts import station_name
+from app.review.display.facts import station_name
 from app.review.errors import ConflictError, NotFoundError
 from app.web import logins
-from app.web._ephemeris_card import ephemeris_card
+from app.web.ephemeris_card import ephemeris_card
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",

@@ -15,7 +15,7 @@ from app.review import sync
 from app.settings.ingest import IngestSettings
 from tests.api import survey, world
 from tests.api.world import get
-from worker.jobs import proposed, uploads
+from worker.jobs.tasks import proposed, uploads
 
 
 @pytest.fixture

@@ -7,14 +7,15 @@ import numpy as np
 from fastapi.testclient import TestClient
 from sqlalchemy import insert
 
-from app.api.factory import create_app
-from app.astro.elements import orbit_class, to_states
+from app.astro.elements import to_states
+from app.astro.orbit_classes import orbit_class
 from app.astro.timescales import utc_to_tdb
 from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import members, orbit_history, orbits
 from app.db.tokens import Role, create_token
 from app.review import sync
+from app.service import create_app
 from app.settings import Settings
 
 N_ORBITS, N_TRACKLETS = 40, 1500

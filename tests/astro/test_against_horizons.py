@@ -8,10 +8,11 @@ import pytest
 
 from app.astro.brightness import apparent_minus_absolute
 from app.astro.constants import ARCSEC, MJD_ZERO_JD
-from app.astro.elements import ECLIPTIC_TO_ICRF, orbit_class, to_elements, to_states
+from app.astro.elements import ECLIPTIC_TO_ICRF, to_elements, to_states
 from app.astro.ephemeris import predict, sky_axes
 from app.astro.kepler import wrapped
 from app.astro.observers import observer_position, observer_state
+from app.astro.orbit_classes import orbit_class
 from app.astro.planets import FIRST_MJD, SUN, hermite_slope_weights, hermite_weights, planet_table
 from app.astro.timescales import utc_to_tdb
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.astro import _sources, compiled
+from app.astro import compiled, source_digests
 
 
 def tree(root, statement, constant):
@@ -32,12 +32,12 @@ def tree(root, statement, constant):
     ],
 )
 def test_a_digest_follows_every_form_of_import(tmp_path, statement, depends):
-    before, after = (_sources.digest(tree(tmp_path / str(n), statement, n), "pack.kernels") for n in (1, 2))
+    before, after = (source_digests.digest(tree(tmp_path / str(n), statement, n), "pack.kernels") for n in (1, 2))
     assert (before != after) == depends
 
 
 def test_the_stamp_sees_subfolders(tmp_path, monkeypatch):
-    monkeypatch.setattr(compiled, "_ROOT", tmp_path)
+    monkeypatch.setattr(compiled, "ROOT", tmp_path)
     (folder := tmp_path / "worker" / "linking" / "maths").mkdir(parents=True)
     before = compiled.stamp_path()
     (folder / "roots.py").write_text("LIMIT = 1")

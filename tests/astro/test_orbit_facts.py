@@ -8,9 +8,9 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.spatial import KDTree
 
-from app.astro._orbit_facts import body_state, facts_of, moid, uncertainty_parameter
 from app.astro.constants import GM_SUN, TAU
 from app.astro.elements import ECLIPTIC_TO_ICRF, to_elements, to_states
+from app.astro.orbit_facts import body_state, facts_of, moid, uncertainty_parameter
 from app.astro.planets import EARTH
 
 NO_ERROR = np.zeros((6, 6))

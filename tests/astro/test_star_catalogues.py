@@ -8,8 +8,8 @@ import jpl_debias_2018
 import numpy as np
 import pytest
 
-from app.astro._star_catalogues import BIASED_CODES, catalogue_biases, tile_of
 from app.astro.constants import ARCSEC
+from app.astro.star_catalogues import BIASED_CODES, catalogue_biases, tile_of
 
 
 def test_tiles_are_those_of_healpix():

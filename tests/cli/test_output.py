@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from app import _whole_files
-from app.cli._output import write_text, writing
+from app import whole_files
 from app.cli.main import explain
+from app.cli.shared.output import write_text, writing
 
 
 @contextlib.contextmanager
@@ -69,8 +69,8 @@ def test_a_named_pipe_is_written_to(tmp_path):
 def test_standard_output_keeps_its_order_in_a_pipe_and_in_a_file(tmp_path):
     script = """
 from pathlib import Path
-from app import _whole_files
-from app.cli._output import write_text
+from app import whole_files
+from app.cli.shared.output import write_text
 print("a"); write_text(Path("/dev/stdout"), "b\\n", replace=False); print("c")
 """
     assert subprocess.check_output([sys.executable, "-c", script]) == b"a\nb\nc\n"
@@ -102,14 +102,14 @@ def test_a_command_that_runs_out_of_room_names_its_file_and_keeps_the_earlier(
     arclink, database_url, tmp_path, monkeypatch, command, name
 ):
     def full(self, data):
-        with _whole_files._naming(self.name):
+        with whole_files._naming(self.name):
             return os.write(device.fileno(), data)
 
     earlier = dict.fromkeys(("out", "tracklets.obs.gz", "truth.csv"), "earlier")
     for file, text in earlier.items():
         (tmp_path / file).write_text(text)
     monkeypatch.setattr("app.cli.report.render_report", lambda *_: "a page")  # there is no run to report on
-    monkeypatch.setattr(_whole_files._NamedFile, "write", full)
+    monkeypatch.setattr(whole_files._NamedFile, "write", full)
     with Path("/dev/full").open("wb") as device:
         result = arclink(*(database_url if word == "URL" else word for word in command.split()))
     assert result.code == 1 and result.stderr in {

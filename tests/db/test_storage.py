@@ -12,8 +12,8 @@ from procrastinate.schema import SchemaManager
 from sqlalchemy import inspect, text
 
 from app.db import migrate
-from app.db.backup import MANIFEST, write_backup
 from app.db.connect import full_url, open_database
+from app.db.copying.backup import MANIFEST, write_backup
 from app.db.schema import all_tables, is_modelled
 from tests.support.contents import all_rows
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from app.db.connect import full_url
-from app.db.runs import _Limits, request_run
-from app.evaluation.decoy._piece_trials import _stripes, _write_decoy, count_wrong_joins
-from app.evaluation.decoy._wrong_joins import Counted, compare
+from app.db.runs import Limits, request_run
+from app.evaluation.decoy.piece_trials import _stripes, _write_decoy, count_wrong_joins
+from app.evaluation.decoy.wrong_joins import Counted, compare
 from app.evaluation.linkages import current_linkages
 from app.evaluation.scores import score, true_object
 from app.evaluation.simulation import Plan, simulate
-from app.evaluation.simulation._itf import ItfPlan, write_survey
+from app.evaluation.simulation.itf import ItfPlan, write_survey
 from app.evaluation.truth import read_truth
 from app.ingest import ingest_files
 from app.settings import Settings
@@ -23,7 +23,7 @@ from worker.process import run_pending
 
 def link(engine, last_rung=None):
     with engine.begin() as connection:
-        request_run(connection, Settings().linking, False, limits=_Limits(None, last_rung or 5, True))
+        request_run(connection, Settings().linking, False, limits=Limits(None, last_rung or 5, True))
     run_pending(engine, Settings())
 
 

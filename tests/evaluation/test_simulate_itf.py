@@ -13,8 +13,8 @@ from app.astro.observers import observer_position
 from app.astro.planets import earth_state
 from app.astro.timescales import utc_to_tdb
 from app.evaluation.scores import score
-from app.evaluation.simulation._itf import ItfPlan, write_survey
-from app.evaluation.simulation._itf.survey import draw_survey
+from app.evaluation.simulation.itf import ItfPlan, write_survey
+from app.evaluation.simulation.itf.survey import draw_survey
 from app.evaluation.truth import read_truth
 
 PLAN = ItfPlan(tracklets=10_000, next_night=200, seed=3)

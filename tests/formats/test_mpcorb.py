@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from skyfield.data.mpc import load_mpcorb_dataframe
 
-from app.astro.elements import orbit_class
+from app.astro.orbit_classes import orbit_class
 from app.errors import ArclinkError
 from app.formats.mpcorb import MinorPlanet, SkippedLine, format_line, orbit_flags, parse_line, read_mpcorb
 

@@ -1,6 +1,6 @@
 import json
 
-from app.formats._orbit_files import read_orbit_file
+from app.formats.orbit_files import read_orbit_file
 
 GEFION = {
     "H": 12.92,

@@ -16,7 +16,7 @@ from app.formats.observation_writers import obs80_lines, psv_lines
 from app.formats.observations import FIELDS, join
 from app.ingest import ingest_files, read_tracklets
 from app.settings.ingest import IngestSettings
-from tests.ingest.samples import ROVER, SATELLITE, ades_rows, as_psv, assert_same_observations, parse, record, tracklet
+from tests.support.samples import ROVER, SATELLITE, ades_rows, as_psv, assert_same_observations, parse, record, tracklet
 
 FULL_ROWS = ades_rows(
     **{"name": "a/b c", "obsID": "Ob1", "trkID": "00-t", "provID": "2020 AB", "rmsRA": "0.25", "rmsDec": "0.00001"},

@@ -12,7 +12,7 @@ from sqlalchemy import insert, text
 from app.db.tables.observations import nightly_runs
 from app.ingest.nightly import nightly_run
 from app.jobs import queue
-from tests.ingest.samples import as_text, record, stored, tracklet
+from tests.support.samples import as_text, record, stored, tracklet
 
 SNAPSHOT = as_text(tracklet("A") + tracklet("B") + tracklet("C")).encode()
 

@@ -3,12 +3,12 @@ import itertools
 import pytest
 from sqlalchemy import select
 
-from app.db.tables.observations import _designations, detections, tracklets
-from app.formats.mpc_codes import _designation_in, _unpacked, packed
+from app.db.tables.observations import designations, detections, tracklets
+from app.formats.mpc_codes import designation_in, packed, unpacked
 from app.ingest import ingest_files, reading
-from app.ingest._undo import undo_ingest
+from app.ingest.undo import undo_ingest
 from app.settings.ingest import IngestSettings
-from tests.ingest.samples import ades_rows, as_csv, parse, record, tracklet
+from tests.support.samples import ades_rows, as_csv, parse, record, tracklet
 
 PAIRS = {
     **{"99942": "99942", "3666": "03666", "100345": "A0345", "620061": "~000z", "2004 MN4": "K04M04N"},
@@ -35,8 +35,8 @@ def ingest(engine, write):
 @pytest.fixture
 def current(engine):
     """(name, detections, designation) of the tracklets that are not withdrawn."""
-    query = select(tracklets.c.trksub, tracklets.c.n_detections, _designations.c.designation)
-    query = query.outerjoin(_designations, _designations.c.tracklet_id == tracklets.c.id)
+    query = select(tracklets.c.trksub, tracklets.c.n_detections, designations.c.designation)
+    query = query.outerjoin(designations, designations.c.tracklet_id == tracklets.c.id)
 
     def call():
         with engine.connect() as connection:
@@ -53,7 +53,7 @@ def undo(engine, report):
 
 @pytest.mark.parametrize(("written", "short"), PAIRS.items())
 def test_designations_pack_and_unpack(written, short):
-    assert (packed(written), _unpacked(short), _designation_in(short)) == (short, written, short)
+    assert (packed(written), unpacked(short), designation_in(short)) == (short, written, short)
 
 
 def test_only_the_fields_make_a_designation():

@@ -16,8 +16,8 @@ from app.errors import ArclinkError
 from app.ingest import fetching
 from app.settings.ingest import IngestSettings
 from tests.cli.test_output import room_for
-from tests.ingest.samples import as_text, tracklet
 from tests.support.debian import free_port
+from tests.support.samples import as_text, tracklet
 
 SNAPSHOT = as_text(tracklet("A") + tracklet("B")).encode()
 NOON = "Mon, 01 Mar 2027 12:00:00 GMT"

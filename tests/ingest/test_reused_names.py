@@ -7,7 +7,7 @@ from app.formats.observations import blank_observations
 from app.ingest import cleaning, ingest_files, read_tracklets
 from app.ingest.cleaning import clean
 from app.settings.ingest import IngestSettings
-from tests.ingest.samples import as_csv, record, stored
+from tests.support.samples import as_csv, record, stored
 
 TWO_IN_THE_ITF = [
     record("AA03A16", f"2018 02 19.{day}", ra, dec, station="C48")

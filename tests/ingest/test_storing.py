@@ -15,7 +15,7 @@ from app.ingest.hashing import fingerprints
 from app.ingest.reports import all_notes, load_notes, load_report
 from app.ingest.storing import SnapshotRefusedError
 from app.settings.ingest import IngestSettings
-from tests.ingest.samples import ROVER, SATELLITE, ades_rows, as_psv, as_text, parse, record, stored, tracklet
+from tests.support.samples import ROVER, SATELLITE, ades_rows, as_psv, as_text, parse, record, stored, tracklet
 
 
 @pytest.fixture

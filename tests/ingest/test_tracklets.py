@@ -11,7 +11,7 @@ from app.astro.photometry import v_magnitude
 from app.astro.planets import earth_state
 from app.ingest import cleaning, numbering, read_tracklets, reading
 from app.settings.ingest import IngestSettings
-from tests.ingest.samples import ROVER, SATELLITE, ades_rows, as_psv, record, tracklet
+from tests.support.samples import ROVER, SATELLITE, ades_rows, as_psv, record, tracklet
 
 
 def sizes(path, **settings):

@@ -9,7 +9,8 @@ from app.astro.constants import LIGHT_SPEED
 from app.astro.elements import to_states
 from app.astro.kepler import propagate_states
 from tests.linking.surveys import exact_catalogue
-from worker.linking.ladder import _family, _thirds, anchor_fit
+from worker.linking.ladder import anchor_fit, thirds
+from worker.linking.ladder.family import fit_family
 from worker.linking.orbits import transfer
 from worker.linking.sky.attributable import attributable, axes
 from worker.linking.sky.sky_index import vectors
@@ -95,5 +96,5 @@ class Seen:
 
 def family_and_trial(seen, least_log_odds=-7.5):
     """Of tracklets 1 and 2 as an anchor."""
-    family = _family.fit_family(seen.rows, seen.background, 1, 2, seen.true_range(), 16.0)
-    return family, _thirds.Trial(seen.rows, seen.background, family, _thirds.start_at(family), least_log_odds)
+    family = fit_family(seen.rows, seen.background, 1, 2, seen.true_range(), 16.0)
+    return family, thirds.Trial(seen.rows, seen.background, family, thirds.start_at(family), least_log_odds)

@@ -11,14 +11,14 @@ from app.astro.planets import earth_state
 from app.evaluation.simulation import Plan, simulate
 from app.ingest import read_tracklets
 from app.settings.linking import LinkingSettings
-from worker.linking.ladder import _rungs
-from worker.linking.ladder._rung2_close import triangles_of
-from worker.linking.ladder._rung4_match import sign_anchors
-from worker.linking.ladder._rung5_follow import sign_tracklets
-from worker.linking.ladder._tiling import index_signatures
-from worker.linking.orbits.join import Linker
+from worker.linking.catalogue import Catalogue, to_rows
+from worker.linking.growth.linker import Linker
+from worker.linking.ladder.rung2_close import triangles_of
+from worker.linking.ladder.rung4_match import sign_anchors
+from worker.linking.ladder.rung5_follow import sign_tracklets
+from worker.linking.ladder.rungs import anchors_of, close, follow_all_years, follow_in_apparition, match
+from worker.linking.ladder.tiling import index_signatures
 from worker.linking.sky.attributable import TRACKLET
-from worker.linking.sky.catalogue import Catalogue, to_rows
 
 EPOCH = 57_000.0
 
@@ -64,7 +64,7 @@ def assert_most(wanted, got, least, missed=1):
 
 def all_anchors(linker):
     everything = linker.catalogue.present
-    return _rungs.anchors_of(linker, np.flatnonzero(everything), everything)[0]
+    return anchors_of(linker, np.flatnonzero(everything), everything)[0]
 
 
 def climb(linker, rung, anchors):
@@ -73,14 +73,14 @@ def climb(linker, rung, anchors):
     everything, tracklets = catalogue.present, catalogue.tracklets
     if rung == 2:
         triangles = triangles_of(anchors["i"].copy(), anchors["j"].copy(), everything)
-        return _rungs.close(linker, anchors, triangles, everything)
+        return close(linker, anchors, triangles, everything)
     if rung == 3:
-        return _rungs.follow_in_apparition(linker, anchors, everything, everything, catalogue.index)
+        return follow_in_apparition(linker, anchors, everything, everything, catalogue.index)
     if rung == 4:
         index = index_signatures(sign_anchors(tracklets, catalogue.background, anchors))
-        return _rungs.match(linker, anchors, index, everything, everything)
+        return match(linker, anchors, index, everything, everything)
     index = index_signatures(sign_tracklets(tracklets, np.flatnonzero(everything)))
-    return _rungs.follow_all_years(linker, anchors, index, index, everything, everything)
+    return follow_all_years(linker, anchors, index, index, everything, everything)
 
 
 def search(linker, rungs=(2, 3, 4, 5)):

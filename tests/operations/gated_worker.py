@@ -3,7 +3,7 @@
 from sqlalchemy import text
 
 from worker.__main__ import main
-from worker.jobs.queue import engine, task
+from worker.jobs.tasks.declaring import engine, task
 
 
 @task("test.gated")

@@ -13,10 +13,10 @@ from sqlalchemy.exc import OperationalError
 
 from app.db.connect import create_engine, full_url, open_database
 from app.jobs import queue
+from app.jobs.stages import STAGES
 from tests.support.contents import results
 from tests.support.fixtures import succeed
 from tests.support.processes import ARCLINK, finish, postmaster_pid, press_ctrl_c, server_processes, wait_until
-from worker.jobs.stages import STAGES
 
 TRAPS = """
     CREATE TABLE traps (step text, times integer, last_pid integer);
@@ -39,7 +39,7 @@ SPRING = """
     WHERE application_name = step AND wait_event = 'PgSleep' AND pid IS DISTINCT FROM last_pid RETURNING step"""
 
 PAPER_STEPS = {"attribute"}  # the stages that only the paper's method has
-AUTO_STEPS = {"ingest", "settle"} | {stage.name.partition("-")[0] for stage in STAGES} - PAPER_STEPS - {"refit"}
+AUTO_STEPS = {"ingest", "settle"} | {name.partition("-")[0] for name in STAGES} - PAPER_STEPS - {"refit"}
 # All stages commit their blocks by the same code, so the two blows that need a whole new start share them out.
 WRITING_STEPS = {"ingest", "settle"}
 SEARCHING_STEPS = sorted(AUTO_STEPS - WRITING_STEPS)

@@ -14,7 +14,7 @@ from app.astro.elements import ECLIPTIC_TO_ICRF, to_states
 from app.astro.nbody import propagate
 from app.cli.main import run
 from benchmarks.fitting import fits_beside_jpl
-from worker._fitting import uncertainty
+from worker.fitting import uncertainty
 
 
 def in_tracklet(table, place):
@@ -68,9 +68,9 @@ def test_the_allowance_for_other_forces_is_the_scatter_of_kicked_orbits(one_obje
             state = propagate(after, middle, np.array([last]))[0]
         return arclink.fit(exact.assign(rmsRA=30, rmsDec=30), epoch_mjd_tdb=start.epoch_mjd_tdb).orbit
 
-    monkeypatch.setattr(uncertainty, "_VELOCITY_WALK", 0)
+    monkeypatch.setattr(uncertainty, "VELOCITY_WALK", 0)
     formal = fit_of_a_walk(0).sigmas.a
-    monkeypatch.setattr(uncertainty, "_VELOCITY_WALK", walk)
+    monkeypatch.setattr(uncertainty, "VELOCITY_WALK", walk)
     allowance = np.sqrt(fit_of_a_walk(0).sigmas.a ** 2 - formal**2)
     errors = [fit_of_a_walk(walk).elements.a - start.elements.a for _ in range(30)]
     assert np.std(errors) == pytest.approx(allowance, rel=0.35)

@@ -13,8 +13,8 @@ import arclink
 from app.astro.compiled import cache_folder
 from app.cli.link import members_csv
 from app.db.connect import full_url
-from app.db.keeper import CLUSTER
-from arclink import _scratch
+from app.db.server.keeper import CLUSTER
+from arclink import scratch
 from tests.support.processes import finish, press_ctrl_c, server_processes
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "link_a_table.py"
@@ -138,6 +138,6 @@ def test_the_folder_of_a_killed_call_is_removed_by_the_next(tmp_path):
     abandoned, in_use, other = (tmp_path / name for name in ("arclink-scratch-a", "arclink-scratch-b", "mine"))
     for folder in (abandoned, in_use, other):
         (folder / CLUSTER).mkdir(parents=True)
-    with _scratch._locked(in_use):
-        _scratch._remove_abandoned(tmp_path)
+    with scratch._locked(in_use):
+        scratch._remove_abandoned(tmp_path)
     assert set(tmp_path.iterdir()) == {in_use, other}

@@ -9,20 +9,20 @@ import pytest
 from fastapi.testclient import TestClient
 from sqlalchemy import insert, select
 
-from app.api.factory import create_app
 from app.astro import elements
 from app.db import tokens
-from app.db.orbits import _HAS_PATRON
+from app.db.orbits import HAS_PATRON
 from app.db.runs import request_run
 from app.db.tables.orbits import orbits, rivals, vetoes
 from app.errors import ArclinkError
-from app.review import _bulk, decisions, events, queue
-from app.review._warnings import warnings_of
+from app.review import bulk, decisions, events, queue
 from app.review.decisions import Decision
 from app.review.errors import ConflictError
+from app.review.warnings import warnings_of
+from app.service import create_app
 from app.settings import Settings
 from app.settings.review import ReviewSettings
-from tests.review.sky import ELIGIBLE, INELIGIBLE
+from tests.support.sky import ELIGIBLE, INELIGIBLE
 from tests.web.test_pages import HOSTILE, Browser
 
 SETTINGS = ReviewSettings()
@@ -82,13 +82,13 @@ def test_bulk_approval_has_the_guards_of_one(sky, approve):
     good, failing, done, withdrawn = sky.link(), sky.link(INELIGIBLE), approve(sky.link()), sky.link()
     sky.withdraw(withdrawn.tracklet_ids[0])
     ids = [good.id, failing.id, done.id, withdrawn.id, 999, 2**40]
-    plan = sky.do(_bulk.preview, "approve", ids, SETTINGS)
+    plan = sky.do(bulk.preview, "approve", ids, SETTINGS)
     assert (plan.ready, list(plan.objections), list(plan.obstacles)) == ([good.id], [failing.id], ids[2:])
     with pytest.raises(ConflictError, match=re.escape(plan.objections[failing.id][0])):
         approve(failing)
-    sky.do(_bulk.decide, "approve", ids, SETTINGS, actor="first", seen=plan.seen)
+    sky.do(bulk.decide, "approve", ids, SETTINGS, actor="first", seen=plan.seen)
     assert states(sky, good, failing, withdrawn) == ["approved", "pending", "pending"]
-    sky.do(_bulk.decide, "approve", ids, SETTINGS, actor="first", comment="checked", force=True)
+    sky.do(bulk.decide, "approve", ids, SETTINGS, actor="first", comment="checked", force=True)
     assert states(sky, failing, withdrawn) == ["approved", "pending"]
     assert sky.do(events.history, failing.id)[0].comment.startswith("checked\nOverridden: It does not meet")
 
@@ -96,10 +96,10 @@ def test_bulk_approval_has_the_guards_of_one(sky, approve):
 @pytest.mark.parametrize("change", ["refitted", "another arrives"])
 def test_nothing_is_saved_if_the_preview_is_out_of_date(sky, change):
     first, second, everything = sky.link(), sky.link((*ELIGIBLE, 500)), queue.Selection.usual(SETTINGS)
-    seen = sky.do(_bulk.preview, "approve", everything, SETTINGS).seen
+    seen = sky.do(bulk.preview, "approve", everything, SETTINGS).seen
     sky.store(second, slice(5)) if change == "refitted" else sky.link()
     with pytest.raises(ConflictError, match="changed since the preview"):
-        sky.do(_bulk.decide, "approve", everything, SETTINGS, actor="first", seen=seen)
+        sky.do(bulk.decide, "approve", everything, SETTINGS, actor="first", seen=seen)
     assert states(sky, first, second) == ["pending", "pending"]
 
 
@@ -107,8 +107,8 @@ def test_bulk_rejection_vetoes_each_set(sky):
     asteroids = [sky.link() for _ in range(3)]
     ids = [asteroid.id for asteroid in asteroids[:2]]
     with pytest.raises(ArclinkError, match="needs a reason"):
-        sky.do(_bulk.decide, "reject", ids, SETTINGS, actor="first")
-    sky.do(_bulk.decide, "reject", ids, SETTINGS, actor="first", comment="stars")
+        sky.do(bulk.decide, "reject", ids, SETTINGS, actor="first")
+    sky.do(bulk.decide, "reject", ids, SETTINGS, actor="first", comment="stars")
     assert states(sky, *asteroids) == ["rejected", "rejected", "pending"]
     stored = sky.do(lambda connection: connection.scalars(select(vetoes.c.tracklet_ids).order_by("orbit_id")).all())
     assert stored == [asteroid.tracklet_ids for asteroid in asteroids[:2]]
@@ -117,11 +117,11 @@ def test_bulk_rejection_vetoes_each_set(sky):
 def test_a_skip_or_a_note_decides_nothing(sky):
     first, second = sky.link(), sky.link()
     revision = sky.candidate(first).revision
-    sky.do(decisions._skip, Decision(first.id, "first"))
-    sky.do(decisions._note, Decision(first.id, "first", comment="ask the observer"))
+    sky.do(decisions.skip, Decision(first.id, "first"))
+    sky.do(decisions.add_note, Decision(first.id, "first", comment="ask the observer"))
     assert listed(sky) == [second.id, first.id] and sky.candidate(first).revision == revision
     assert [event.action for event in sky.do(events.history, first.id)] == ["noted", "skipped"]
-    assert not sky.do(lambda connection: connection.scalars(select(orbits.c.id).where(_HAS_PATRON)).all())
+    assert not sky.do(lambda connection: connection.scalars(select(orbits.c.id).where(HAS_PATRON)).all())
 
 
 def test_a_rejection_is_undone_under_the_same_id(sky, run_jobs, approve):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from app.astro.class_odds import class_probabilities
 from app.astro.constants import GM_SUN
 from app.astro.elements import to_states
+from app.astro.orbit_classes import class_probabilities
 from app.evaluation.report.summaries import class_table
 from app.operations.summary import summarise
 from app.review import queue

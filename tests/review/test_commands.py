@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.review.sky import ELIGIBLE, INELIGIBLE
+from tests.support.sky import ELIGIBLE, INELIGIBLE
 
 SUBMITTER = ("--name", "Test Submitter", "--email", "test@example.org")
 

@@ -19,7 +19,7 @@ from app.review.errors import ConflictError
 from app.review.export import astrometry, submissions
 from app.settings.ingest import IngestSettings
 from tests.review.ades import validate_ades
-from tests.review.sky import ELIGIBLE
+from tests.support.sky import ELIGIBLE
 
 
 def exported_ids(sky, batch_id):

@@ -4,9 +4,8 @@ import csv
 from collections import defaultdict
 
 from app.jobs.queue import job_counts
-from app.review import queue
-from app.review.known import flags
-from app.review.known._listing import KNOWN_TRACKLETS
+from app.known.listing import KNOWN_TRACKLETS
+from app.review import known_matches, queue
 from tests.review.ades import validate_ades
 
 
@@ -33,7 +32,7 @@ def test_real_mixed_against_mpcorb_and_out_to_the_mpc(shared_data, arclink, data
     main_object = {linkage: max(names, key=names.count) for linkage, names in objects.items()}
     expected = {linkage: name for linkage, name in main_object.items() if name in in_file}
     assert len(expected) >= 60 and len(objects) >= 251
-    assert {row.orbit_id: row.known_designation for row in flags.flagged(connection)} == expected
+    assert {row.orbit_id: row.known_designation for row in known_matches.flagged(connection)} == expected
 
     offered = [row["linkage"] for row in csv.DictReader(run("review", "list", "--csv").splitlines())]
     assert len(offered) >= 105 and expected.keys().isdisjoint(map(int, offered))
@@ -53,5 +52,5 @@ def test_link_takes_known_tracklets_out_and_ends_only_once_its_linkages_are_comp
     in_file = {line[:7].strip() for line in load[-1].read_text().splitlines()}
     secure = {row.trksub: row.designation for row in connection.execute(KNOWN_TRACKLETS) if row.grade == "secure"}
     assert secure.items() <= truth.items() and len(secure) >= 0.99 * sum(name in in_file for name in truth.values())
-    assert not flags.flagged(connection) and flags.count_uncompared(connection) == 0
+    assert not known_matches.flagged(connection) and known_matches.count_uncompared(connection) == 0
     assert not any(job_counts(connection))

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+from app.astro.timescales import MJD_ZERO
 from app.review.concerns import orbit_advice
 from app.review.criteria import rules
-from app.review.criteria.linkage import MJD_ZERO, Sighting, Sightings, Uncertainty, apparition_names, split_apparitions
+from app.review.criteria.linkage import Sighting, Sightings, Uncertainty, apparition_names, split_apparitions
 from app.settings.review import BUILT_IN_RULE_SETS, ReviewSettings, RuleSet
 
 TODAY, PAPER = BUILT_IN_RULE_SETS["mpc-2026"], BUILT_IN_RULE_SETS["paper"]

@@ -15,16 +15,16 @@ from app.formats.observation_writers import psv_lines
 from app.formats.observations import join
 from app.formats.streams import InputError
 from app.ingest import ingest_files
-from app.ingest._undo import UndoError, undo_ingest
+from app.ingest.undo import UndoError, undo_ingest
+from app.known import catalogue
 from app.review import concerns
 from app.review.candidate import read_members
+from app.review.criteria.provenance import export_doubts
 from app.review.export import submissions
-from app.review.export._provenance import export_doubts
-from app.review.known import store
 from app.settings.ingest import IngestSettings
 from app.settings.review import ReviewSettings
-from tests.ingest.samples import tracklet
-from tests.review.sky import ELIGIBLE
+from tests.support.samples import tracklet
+from tests.support.sky import ELIGIBLE
 from tests.web.test_pages import Browser
 
 
@@ -76,7 +76,7 @@ def test_an_export_doubts_an_old_catalogue_and_tracklets_of_no_snapshot(sky):
     today = sky.do(lambda connection: connection.scalar(select(func.extract("epoch", func.now())))) // 86_400 + 40_587
     for age_days, n_doubts in ((500, 1), (100, 0)):
         path.write_text(orbit_lines(1, float(today) - age_days)[0])
-        sky.do(store.load, path)
+        sky.do(catalogue.load, path)
         assert len(sky.do(export_doubts, [asteroid.id])) == n_doubts
     sky.do(lambda connection: connection.execute(update(catalogues).values(loaded_at=func.now() - timedelta(days=45))))
     assert "loaded 45 days ago" in sky.do(export_doubts, [asteroid.id])[0]
@@ -119,11 +119,11 @@ def orbit_lines(count, epoch=60800.0):
 def test_a_catalogue_that_is_cut_short_changes_nothing_unless_forced(sky, kept):
     whole, cut, text = sky.folder / "whole", sky.folder / "cut", "\n".join(orbit_lines(40))
     whole.write_text(text), cut.write_text(text[:kept])
-    assert sky.do(store.load, whole).n_orbits == 40  # though its last line has no end
+    assert sky.do(catalogue.load, whole).n_orbits == 40  # though its last line has no end
     with pytest.raises(InputError, match="truncated"):
-        sky.do(store.load, cut)
-    assert sky.do(store.current_catalogue).name == "whole"
-    assert sky.do(store.load, cut, force=True).n_orbits >= 20
+        sky.do(catalogue.load, cut)
+    assert sky.do(catalogue.current_catalogue).name == "whole"
+    assert sky.do(catalogue.load, cut, force=True).n_orbits >= 20
 
 
 def test_the_json_catalogue_gives_the_same_orbits(sky):
@@ -139,14 +139,14 @@ def test_the_json_catalogue_gives_the_same_orbits(sky):
     lines.write_text(orbit_lines(1)[0]), listed.write_text(json.dumps(entries))
     loaded = []
     for path in (lines, listed):
-        report = sky.do(store.load, path)
+        report = sky.do(catalogue.load, path)
         loaded += sky.do(lambda connection: connection.execute(select(known_objects).order_by("position")).all())
     assert loaded[0][2:] == loaded[1][2:] and (loaded[2].designation, loaded[2].name) == ("K04M04N", "2004 MN4")
     assert [(skipped.unit, skipped.number) for skipped in report.first_skipped] == [("entry", 3), ("entry", 4)]
     listed.write_text(json.dumps(entries)[:-30])
     with pytest.raises(InputError, match="cut short or not JSON after entry 3"):
-        sky.do(store.load, listed)
-    assert sky.do(store.load, listed, force=True).n_orbits == 2
+        sky.do(catalogue.load, listed)
+    assert sky.do(catalogue.load, listed, force=True).n_orbits == 2
 
 
 def standing(sky):

@@ -18,7 +18,7 @@ from app.review.decisions import Decision
 from app.review.display.dossier import read_dossier
 from app.review.errors import ConflictError, NotFoundError
 from app.settings.review import ReviewSettings
-from tests.review.sky import ELIGIBLE, INELIGIBLE
+from tests.support.sky import ELIGIBLE, INELIGIBLE
 
 SETTINGS = ReviewSettings()
 SIX_NIGHTS = (*ELIGIBLE, 500)
@@ -214,7 +214,7 @@ def test_a_failed_refit_unblocks_the_candidate(sky, run_jobs, monkeypatch, conne
     def fail(*_):
         raise ArclinkError("no ephemeris")
 
-    monkeypatch.setattr("worker.jobs.single.refit_without", fail)
+    monkeypatch.setattr("worker.jobs.settling.single_sets.refit_without", fail)
     asteroid = sky.link()
     sky.do(decisions.drop_tracklet, Decision(asteroid.id, "first"), asteroid.tracklet_ids[0])
     run_jobs()

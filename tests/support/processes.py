@@ -32,7 +32,7 @@ def server_processes(folder):
     found = []
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error):
-            is_keeper = process.cmdline()[-2:] == ["app.db.keeper", str(folder)]
+            is_keeper = process.cmdline()[-2:] == ["app.db.server.keeper", str(folder)]
             if is_keeper or (process.name() == "postgres" and process.cwd() == str(folder / "postgres")):
                 found.append(process)
     return found

@@ -9,7 +9,7 @@ import pytest
 import uvicorn
 from playwright.sync_api import sync_playwright
 
-from app.api.factory import create_app
+from app.service import create_app
 from app.settings import Settings
 
 OFFLINE = [

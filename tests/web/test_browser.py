@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from app.db import tokens
 from app.review import events
-from tests.review.sky import ELIGIBLE, INELIGIBLE
+from tests.support.sky import ELIGIBLE, INELIGIBLE
 from tests.web.browser import chromium, queue_page, serving
 
 expect.set_options(timeout=30_000)

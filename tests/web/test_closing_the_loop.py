@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from playwright.sync_api import expect
 
 from app.db import runs, tokens
-from app.db._known_passes import request_pass
-from tests.review.test_attributions import GOOD
+from app.db.known_passes import request_pass
+from tests.known.test_attributions import GOOD
 from tests.review.test_safe_exports import forget_files, send
 from tests.web.browser import chromium, queue_page, serving
 from tests.web.test_browser import check_layout

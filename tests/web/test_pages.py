@@ -11,16 +11,16 @@ from lxml import html
 from sqlalchemy import func, insert, select, update
 
 from app import web
-from app.api.factory import create_app
 from app.db import tokens
 from app.db.tables.observations import nightly_runs
 from app.db.tables.orbits import rivals
 from app.db.tables.review import candidate_events, logins
-from app.review import _bulk
+from app.review import bulk
+from app.service import create_app
 from app.settings import Settings
 from app.web import queue_page
 from app.web.login_page import ATTEMPTS_PER_MINUTE
-from tests.review.sky import INELIGIBLE
+from tests.support.sky import INELIGIBLE
 
 CANDIDATE = "/review/candidates/{orbit_id}"
 LEAST_ROLE = {
@@ -95,7 +95,7 @@ def requests(sky, approve, export):
         name = "sky" if "candidates" in route else "a-e"
         form = {"revision": sky.candidate(asteroid).revision, "comment": "why", "tracklet_id": asteroid.tracklet_ids[0]}
         form |= {"outcome": "refused", "linkage": asteroid.id, "name": "Test", "email": "test@example.org"}
-        form |= {"action": "approve", "seen": sky.do(_bulk.preview, "approve", [asteroid.id], Settings().review).seen}
+        form |= {"action": "approve", "seen": sky.do(bulk.preview, "approve", [asteroid.id], Settings().review).seen}
         made[method, route] = route.format(orbit_id=asteroid.id, batch_id=1, name=name, extension="psv"), form
     made["GET", "/tonight.csv"] = "/tonight.csv?station=F51", {}
     return made

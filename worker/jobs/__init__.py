@@ -1,1 +1,1 @@
-"""Queue tasks: read a block, call the linking code, write, queue the next step."""
+"""Linking in the database: read a block, call `worker.linking`, write, and queue the next step."""

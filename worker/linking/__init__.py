@@ -20,5 +20,3 @@ too.
 A limit's comment gives its source or derivation where it has one. Where it gives only a purpose or a trade-off, the
 value was chosen, and is neither derived nor fitted.
 """
-
-import app._aliases  # noqa: F401

@@ -11,8 +11,9 @@ from pydantic import BaseModel
 
 from app.api.lists.paging import Rows
 from app.astro.brightness import SLOPE
-from app.astro.elements import orbit_class, to_elements
+from app.astro.elements import to_elements
 from app.astro.nbody import propagate
+from app.astro.orbit_classes import orbit_class
 from app.formats.mpcorb import MinorPlanet, calendar_date, format_line, orbit_flags
 from app.formats.spreadsheet import format_csv
 from app.review.criteria.linkage import split_apparitions

@@ -19,11 +19,12 @@ from app.api.orbit_models import Status
 from app.api.orbit_queries import no_such_orbit
 from app.api.reading import reads
 from app.api.values import MjdUtc, Name, Number, PathId
-from app.astro import _places, observers
+from app.astro import observers
 from app.astro.compiled import Floats
 from app.astro.nbody import PropagationError
 from app.astro.timescales import moment_of
 from app.db.tables.orbits import orbits
+from app.observing import places as sky_places
 
 router = APIRouter(tags=["orbits"], dependencies=[READER])
 
@@ -88,10 +89,10 @@ def show_ephemeris(
         raise no_such_orbit(orbit_id)
     site, times = _site(query), _times(query, settings.api.max_ephemeris_length)
     try:
-        table = _places.places(orbit.state, orbit.epoch_mjd_tdb, orbit.covariance, orbit.h_mag, site, times)
+        table = sky_places.places(orbit.state, orbit.epoch_mjd_tdb, orbit.covariance, orbit.h_mag, site, times)
     except PropagationError as error:
         raise HTTPException(422, f"orbit {orbit_id} cannot be followed to these times: {error}") from None
-    places = [{"time": moment_of(mjd)} | row for mjd, row in zip(times, _places.rows(table), strict=True)]
+    places = [{"time": moment_of(mjd)} | row for mjd, row in zip(times, sky_places.rows(table), strict=True)]
     if query.format == "csv":
         return exports.csv_response(f"ephemeris-{orbit_id}", Place, places)
     about = {"orbit_id": orbit_id, "orbit_version": orbit.version, "orbit_status": orbit.status}

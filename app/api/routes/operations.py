@@ -15,7 +15,7 @@ from app.api.lists.exports import PLAIN_TEXT
 from app.api.metrics import exposition
 from app.api.reading import reads
 from app.jobs import queue
-from app.operations._rungs import RungWork
+from app.operations.rung_work import RungWork
 from app.operations.status import Backlog, Counts, Worker, read_status
 
 health_router = APIRouter(tags=["operations"], responses=refusals(503))

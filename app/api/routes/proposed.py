@@ -15,16 +15,16 @@ from app.api.guards.problems import refusals
 from app.api.intake import File, file_body, take_in
 from app.api.lists.paging import Order, Page, Paging, fetch_page
 from app.api.naming import NamingError, resolve
-from app.api.orbit_models import Fit, Residuals, _ClassIsUncertain, _ClassProbability
+from app.api.orbit_models import ClassIsUncertain, ClassProbability, Fit, Residuals
 from app.api.orbit_queries import with_degrees
 from app.api.reading import reads
 from app.api.values import MAX_ID, Comment, Name, PathId
-from app.astro.class_odds import class_probabilities
+from app.astro.orbit_classes import class_probabilities
 from app.db.tables.access import proposed_linkages
-from app.db.tables.orbits import _SUPPORTED_CLASS
+from app.db.tables.orbits import SUPPORTED_CLASS
 from app.db.tokens import Identity
 from app.formats.identifications import IdentificationsError, Link, TrackletName, read_identifications, read_triple
-from app.jobs._tasks import Task
+from app.jobs.tasks import Task
 
 Status = Literal["queued", "linked", "declined", "misfit", "failed"]
 
@@ -49,8 +49,8 @@ class Proposal(BaseModel):
 
 class ProposedFit(Fit):
     members: list[Residuals]
-    class_probability: _ClassProbability = 1.0
-    class_is_uncertain: _ClassIsUncertain = False
+    class_probability: ClassProbability = 1.0
+    class_is_uncertain: ClassIsUncertain = False
 
 
 class ProposedLinkage(BaseModel):
@@ -183,7 +183,7 @@ def _shown_fit(record: dict[str, Any]) -> dict[str, Any]:
     [probability] = class_probabilities(np.array([record["state"]]), np.array([record["covariance"]])).tolist()
     return with_degrees(record) | {
         "class_probability": probability,
-        "class_is_uncertain": probability < _SUPPORTED_CLASS,
+        "class_is_uncertain": probability < SUPPORTED_CLASS,
     }
 
 

@@ -21,10 +21,10 @@ from app.api.reading import json_response, reads
 from app.api.values import ARCSEC_PER_HOUR, MjdUtc, Name, Number, PathId
 from app.astro.constants import ARCSEC
 from app.astro.timescales import tdb_to_utc, utc_to_tdb
-from app.db._sources import SOURCE
+from app.db.sources import SOURCE
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import members
-from app.review.known._listing import KNOWN_AS
+from app.known.listing import KNOWN_AS
 
 MAX_RADIUS_DEG = 10
 

@@ -20,9 +20,9 @@ from app.db import runs
 from app.db.tables.access import uploads
 from app.db.tables.observations import ingest_notes
 from app.db.tokens import Role
-from app.ingest._undo import UndoError, undo_ingest
 from app.ingest.reports import IngestReport, load_report
-from app.jobs._tasks import Task
+from app.ingest.undo import UndoError, undo_ingest
+from app.jobs.tasks import Task
 
 router = APIRouter(tags=["uploads"], dependencies=[CONTRIBUTOR], responses=refusals(403))
 

@@ -76,7 +76,7 @@ detections = Table(
 )
 
 # The tracklets whose observations carry a number or designation, under their own name or as copies under another.
-_designations = Table(
+designations = Table(
     "designations",
     metadata,
     Column("tracklet_id", Integer, primary_key=True, autoincrement=False),
@@ -115,7 +115,7 @@ ingests = Table(
 )
 
 # How its source held the older tracklets that an ingest took up or let go, so that it can be undone.
-_former_holdings = Table(
+former_holdings = Table(
     "former_holdings",
     metadata,
     Column("ingest_id", ForeignKey("ingests.id"), primary_key=True),

@@ -21,8 +21,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
-from app._vocabulary import OrbitStatus
 from app.db.tables.base import metadata
+from app.vocabulary import OrbitStatus
 
 _FILTERED = ("a", "e", "i", "q", "h_mag", "arc_days", "updated_at", "n_nights", "orbit_class")
 
@@ -83,11 +83,11 @@ orbits = Table(
 IS_LINKAGE = (orbits.c.status == OrbitStatus.CURRENT) & orbits.c.is_linkage
 
 # Only tracklets are evidence that an orbit is real.
-_TRACKLET_NIGHTS = (orbits.c.n_nights - orbits.c.single_nights).label("tracklet_nights")
-_TRACKLET_ARC_DAYS = (orbits.c.arc_days - orbits.c.single_arc_days).label("tracklet_arc_days")
+TRACKLET_NIGHTS = (orbits.c.n_nights - orbits.c.single_nights).label("tracklet_nights")
+TRACKLET_ARC_DAYS = (orbits.c.arc_days - orbits.c.single_arc_days).label("tracklet_arc_days")
 
-_SUPPORTED_CLASS = 0.9  # the least probability of a class that is given without a warning
-_CLASS_IS_UNCERTAIN = (orbits.c.class_probability < literal_column(str(_SUPPORTED_CLASS))).label("class_is_uncertain")
+SUPPORTED_CLASS = 0.9  # the least probability of a class that is given without a warning
+CLASS_IS_UNCERTAIN = (orbits.c.class_probability < literal_column(str(SUPPORTED_CLASS))).label("class_is_uncertain")
 
 # Members of current orbits only: the key holds a tracklet to one of them.
 members = Table(
@@ -104,7 +104,7 @@ members = Table(
 
 # The members that an ended orbit had, if a person had decided on it. Its page is still of interest.
 # An attributed orbit has its members here from the start, out of the search's way.
-_last_members = Table(
+last_members = Table(
     "last_members",
     metadata,
     Column("orbit_id", ForeignKey("orbits.id"), primary_key=True),
@@ -116,7 +116,7 @@ _last_members = Table(
 )
 
 # Of current orbits: the ways in which their tracklets may be one object or several. Those of an older search have none.
-_explanations = Table(
+explanations = Table(
     "explanations",
     metadata,
     Column("orbit_id", ForeignKey("orbits.id"), primary_key=True, autoincrement=False),
@@ -124,7 +124,7 @@ _explanations = Table(
 )
 
 # How common each kind of object was at the last grading. A decoy also has a row that it borrowed, and grades by that.
-_shares = Table(
+shares = Table(
     "shares",
     metadata,
     Column("is_borrowed", Boolean, primary_key=True),

@@ -48,7 +48,7 @@ relinks = Table(
     Column("finished_at", DateTime(timezone=True)),
 )
 
-_WINDOW = ("since_run", "through_run", "after_id", "last_id")  # see `app.db._backlog.Window`
+_WINDOW = ("since_run", "through_run", "after_id", "last_id")  # see `app.db.backlog.Window`
 
 # One stage of a run, for the tracklets of one window.
 steps = Table(

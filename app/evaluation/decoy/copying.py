@@ -6,10 +6,10 @@ import numpy as np
 from sqlalchemy import Connection, Select, Table, select, text
 
 from app.astro.compiled import Floats, Ints
-from app.db._explanations import read_shares, write_shares
-from app.db.bulk import copy_rows
-from app.db.observations import among
-from app.db.tables._known import HAS_LEFT_THE_SEARCH
+from app.db.clauses import among
+from app.db.copying.bulk import copy_rows
+from app.db.explanations import read_shares, write_shares
+from app.db.tables.known import HAS_LEFT_THE_SEARCH
 from app.db.tables.observations import detections, tracklets
 from app.errors import ArclinkError
 from app.evaluation.decoy.scramble import Circumstances, Motions, move_detections, scramble
@@ -17,19 +17,19 @@ from app.evaluation.queries import read_floats
 
 _CHUNK = 10_000  # tracklets
 _ATTRIBUTABLE = ("ra", "dec", "rate_east", "rate_north")
-_PRESENT = ~HAS_LEFT_THE_SEARCH
+PRESENT = ~HAS_LEFT_THE_SEARCH
 
 Columns = dict[str, Any]
 
 
 def copy_decoys(source: Connection, target: Connection, rng: np.random.Generator) -> int:
     """Copy the tracklets that are in the search, renumbered without gaps, and return how many there are."""
-    ids, real, decoy = _scrambled(source, rng)
-    _copy(source, target, ids, real, decoy)
+    ids, real, decoy = scrambled_motions(source, rng)
+    copy_as_decoys(source, target, ids, real, decoy)
     return len(ids)
 
 
-def _copy(source: Connection, target: Connection, ids: Ints, real: Motions, decoy: Motions) -> None:
+def copy_as_decoys(source: Connection, target: Connection, ids: Ints, real: Motions, decoy: Motions) -> None:
     """The tracklets with these ascending ids, as their decoys and with ids from 1.
 
     The target also borrows the shares, so that its linkages get the probabilities that they would among the real ones.
@@ -47,9 +47,9 @@ def _copy(source: Connection, target: Connection, ids: Ints, real: Motions, deco
         write_shares(target, shares, is_borrowed=True)
 
 
-def _scrambled(source: Connection, rng: np.random.Generator) -> tuple[Ints, Motions, Motions]:
+def scrambled_motions(source: Connection, rng: np.random.Generator) -> tuple[Ints, Motions, Motions]:
     def present(*names: str) -> Select[*tuple[Any, ...]]:
-        return select(*tracklets.c[names]).where(_PRESENT).order_by(tracklets.c.id)
+        return select(*tracklets.c[names]).where(PRESENT).order_by(tracklets.c.id)
 
     query = present("id", "night", "sigma_rate", "observer_x", "observer_y", "observer_z", "mjd_tdb", *_ATTRIBUTABLE)
     ids, night, sigma_rate, x, y, z, *motion = read_floats(source, query)

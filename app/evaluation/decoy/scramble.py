@@ -45,7 +45,7 @@ class Motions(NamedTuple):
         return Motions(*(column[index] for column in self))
 
     def at(self, mjd_tdb: Floats) -> Floats:
-        return _unit(self.direction + np.nan_to_num(self.rate) * (mjd_tdb - self.mjd_tdb)[:, None])
+        return unit_vectors(self.direction + np.nan_to_num(self.rate) * (mjd_tdb - self.mjd_tdb)[:, None])
 
     def attributables(self) -> tuple[Floats, Floats, Floats, Floats]:
         """RA, Dec and the rates east and north."""
@@ -84,22 +84,22 @@ def scramble(rng: np.random.Generator, real: Motions, seen: Circumstances) -> Mo
     for takers, donors in [*groups, (moving[counts[code] < _OWN_DONORS], moving)]:
         if len(takers):
             donor[takers] = _choose_donors(rng, solar, takers, donors)
-    return Motions(real.mjd_tdb, direction, _on_sky(np.einsum("nji,nj->ni", frames, rate[donor]), direction))
+    return Motions(real.mjd_tdb, direction, rate_on_sky(np.einsum("nji,nj->ni", frames, rate[donor]), direction))
 
 
 def move_detections(real: Motions, decoy: Motions, mjd_tdb: Floats, ra: Floats, dec: Floats) -> tuple[Floats, Floats]:
     """Detections on the decoy's track, with the residuals they had. The motions have one row per detection."""
     residual = sky_axes(ra, dec)[0] - real.at(mjd_tdb)
-    halfway = _unit(real.direction + decoy.direction)  # a mirror across it lays one tangent plane on the other
+    halfway = unit_vectors(real.direction + decoy.direction)  # a mirror across it lays one tangent plane on the other
     residual -= 2 * halfway * np.sum(residual * halfway, axis=1, keepdims=True)
     return _angles(decoy.at(mjd_tdb) + residual)
 
 
-def _unit(vectors: Floats) -> Floats:
+def unit_vectors(vectors: Floats) -> Floats:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def _on_sky(rate: Floats, direction: Floats) -> Floats:
+def rate_on_sky(rate: Floats, direction: Floats) -> Floats:
     return rate - direction * np.sum(rate * direction, axis=-1, keepdims=True)
 
 
@@ -111,7 +111,7 @@ def _angles(vectors: Floats) -> tuple[Floats, Floats]:
 def _solar_frames(observer: Floats) -> Floats:
     """Rows: towards opposition, along the ecliptic, and to its pole."""
     pole = np.broadcast_to(ECLIPTIC_TO_ICRF[:, 2], observer.shape)
-    along = _unit(np.cross(pole, observer))
+    along = unit_vectors(np.cross(pole, observer))
     return np.stack([np.cross(along, pole), along, pole], axis=1)
 
 
@@ -124,7 +124,7 @@ def _choose_donors(rng: np.random.Generator, solar: _Solar, takers: Ints, donors
         near = donors[tree.query(solar.new_place[own], count)[1].reshape(len(own), count)]
         speed = np.linalg.norm(solar.rate[own], axis=1)
         limit = np.fmin(_UNLIKE_SIGMAS * solar.sigma_rate[own], _UNLIKE_FRACTION * speed)
-        change = _on_sky(solar.rate[near] - solar.rate[own, None], solar.new_place[own, None])
+        change = rate_on_sky(solar.rate[near] - solar.rate[own, None], solar.new_place[own, None])
         merit = rng.random(near.shape) + (np.linalg.norm(change, axis=2) > limit[:, None]) + (near != own[:, None])
         chosen.append(near[np.arange(len(own)), merit.argmax(axis=1)])
     return np.concatenate(chosen)
@@ -140,6 +140,6 @@ def _slid(rng: np.random.Generator, direction: Floats, night: Floats) -> Floats:
 
 def _nudged(rng: np.random.Generator, direction: Floats, origin: Floats) -> Floats:
     """Moved a little, and never back towards where it started."""
-    sideways = _unit(np.cross(direction, rng.standard_normal(direction.shape)))
+    sideways = unit_vectors(np.cross(direction, rng.standard_normal(direction.shape)))
     sideways *= np.where(np.sum(sideways * origin, axis=1, keepdims=True) > 0, -1, 1)
-    return _unit(direction + sideways * rng.uniform(*NUDGE, (len(direction), 1)))
+    return unit_vectors(direction + sideways * rng.uniform(*NUDGE, (len(direction), 1)))

@@ -10,12 +10,12 @@ from pydantic import BaseModel
 from scipy.stats import gamma
 from sqlalchemy import Engine
 
-from app._vocabulary import Grade
 from app.db.connect import open_database
 from app.evaluation.decoy.copying import copy_decoys
 from app.evaluation.linkages import GRADES, ClaimedLinkage, current_linkages
 from app.evaluation.queries import snapshot
 from app.evaluation.tables import Table, expected
+from app.vocabulary import Grade
 
 CONFIDENCE = 0.95
 Link = Callable[[Engine], object]  # links a database to the end
@@ -87,7 +87,7 @@ def null_test(
     return NullTest(tracklets=results[0][0], seed=seed, grades={name: expect(name, real, decoys) for name in GRADES})
 
 
-def _poisson_interval(count: int) -> tuple[float, float]:
+def poisson_interval(count: int) -> tuple[float, float]:
     """Garwood's."""
     tail = (1 - CONFIDENCE) / 2
     return gamma.ppf(tail, count) if count else 0.0, gamma.isf(tail, count + 1)
@@ -99,7 +99,7 @@ def expect(
     counts = [sum(linkage.grade == grade for linkage in trial) for trial in decoys]
     probabilities = [linkage.false_probability or 0.0 for linkage in real or () if linkage.grade == grade]
     total = sum(counts)
-    low, high = _poisson_interval(total)
+    low, high = poisson_interval(total)
     return Expectation(
         real_linkages=None if real is None else len(probabilities),
         predicted_false=None if real is None else sum(probabilities),

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from app import plots
-from app._vocabulary import Method
 from app.astro.compiled import Bools, Floats, Ints
 from app.astro.constants import YEAR
 from app.evaluation.report.measurements import Members, Orbits, Tracklets
 from app.evaluation.report.stages import Cycles, EdgeCounts, Labels
 from app.evaluation.scores import ACCURATE_D
+from app.jobs.methods import method_named
 from app.plots import BLUE, GREEN, GREY, RED
 
 _BINS = 40
@@ -177,7 +177,7 @@ def edge_figures(counts: EdgeCounts, labels: Labels) -> Iterator[Figure]:
 def cycle_figure(cycles: Cycles, labels: Labels, method: str) -> Figure:
     """The norm is the paper's M, or under auto minus the log odds of being one object, which takes either sign."""
     lowest, highest = np.percentile(cycles.norm, 0.2), cycles.norm.max()
-    if method == Method.PAPER:
+    if not method_named(method).is_polished:
         norm_name, scale, highest = "M", "log", max(highest, 1e-12)
         limits = np.geomspace(np.clip(lowest, highest * 1e-12, highest / 10), highest, 80)
     else:

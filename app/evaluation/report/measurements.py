@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, Integer, Select, func, select
 
-from app._vocabulary import Grade
 from app.astro.compiled import Floats
 from app.astro.constants import YEAR
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.evaluation.queries import read_floats
+from app.vocabulary import Grade
 
 _J2000_MJD = 51_544.5
 

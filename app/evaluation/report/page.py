@@ -8,7 +8,6 @@ import jinja2
 import numpy as np
 from sqlalchemy import Connection, select
 
-from app._vocabulary import Grade, Method
 from app.db.tables.runs import runs
 from app.errors import ArclinkError
 from app.evaluation import scores
@@ -17,6 +16,8 @@ from app.evaluation.report import figures, measurements, stages, summaries
 from app.evaluation.report.figures import Figure
 from app.evaluation.tables import Table, score_tables
 from app.evaluation.truth import Truth
+from app.jobs.methods import method_named
+from app.vocabulary import Grade
 
 _STAGE_NOTE = (
     "Edges and 3-cycles beyond the run's limits are not stored, so the curves show what tighter limits would do. "
@@ -77,7 +78,7 @@ def _truth_sections(
         curves.append(figures.cycle_figure(cycles, labels, method))
     if errors:
         curves.append(figures.d_figure(errors))
-    note = _STAGE_NOTE + ("" if method == Method.PAPER else _AUTO_NOTE)
+    note = _STAGE_NOTE + (_AUTO_NOTE if method_named(method).has_anchors else "")
     return [
         Section("Score", score_tables(score), []),
         Section("Stages", [summaries.stage_table(labels, edges, cycles, score)], curves, note),

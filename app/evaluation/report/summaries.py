@@ -6,15 +6,15 @@ import numpy as np
 from sqlalchemy import Connection, func, select
 from sqlalchemy import Table as SqlTable
 
-from app.astro.elements import ORBIT_CLASSES
+from app.astro.orbit_classes import ORBIT_CLASSES
 from app.db.tables.graph import cycles, edges
 from app.db.tables.runs import blocks, runs
 from app.evaluation.linkages import GRADES
 from app.evaluation.report.stages import Cycles, EdgeCounts, Labels
 from app.evaluation.scores import Score
 from app.evaluation.tables import Table, percent
-from app.operations._counts import by_grade, count_tracklets, group_linkages
-from app.review.display.wording import _class_text
+from app.operations.counts import by_grade, count_tracklets, group_linkages
+from app.review.wording import class_text
 
 _RUNS_SHOWN = 10
 
@@ -39,8 +39,8 @@ def class_table(connection: Connection) -> Table:
     found = sorted(
         group_linkages(connection), key=lambda row: (row.class_is_uncertain, ORBIT_CLASSES.index(row.orbit_class))
     )
-    counts = Counter({(_class_text(row), row.grade): row.n_linkages for row in found})
-    present = list(dict.fromkeys(map(_class_text, found)))
+    counts = Counter({(class_text(row), row.grade): row.n_linkages for row in found})
+    present = list(dict.fromkeys(map(class_text, found)))
     rows = [(name, *(f"{counts[name, grade]:,}" for grade in GRADES)) for name in present]
     totals = ("all", *(f"{sum(counts[name, grade] for name in present):,}" for grade in GRADES))
     return Table("Linkages by class", [*rows, totals], ("class", *GRADES))

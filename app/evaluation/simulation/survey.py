@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app._whole_files import binary_file
 from app.astro import ephemeris, kepler
 from app.astro.compiled import Floats
 from app.astro.constants import LIGHT_SPEED, TAU
@@ -18,19 +17,20 @@ from app.astro.observers import observer_position
 from app.astro.photometry import V_MINUS_BAND
 from app.astro.timescales import utc_to_tdb
 from app.evaluation.simulation import population, telescope
-from app.evaluation.simulation._names import draw_names
 from app.evaluation.simulation.bodies import APPARITION_GAP, draw_sighted
+from app.evaluation.simulation.names import draw_names
 from app.evaluation.simulation.plan import Plan
 from app.evaluation.simulation.records import format_records
 from app.evaluation.simulation.unrelated import Sightings, draw_pool, draw_unrelated
 from app.evaluation.truth import EPOCH_MJD_TDB, TrueObject, Truth, write_truth
+from app.whole_files import binary_file
 
 OBSERVATIONS_FILE, TRUTH_FILE, NEXT_NIGHT_FOLDER = "tracklets.obs.gz", "truth.csv", "next-night"
 _CHUNK = 50_000  # tracklets handled at once
 
 
 @contextlib.contextmanager
-def _observations_file(folder: Path) -> Iterator[gzip.GzipFile]:
+def observations_file(folder: Path) -> Iterator[gzip.GzipFile]:
     with (
         binary_file(folder / OBSERVATIONS_FILE) as file,
         gzip.GzipFile(OBSERVATIONS_FILE, "wb", compresslevel=4, fileobj=file, mtime=0) as stream,
@@ -58,7 +58,7 @@ class Survey:
     def write(self, folder: Path) -> tuple[Path, Path]:
         """Write the observations and the truth, and return their paths. The next night goes in a subfolder."""
         folder.mkdir(parents=True, exist_ok=True)
-        with _observations_file(folder) as stream:
+        with observations_file(folder) as stream:
             for chunk in _chunks(len(self.trksub)):
                 stream.write(self.obs80(chunk))
         write_truth(self.truth, folder / TRUTH_FILE)

@@ -9,15 +9,15 @@ from sqlalchemy import ColumnElement, Connection, func, or_, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from app.astro.elements import to_elements
-from app.db._columns import read_arrays
-from app.db._sources import HAS_UPLOADS, IS_ONLY_UPLOADED
-from app.db.observations import among
+from app.db.clauses import among
+from app.db.columns import read_arrays
+from app.db.sources import HAS_UPLOADS, IS_ONLY_UPLOADED
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits
-from app.review.criteria import _designation_rules, rule_sets, rules
+from app.review.criteria import designation_rules, rule_sets, rules
 from app.review.criteria.linkage import Sighting, Sightings, Uncertainty
 from app.review.criteria.rules import Check
-from app.review.display.wording import count_of
+from app.review.wording import count_of
 from app.settings.review import RuleSet
 
 _RELATIVE_STEP = 1e-7  # as in `element_sigmas`, whose results these must match
@@ -30,29 +30,29 @@ def checklist(connection: Connection, orbit_id: int, rule_set_name: str) -> list
 
 def checklists(connection: Connection, orbit_ids: Sequence[int], rule_set_name: str) -> dict[int, list[Check]]:
     rule_set = rule_sets.named(connection, rule_set_name)
-    linkages = _read_linkages(connection, orbit_ids, [rule_set])
+    linkages = read_linkages(connection, orbit_ids, [rule_set])
     found = {orbit_id: rules.check(linkage, rule_set) for orbit_id, linkage in linkages.items()}
-    for orbit_id, rest in _without_uploads(connection, linkages).items():
+    for orbit_id, rest in without_uploads(connection, linkages).items():
         remedy = None if _meets(rest, rule_set) else "a snapshot that holds its uploaded tracklets"
         left = f"{count_of(len(rest.nights), 'night')} without them"
         if not rules.remedies(found[orbit_id]):
             found[orbit_id].append(Check("uploads", "It does not rely on uploaded tracklets", not remedy, left, remedy))
-    known = _designation_rules.read_identifications(connection, orbit_ids)
-    return found | {n: _designation_rules.check(link, rule_set.apparition_gap_days) for n, link in known.items()}
+    known = designation_rules.read_identifications(connection, orbit_ids)
+    return found | {n: designation_rules.check(link, rule_set.apparition_gap_days) for n, link in known.items()}
 
 
 def sets_met(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list[str]]:
     """For each current orbit, the names of the rule sets it meets."""
     choices = rule_sets.available(connection)
-    linkages = _read_linkages(connection, orbit_ids, choices.values())
-    rests = _without_uploads(connection, linkages)
+    linkages = read_linkages(connection, orbit_ids, choices.values())
+    rests = without_uploads(connection, linkages)
     as_known = {
         orbit_id: [
             name
             for name, rule_set in choices.items()
-            if not rules.remedies(_designation_rules.check(link, rule_set.apparition_gap_days))
+            if not rules.remedies(designation_rules.check(link, rule_set.apparition_gap_days))
         ]
-        for orbit_id, link in _designation_rules.read_identifications(connection, orbit_ids).items()
+        for orbit_id, link in designation_rules.read_identifications(connection, orbit_ids).items()
     }
     as_new = {
         orbit_id: [
@@ -69,7 +69,7 @@ def _meets(rest: Sightings, rule_set: RuleSet) -> bool:
     return bool(rest.sightings) and rules.meets(rest, rule_set)
 
 
-def _without_uploads(connection: Connection, linkages: dict[int, Sightings]) -> dict[int, Sightings]:
+def without_uploads(connection: Connection, linkages: dict[int, Sightings]) -> dict[int, Sightings]:
     """For those that have a tracklet which only a contributor vouches for: what the MPC would find in the ITF."""
     if not connection.scalar(select(HAS_UPLOADS)):
         return {}
@@ -88,7 +88,7 @@ def _without_uploads(connection: Connection, linkages: dict[int, Sightings]) -> 
     return rests
 
 
-def _read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Iterable[RuleSet]) -> dict[int, Sightings]:
+def read_linkages(connection: Connection, orbit_ids: Sequence[int], limits: Iterable[RuleSet]) -> dict[int, Sightings]:
     needs_sigmas = or_(
         *(
             (orbits.c.arc_days < max(s.short_arc_days, s.three_night_short_arc_days))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from app.review.criteria.linkage import Sightings, apparition_names, split_apparitions
-from app.review.display.wording import count_of
+from app.review.wording import count_of
 from app.settings.review import RuleCode, RuleSet
 
 
@@ -28,7 +28,7 @@ class _Verdict(NamedTuple):
 
 Apparitions = list[list[int]]
 
-_MOOT = "does not apply"
+MOOT = "does not apply"
 
 
 def check(linkage: Sightings, rule_set: RuleSet) -> list[Check]:
@@ -67,7 +67,7 @@ def _arc(linkage: Sightings, _: Apparitions, limits: RuleSet) -> _Verdict:
 def _three_nights(linkage: Sightings, _: Apparitions, limits: RuleSet) -> _Verdict:
     rule = f"Three nights span at most {limits.three_night_max_arc_days:g} days"
     if len(linkage.nights) != 3:
-        return _Verdict(rule, _MOOT, None)
+        return _Verdict(rule, MOOT, None)
     remedy = _more_nights(1) if linkage.arc_days > limits.three_night_max_arc_days else None
     return _Verdict(rule, f"{linkage.arc_days:,.1f} days", remedy)
 
@@ -75,7 +75,7 @@ def _three_nights(linkage: Sightings, _: Apparitions, limits: RuleSet) -> _Verdi
 def _second_apparition(linkage: Sightings, apparitions: Apparitions, _: RuleSet) -> _Verdict:
     rule = "The second of two apparitions has more than one tracklet"
     if len(apparitions) != 2:
-        return _Verdict(rule, _MOOT, None)
+        return _Verdict(rule, MOOT, None)
     tracklets = sum(sighting.night >= apparitions[1][0] for sighting in linkage.sightings)
     remedy = f"one more night in {apparition_names(apparitions)[1]}" if tracklets == 1 else None
     return _Verdict(rule, count_of(tracklets, "tracklet"), remedy)
@@ -150,7 +150,7 @@ def _short_arc(linkage: Sightings, _: Apparitions, limits: RuleSet) -> _Verdict:
     days = limits.three_night_short_arc_days if len(linkage.nights) <= 3 else limits.short_arc_days
     rule = f"An arc under {days:g} days has an RMS within {limits.max_rms_arcsec:g}″ or a well-determined orbit"
     if linkage.arc_days >= days:
-        return _Verdict(rule, _MOOT, None)
+        return _Verdict(rule, MOOT, None)
     weak = _weak_elements(linkage, limits) if linkage.rms_arcsec > limits.max_rms_arcsec else []
     enough_days = min(days, limits.short_arc_days)  # another night makes it more than three
     remedy = f"one more night, for an arc of {enough_days:g} days or more" if weak else None

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection
 
-from app._vocabulary import ReviewState
 from app.astro.elements import Elements, element_sigmas
+from app.db.clauses import Record
+from app.known.catalogue import current_catalogue
 from app.review import concerns, decisions, events
-from app.review._candidate_record import Candidate
 from app.review.candidate import Rival, read_candidate, read_members, read_rivals
+from app.review.candidate_record import Candidate
 from app.review.criteria import eligibility, rule_sets
 from app.review.criteria.linkage import split_apparitions
 from app.review.criteria.rules import Check
-from app.review.known.store import current_catalogue
-from app.review.sql import Record
 from app.settings.review import ReviewSettings
+from app.vocabulary import ReviewState
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,13 @@ import math
 from sqlalchemy import Connection, any_, func, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
-from app.db.observations import among
-from app.db.orbits import _IS_DECISION
+from app.db.clauses import Record, among
+from app.db.orbits import IS_DECISION
 from app.db.tables.observations import tracklets
 from app.db.tables.review import candidate_events, candidates
 from app.formats.spreadsheet import text_cell
 from app.review import queue
-from app.review._warnings import warnings_of
-from app.review.sql import Record
+from app.review.warnings import warnings_of
 
 _COPIED = ("state", "revision", "grade", "false_probability", "eligible", "known_name", "orbit_class", "a", "e")
 _COUNTED = ("h_mag", "n_tracklets", "n_nights", "arc_days", "rms_arcsec")
@@ -67,5 +66,5 @@ def _trksubs(connection: Connection, orbit_ids: list[int]) -> dict[int, str]:
 
 
 def _last_decisions(connection: Connection, orbit_ids: list[int]) -> dict[int, Record]:
-    by_people = select(candidate_events).where(among(candidate_events.c.orbit_id, orbit_ids), _IS_DECISION)
+    by_people = select(candidate_events).where(among(candidate_events.c.orbit_id, orbit_ids), IS_DECISION)
     return {event.orbit_id: event for event in connection.execute(by_people.order_by(candidate_events.c.id))}

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from app._vocabulary import OrbitStatus
-from app.formats._text_table import table_lines
-from app.review._warnings import WARNINGS, Code
+from app.db.clauses import Record
+from app.formats.text_table import table_lines
 from app.review.criteria.linkage import night_date
 from app.review.criteria.rules import Check, remedies
-from app.review.display._facts import orbit_facts, station_name
 from app.review.display.dossier import Dossier
-from app.review.display.wording import _class_text, count_of, fixed, member_rms, moment, probability, span, with_sigma
+from app.review.display.facts import orbit_facts, station_name
 from app.review.export.astrometry import label
-from app.review.sql import Record
+from app.review.warnings import WARNINGS, Code
+from app.review.wording import class_text, count_of, fixed, member_rms, moment, probability, span, with_sigma
+from app.vocabulary import OrbitStatus
 
 
 def printable(text: str) -> str:
@@ -31,7 +31,7 @@ def queue_table(
     headings = ("linkage", "state", "grade", "false link", "class", "nights", "arc", "rms", "H", "notes")
     lines = [
         (
-            *(row.orbit_id, row.state, row.grade, probability(row.false_probability), _class_text(row)),
+            *(row.orbit_id, row.state, row.grade, probability(row.false_probability), class_text(row)),
             *(row.n_nights, span(row.arc_days), f"{row.rms_arcsec:.2f}″", fixed(row.h_mag, 1)),
             "; ".join(_notes(row, checklists.get(row.orbit_id, []), (warnings or {}).get(row.orbit_id, []))),
         )
@@ -55,7 +55,7 @@ def _notes(row: Record, checks: list[Check], warnings: list[Code]) -> Iterator[s
     yield from (WARNINGS[code].label for code in warnings)
 
 
-def _found_table(found: Sequence[Record]) -> str:
+def found_table(found: Sequence[Record]) -> str:
     """Of stored tracklets."""
 
     def standing(row: Record) -> str:
@@ -117,7 +117,7 @@ def _summary(dossier: Dossier) -> Iterator[str]:
     ended = "" if candidate.is_live else ", no longer a linkage"
     merged = f" (now part of {candidate.merged_into})" if candidate.merged_into else ""
     yield f"Linkage {candidate.orbit_id}: {candidate.state}, revision {candidate.revision}{ended}{merged}"
-    yield f"{_class_text(candidate)}, {candidate.grade}, false link {probability(candidate.false_probability)}"
+    yield f"{class_text(candidate)}, {candidate.grade}, false link {probability(candidate.false_probability)}"
     pattern = "+".join(str(len(nights)) for nights in dossier.apparitions)
     yield (
         f"{count_of(candidate.n_nights, 'night')} ({pattern}) over {span(candidate.arc_days)}, "

@@ -6,13 +6,12 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection, Select, func, insert, select
 
-from app._vocabulary import ReviewState
 from app.astro.constants import GM_SUN, MJD_ZERO_JD, TAU
-from app.db.observations import among
+from app.db.clauses import LARGEST_ID, Record, among
 from app.db.orbits import lock_orbits
-from app.db.tables._known import IS_DESIGNATED
+from app.db.tables.known import IS_DESIGNATED
 from app.db.tables.observations import detections, tracklets
-from app.db.tables.orbits import _CLASS_IS_UNCERTAIN, orbits
+from app.db.tables.orbits import CLASS_IS_UNCERTAIN, orbits
 from app.db.tables.review import batch_links, batches, candidates
 from app.formats.identifications import (
     CometaryOrbit,
@@ -23,15 +22,15 @@ from app.formats.identifications import (
     read_identifications,
     write_identifications,
 )
-from app.review import events, sync
+from app.review import events, known_matches, sync
+from app.review.clauses import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED
+from app.review.criteria.provenance import MPC_NAME
+from app.review.departures import LINK_IS_PROBABLY_ACCEPTED
 from app.review.errors import ConflictError, NotFoundError
 from app.review.export import astrometry
-from app.review.export._departures import LINK_IS_PROBABLY_ACCEPTED
-from app.review.export._provenance import MPC_NAME
-from app.review.known import flags
 from app.review.queue import RANK
-from app.review.sql import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED, LARGEST_ID, Record
 from app.settings.review import ReviewSettings
+from app.vocabulary import ReviewState
 
 MAX_BATCH = 100  # as the MPC advises
 ASK_FOR_REPLY = "REPLY_EMAIL"  # in the comment, this has the MPC write about each link that fails
@@ -61,7 +60,7 @@ def export(
     check_header(header)
     if not 0 < (limit if orbit_ids is None else len(set(orbit_ids))) <= MAX_BATCH:
         raise ConflictError(f"a batch holds 1 to {MAX_BATCH} linkages")
-    while flags.compare_some(connection, _APPROVED):
+    while known_matches.compare_some(connection, _APPROVED):
         pass
     lock_orbits(connection)
     sync.return_withdrawn(connection)
@@ -79,12 +78,12 @@ def export(
     return _store_batch(connection, header, actor, chosen) if chosen else None
 
 
-def _export_all(connection: Connection, header: Header, actor: str, limit: int = MAX_BATCH) -> list[int]:
+def export_all(connection: Connection, header: Header, actor: str, limit: int = MAX_BATCH) -> list[int]:
     """As many batches as the approved candidates fill."""
     return list(iter(lambda: export(connection, header, actor, limit=limit), None))
 
 
-def _linkages_in(connection: Connection, batch_ids: Sequence[int]) -> list[int]:
+def linkages_in(connection: Connection, batch_ids: Sequence[int]) -> list[int]:
     return list(connection.scalars(select(batch_links.c.orbit_id).where(among(batch_links.c.batch_id, batch_ids))))
 
 
@@ -158,7 +157,7 @@ def _ready() -> Select[*tuple[Any, ...]]:
             *candidates.c["orbit_id", "tracklet_ids", "known_designation", "known_name"],
             *orbits.c["epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "q"],
             *orbits.c["orbit_class", "n_nights", "arc_days", "false_probability"],
-            _CLASS_IS_UNCERTAIN,
+            CLASS_IS_UNCERTAIN,
         )
         .join_from(candidates, orbits)
         .where(_APPROVED, IS_LIVE, candidates.c.orbit_version == orbits.c.version)

@@ -8,11 +8,11 @@ import pytest
 from app.astro.elements import to_elements, to_states
 from app.settings.linking import LinkingSettings
 from tests.linking.surveys import simulated
+from worker.linking.catalogue import Catalogue
+from worker.linking.growth.linker import Linker
 from worker.linking.integrals import deep
 from worker.linking.integrals.cycles import build_graph
 from worker.linking.integrals.pairs import tiled
-from worker.linking.orbits.join import Linker
-from worker.linking.sky.catalogue import Catalogue
 
 
 @pytest.mark.parametrize(("element", "limit"), [(0, 0.027), (1, 0.01), (2, 0.01), (3, 0.3), (4, 0.3)])
@@ -31,7 +31,7 @@ def test_copies_do_not_flood_the_all_pairs_search():
     ids = np.arange(1, 201)
     partners = tiled(linker.catalogue.tracklets, ids)
     edges = deep.edges_of(linker, ids, partners)
-    assert np.bincount(edges["i"]).max() < 50 < deep._count_cut_short(linker, ids, partners, edges)
+    assert np.bincount(edges["i"]).max() < 50 < deep.count_cut_short(linker, ids, partners, edges)
     assert 0 < len(list(deep.cycles_of(linker, build_graph(edges, 200), 200))) <= 12
 
 

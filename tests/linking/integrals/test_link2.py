@@ -9,12 +9,13 @@ from app.astro.kepler import propagate_states
 from app.settings.linking import LinkingSettings
 from tests.linking.exact import BELT, Seen, flat
 from tests.linking.surveys import EPOCH, exact_catalogue, simulated
+from worker.linking.growth.linker import Linker
 from worker.linking.integrals import deep, link2
 from worker.linking.integrals.edges import edge_states
 from worker.linking.integrals.link3 import link3
 from worker.linking.integrals.pairs import tiled
+from worker.linking.integrals.polished_rules import link_pair
 from worker.linking.maths.roots import root_space
-from worker.linking.orbits.join import Linker
 from worker.linking.sky.attributable import state_at
 
 BOUNDS = ((1.2, 5.0), (0.02, 0.5), (0.05, 0.6), (0, TAU), (0, TAU), (0, TAU))
@@ -60,7 +61,7 @@ def test_link2_returns_the_true_orbit_in_both_orders(gap):
 
 def test_the_polish_keeps_the_true_orbit():
     for state in STATES:
-        edges = deep.link_pair(Linker(exact_catalogue(state, [0, 700]), LinkingSettings()), 2, 1)
+        edges = link_pair(Linker(exact_catalogue(state, [0, 700]), LinkingSettings()), 2, 1)
         assert error(state, edges["epoch_mjd_tdb"], edge_states(edges)) < 1e-7
 
 

@@ -10,11 +10,11 @@ from app.astro.elements import to_states
 from app.astro.kepler import advance_bound
 from app.astro.vectors import norm, state_of
 from tests.linking.known.test_known_orbits import EPOCH, catalogue_of, tracklets_of
-from worker.linking.known._evidence import log_ratio
-from worker.linking.odds.population import sky_share
+from worker.linking.known.evidence import log_ratio
 from worker.linking.orbits.two_body import delay
-from worker.linking.sky._gate import frame_toward
+from worker.linking.prior.populations import sky_share
 from worker.linking.sky.attributable import attributable
+from worker.linking.sky.gate import frame_toward
 
 STATES = to_states(*np.array([[2.6], [0.1], [0.2], [1.0], [2.0], [5.5]]))
 

@@ -9,10 +9,10 @@ from app.astro.ephemeris import predict, sky_axes
 from app.astro.observers import observer_state
 from app.astro.planets import earth_state
 from app.astro.timescales import utc_to_tdb
-from worker.linking.known._errors import KNOWN_ORBIT, runoff_of
-from worker.linking.known._grading import best_matches
-from worker.linking.known._search import MATCH, find_matches
-from worker.linking.known._sweep import knots_of
+from worker.linking.known.errors import KNOWN_ORBIT, runoff_of
+from worker.linking.known.grading import best_matches
+from worker.linking.known.search import MATCH, find_matches
+from worker.linking.known.sweep import knots_of
 from worker.linking.sky.attributable import TRACKLET
 from worker.linking.sky.sky_index import build_index
 

@@ -9,9 +9,9 @@ import pytest
 
 from tests.linking.exact import TNO, Seen
 from tests.linking.surveys import all_anchors, assert_most, climb, simulated
-from worker.linking.ladder import _anchors, _rungs
-from worker.linking.ladder._anchors import MOST_ANCHORS
-from worker.linking.sky.catalogue import Catalogue
+from worker.linking.catalogue import Catalogue
+from worker.linking.ladder import rungs
+from worker.linking.ladder.anchors import MOST_ANCHORS, _circular_start
 
 
 def test_true_pairs_within_the_gap_are_anchors(ladder_survey):
@@ -27,7 +27,7 @@ def test_a_reopened_tracklet_meets_the_old_ones_above_it_too(ladder_survey):
     present, (high, low) = linker.catalogue.present, anchors[["i", "j"]][anchors["chi"].argmin()].tolist()
 
     def pairs(old_id, is_open=present):
-        return _rungs.anchors_of(linker, np.array([low]), is_open, old_id)[0][["i", "j"]].tolist()
+        return rungs.anchors_of(linker, np.array([low]), is_open, old_id)[0][["i", "j"]].tolist()
 
     assert (high, low) in pairs(high) and (high, low) not in pairs(high - 1)
     assert (high, low) not in pairs(high, present & (np.arange(len(present)) != high))
@@ -36,7 +36,7 @@ def test_a_reopened_tracklet_meets_the_old_ones_above_it_too(ladder_survey):
 def test_a_distant_pair_starts_near_its_true_distance_from_any_guess():
     seen = Seen(TNO, [0, 20])
     for guess in (20.0, 100.0):
-        start = _anchors._circular_start(seen[1], seen[2], guess)
+        start = _circular_start(seen[1], seen[2], guess)
         assert math.exp(start.log_rho) == pytest.approx(seen.rho[1], rel=0.1)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.linking.surveys import simulated
-from worker.linking.ladder._rung4_triples import follow_triple, slices
+from worker.linking.ladder.rung4_triples import follow_triple, slices
 from worker.linking.ladder.scratch import largest_fit
 
 

@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.linking.surveys import all_anchors, assert_most, climb, gaps, search, simulated
-from worker.linking.ladder import _rungs
-from worker.linking.ladder._rung2_close import triangles_of
-from worker.linking.ladder._rung3_apparition import reaches_a_night
-from worker.linking.ladder._rung5_follow import sign_tracklets
-from worker.linking.ladder._tiling import index_signatures
+from worker.linking.ladder import rungs
+from worker.linking.ladder.rung2_close import triangles_of
+from worker.linking.ladder.rung3_apparition import reaches_a_night
+from worker.linking.ladder.rung5_follow import sign_tracklets
+from worker.linking.ladder.tiling import index_signatures
 
 
 def found(grower):
@@ -76,7 +76,7 @@ def test_an_old_anchor_finds_old_thirds_through_a_fresh_one(ladder_survey):
         index_signatures(sign_tracklets(catalogue.tracklets, np.flatnonzero(mask & catalogue.present)))
         for mask in (catalogue.present, fresh)
     )
-    grown = found(_rungs.follow_all_years(linker, anchors, every, few, catalogue.present, fresh))
+    grown = found(rungs.follow_all_years(linker, anchors, every, few, catalogue.present, fresh))
     assert_most(wanted, grown, 50, missed=4)
     assert len(grown - wanted) <= 1
 

@@ -12,28 +12,30 @@ from hypothesis import strategies as st
 from app.astro.vectors import Vec
 from tests.linking.exact import BELT, Seen, family_and_trial, flat, records
 from worker.linking.integrals.edges import edge_state
-from worker.linking.ladder import _family, _seeds, _thirds
+from worker.linking.ladder.family import state_at_first
+from worker.linking.ladder.seeds import SEED, SEEDS_PER_ANCHOR, Limits, choose_seeds, clear, keep, log_doubt, log_part
+from worker.linking.ladder.thirds import CENTRE, FAR_SIDE, THIRD, try_third
 
 DAYS = [0, 25, -1400, 950, 1900]
-LIMITS = _seeds.Limits(third=-7.5, seed=-2.0, alone=1.5)
+LIMITS = Limits(third=-7.5, seed=-2.0, alone=1.5)
 
 
 @pytest.fixture(scope="module")
 def trial_and_thirds():
     """Tracklets 3 to 5 are the anchor's object. 6 is of another orbit of the same family."""
     family, _ = family_and_trial(Seen(BELT, DAYS[:2]))
-    seen = Seen([*[BELT] * 5, flat(_family.state_at_first(family, Vec(1.5, -1.5, 0.0)))], [*DAYS, 470])
-    (_, trial), thirds, count = family_and_trial(seen), records(20, _thirds.THIRD), 0
+    seen = Seen([*[BELT] * 5, flat(state_at_first(family, Vec(1.5, -1.5, 0.0)))], [*DAYS, 470])
+    (_, trial), thirds, count = family_and_trial(seen), records(20, THIRD), 0
     for k in range(3, 7):
-        count = _thirds.try_third(trial, k, seen[k], _thirds.FAR_SIDE, _thirds.CENTRE, 0.0, thirds, count)
+        count = try_third(trial, k, seen[k], FAR_SIDE, CENTRE, 0.0, thirds, count)
     assert set(thirds.id[:count]) == {3, 4, 5, 6}
     return trial, thirds[:count]
 
 
 def chosen(trial, thirds, needed=0, limits=LIMITS):
-    best = records(_seeds.SEEDS_PER_ANCHOR, _seeds.SEED)
-    _seeds.clear(best, limits.seed)
-    _seeds.choose_seeds(trial, thirds, limits, best, needed, 0.0)
+    best = records(SEEDS_PER_ANCHOR, SEED)
+    clear(best, limits.seed)
+    choose_seeds(trial, thirds, limits, best, needed, 0.0)
     return {(int(seed.third), int(seed.fourth)): seed for seed in best if seed.third}
 
 
@@ -59,10 +61,10 @@ def test_a_seed_has_the_needed_tracklet_and_one_of_another_year_must_do_better_a
 
 @given(st.lists(st.tuples(st.integers(1, 7), st.integers(-5, 30)), max_size=12, unique_by=lambda offer: offer[1]))
 def test_the_likeliest_are_kept_each_set_once(trial_and_thirds, offers):
-    best = records(3, _seeds.SEED)
-    _seeds.clear(best, -0.5)
+    best = records(3, SEED)
+    clear(best, -0.5)
     for third, log_odds in offers:
-        _seeds.keep(trial_and_thirds[0].family, _thirds.CENTRE, third, 0, log_odds, best)
+        keep(trial_and_thirds[0].family, CENTRE, third, 0, log_odds, best)
     highest = {third: log_odds for third, log_odds in sorted(offers) if log_odds >= 0}
     assert {seed.third: seed.log_odds for seed in best if seed.third} == dict(Counter(highest).most_common(3))
 
@@ -70,5 +72,5 @@ def test_the_likeliest_are_kept_each_set_once(trial_and_thirds, offers):
 @pytest.mark.parametrize("odds", [0.01, 1.0, 1e6])
 def test_doubt_is_the_probability_that_the_anchor_is_real(odds):
     family = SimpleNamespace(log_odds=math.log(odds))
-    assert math.exp(_seeds.log_doubt(family)) == pytest.approx(odds / (1 + odds))
-    assert math.exp(_seeds.log_part(family)) == pytest.approx(odds / (1 + 0.05 * odds))
+    assert math.exp(log_doubt(family)) == pytest.approx(odds / (1 + odds))
+    assert math.exp(log_part(family)) == pytest.approx(odds / (1 + 0.05 * odds))

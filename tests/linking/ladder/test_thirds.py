@@ -9,38 +9,51 @@ from app.astro.constants import TAU
 from app.astro.elements import to_states
 from app.astro.vectors import Vec
 from tests.linking.exact import BELT, NEO, TNO, Seen, family_and_trial, flat, records
-from worker.linking.ladder import _family, _thirds
-from worker.linking.sky.attributable import Offset
+from worker.linking.ladder.family import state_at_first
+from worker.linking.ladder.thirds import (
+    CENTRE,
+    FAR_SIDE,
+    ON_TIME,
+    THIRD,
+    _evidence,
+    _Linear,
+    _member,
+    _residuals,
+    best_fit,
+    spread_of,
+    try_third,
+)
+from worker.linking.maths.offsets import Offset
 
 STRANGER = to_states(2.7, 0.12, 0.2, 1.0, 5.9, 0.6)[0]
 
 
 def thirds_of(seen, way):
-    (_, trial), thirds = family_and_trial(seen), records(5, _thirds.THIRD)
-    return thirds[: _thirds.try_third(trial, 3, seen[3], way, _thirds.CENTRE, 0.0, thirds, 0)]
+    (_, trial), thirds = family_and_trial(seen), records(5, THIRD)
+    return thirds[: try_third(trial, 3, seen[3], way, CENTRE, 0.0, thirds, 0)]
 
 
 @pytest.mark.parametrize(
     ("state", "days", "way"),
     [
-        (BELT, 70, _thirds.ON_TIME),
-        (NEO, -30, _thirds.ON_TIME),
-        (TNO, 1100, _thirds.ON_TIME),
-        (BELT, 950, _thirds.FAR_SIDE),
-        (BELT, 2850, _thirds.FAR_SIDE),
+        (BELT, 70, ON_TIME),
+        (NEO, -30, ON_TIME),
+        (TNO, 1100, ON_TIME),
+        (BELT, 950, FAR_SIDE),
+        (BELT, 2850, FAR_SIDE),
     ],
 )
 def test_a_third_picks_its_own_orbit_out_of_the_family(state, days, way):
     """On these dates one orbit fits. On some a second does too, and the fit ends at the one nearer its start."""
     family, _ = family_and_trial(Seen(state, [0, 20]))
-    planted = flat(_family.state_at_first(family, Vec(1.0, -1.0, 0.0)))
+    planted = flat(state_at_first(family, Vec(1.0, -1.0, 0.0)))
     thirds = thirds_of(Seen([state, state, planted], [0, 20, days]), way)
     best = thirds[thirds.log_odds.argmax()]
     assert best.log_odds > 8 and best.variance_x + best.variance_y < 1.2  # of the family's own 2
     assert (best.z_x - 1) ** 2 < 2 * best.variance_x and (best.z_y + 1) ** 2 < 2 * best.variance_y
 
 
-@pytest.mark.parametrize(("days", "way"), [(70, _thirds.ON_TIME), (950, _thirds.FAR_SIDE)])
+@pytest.mark.parametrize(("days", "way"), [(70, ON_TIME), (950, FAR_SIDE)])
 def test_a_stranger_is_no_third(days, way):
     assert len(thirds_of(Seen([BELT, BELT, STRANGER], [0, 20, days]), way)) == 0
 
@@ -48,8 +61,8 @@ def test_a_stranger_is_no_third(days, way):
 def test_the_true_orbit_leaves_no_residual_on_its_surface():
     seen = Seen(BELT, [0, 20, 2850])
     family, _ = family_and_trial(seen)
-    member = _thirds._member(family._replace(fit=family.fit._replace(best=seen.true_range())), _thirds.CENTRE)
-    (height, ahead, *velocities), r = _thirds._residuals(member, seen[3], 2850.0, _thirds.FAR_SIDE)
+    member = _member(family._replace(fit=family.fit._replace(best=seen.true_range())), CENTRE)
+    (height, ahead, *velocities), r = _residuals(member, seen[3], 2850.0, FAR_SIDE)
     assert abs(height) < 2e-5 and velocities == pytest.approx([0, 0], abs=1e-6)
     assert abs(math.remainder(ahead, TAU)) < 3e-4  # the state's velocity is that of one light time earlier
     assert r == pytest.approx(seen.emitted[3, :3], abs=2e-4)
@@ -58,12 +71,12 @@ def test_the_true_orbit_leaves_no_residual_on_its_surface():
 def test_the_best_fit_is_least_squares_under_a_unit_gaussian():
     rng, sigma = np.random.default_rng(0), np.array([0.5, 2.0, 1.0, 0.1])
     at, y, slopes = rng.normal(size=3), rng.normal(size=4), rng.normal(size=(3, 4))
-    linear = _thirds._Linear(Vec(*at), *(Offset(*row) for row in (y, *slopes, sigma)), 0.0, None)
-    evidence = _thirds._evidence(linear, linear.sigma, -1.0)
+    linear = _Linear(Vec(*at), *(Offset(*row) for row in (y, *slopes, sigma)), 0.0, None)
+    evidence = _evidence(linear, linear.sigma, -1.0)
     design = np.vstack([(slopes / sigma).T, np.eye(3)])
     expected, [chi2], *_ = np.linalg.lstsq(design, np.append((at @ slopes - y + [0, TAU, 0, 0]) / sigma, np.zeros(3)))
     covariance = np.linalg.inv(design.T @ design)
-    z, *rest = _thirds.best_fit(evidence)
+    z, *rest = best_fit(evidence)
     assert [*z, *rest] == pytest.approx([*expected, chi2, math.sqrt(np.linalg.det(covariance))])
-    moves = np.array(_thirds.spread_of(evidence))[:, :2]
+    moves = np.array(spread_of(evidence))[:, :2]
     assert moves.T @ moves == pytest.approx(covariance[:2, :2])

@@ -7,7 +7,16 @@ from scipy import stats
 from app.astro.constants import TAU
 from app.astro.vectors import Vec
 from worker.linking.maths import algebra
-from worker.linking.sky.attributable import Offset
+from worker.linking.maths.offsets import (
+    Offset,
+    Symmetric4,
+    cholesky4,
+    dot4,
+    measurement_covariance,
+    plus_outer4,
+    volume4,
+    whitened,
+)
 
 
 def test_triangulation_solves_least_squares():
@@ -23,12 +32,12 @@ def test_triangulation_solves_least_squares():
 
 def test_whitening_gives_the_mahalanobis_distance():
     *columns, y = np.random.default_rng(0).standard_normal((4, 4))
-    covariance = algebra.measurement_covariance(0.5, 2.0)
+    covariance = measurement_covariance(0.5, 2.0)
     for column in columns:
-        covariance = algebra.plus_outer4(covariance, 3.0, Offset(*column))
-    white = algebra.whitened(algebra.cholesky4(covariance), Offset(*y))
+        covariance = plus_outer4(covariance, 3.0, Offset(*column))
+    white = whitened(cholesky4(covariance), Offset(*y))
     dense = np.diag([0.25, 0.25, 4, 4]) + 3 * np.transpose(columns) @ columns
-    assert algebra.dot4(white, white) == pytest.approx(y @ np.linalg.solve(dense, y))
+    assert dot4(white, white) == pytest.approx(y @ np.linalg.solve(dense, y))
 
 
 def test_three_equations_are_solved():
@@ -41,5 +50,5 @@ def test_three_equations_are_solved():
 
 def test_a_volume_is_one_over_the_peak_of_the_normal_density():
     root = np.random.default_rng(2).standard_normal((4, 4))
-    factor = algebra.cholesky4(algebra.Symmetric4(*(root @ root.T)[np.tril_indices(4)]))
-    assert 1 / algebra.volume4(factor) == pytest.approx(stats.multivariate_normal(cov=root @ root.T).pdf(np.zeros(4)))
+    factor = cholesky4(Symmetric4(*(root @ root.T)[np.tril_indices(4)]))
+    assert 1 / volume4(factor) == pytest.approx(stats.multivariate_normal(cov=root @ root.T).pdf(np.zeros(4)))

@@ -5,12 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from app.astro.constants import GM_SUN, TAU
+from app.astro.constants import GM_SUN
 from app.astro.elements import ECLIPTIC_TO_ICRF, to_states
 from app.astro.kepler import propagate_states
 from app.astro.vectors import state_of
 from tests.linking.exact import flat
-from worker.linking.maths import equinoctial
 from worker.linking.maths.equinoctial import (
     Orbit,
     advanced,
@@ -56,8 +55,3 @@ def test_the_elements_are_their_definitions_in_classical_ones():
     plane = math.tan(i / 2) * math.sin(node), math.tan(i / 2) * math.cos(node)
     expected = math.sqrt(GM_SUN / a**3), node + peri + mean_anomaly, *shape, *plane
     assert orbit_of(state_of(on_equator)) == pytest.approx(expected)
-
-
-def test_a_difference_in_longitude_goes_the_short_way():
-    one, other = Orbit(0.01, 3.1, 0, 0, 0, 0), Orbit(0.01, -3.1, 0, 0, 0, 0)
-    assert equinoctial.difference(one, other).longitude == pytest.approx(6.2 - TAU)

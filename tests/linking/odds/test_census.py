@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.linking.surveys import exact_catalogue
-from worker.linking.odds._census import evenly, take_census
-from worker.linking.sky.catalogue import Catalogue
+from worker.linking.catalogue import Catalogue
+from worker.linking.odds.census import evenly, take_census
 
 STATE = np.array([2.5, 0.4, 0.3, -0.002, 0.0098, 0.0045])
 

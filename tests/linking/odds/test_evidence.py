@@ -9,11 +9,11 @@ from scipy import stats
 
 from app.astro.vectors import state_of
 from tests.linking.surveys import all_anchors, search, simulated
-from worker.linking.ladder._pair_sample import explain_anchors
-from worker.linking.odds._evidence import COLUMNS, SHAPE_ROWS, Equations, Work, _log_integral, fill_shape, log_evidence
-from worker.linking.odds._explanations import explain
-from worker.linking.odds._terms import KINDS
-from worker.linking.odds.population import phase_density
+from worker.linking.ladder.pair_sample import explain_anchors
+from worker.linking.odds.evidence import COLUMNS, Equations, Work, _log_integral, fill_shape, log_evidence
+from worker.linking.odds.explanations import explain
+from worker.linking.odds.terms import KINDS
+from worker.linking.prior.populations import SHAPE_ROWS, phase_density
 
 STATE = np.array([2.5, 0.4, 0.3, -0.002, 0.0098, 0.0045])
 
@@ -39,7 +39,9 @@ def test_a_pair_s_evidence_does_not_depend_on_the_linkage_that_it_is_seen_from(s
     """The anchor's own fit, which shares no code with the linear integral, is the truth."""
     linker, _ = survey
     catalogue = dataclasses.replace(linker.catalogue)
-    catalogue.__dict__["_sigmas"] = catalogue.tracklets["sigma_position"] * 2  # the weights, which that fit uses
+    catalogue.__dict__["measured_sigmas"] = (
+        catalogue.tracklets["sigma_position"] * 2
+    )  # the weights, which that fit uses
     catalogue.__dict__["background"] = catalogue.background._replace(rate_density=np.zeros(catalogue.last_id + 1))
     anchors = all_anchors(linker)
     terms = explain_anchors(catalogue.tracklets, catalogue.background, anchors)[0]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from worker.linking.odds._explanations import divisions_of
+from worker.linking.odds.explanations import divisions_of
 
 
 @pytest.mark.parametrize(("piece_sizes", "bell_number"), [((3,), 5), ((2, 2), 15), ((2, 1, 1, 1), 52)])

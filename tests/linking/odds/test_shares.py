@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from worker.linking.odds._census import Census
-from worker.linking.odds._shares import Sets, Shares, _Counts, _with_unfound, false_probabilities_under, fitted_shares
-from worker.linking.odds._terms import (
+from worker.linking.odds.census import Census
+from worker.linking.odds.shares import Sets, Shares, _Counts, _with_unfound, false_probabilities_under, fitted_shares
+from worker.linking.odds.terms import (
     BRIGHTNESSES,
     CROWDINGS,
     KINDS,

@@ -4,9 +4,9 @@ import dataclasses
 
 import pytest
 
+from worker.linking.catalogue import Catalogue
 from worker.linking.ladder.scratch import largest_fit
 from worker.linking.odds.significance import significance
-from worker.linking.sky.catalogue import Catalogue
 
 
 def test_a_tracklet_sent_twice_adds_no_evidence(small_survey):

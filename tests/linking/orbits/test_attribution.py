@@ -13,9 +13,9 @@ from app.astro.planets import earth_state, planet_table
 from app.astro.vectors import state_of
 from tests.linking.exact import BELT, H_MAG, Seen, assert_unit_gaussian
 from tests.linking.surveys import EPOCH
+from worker.linking.growth.linker import known_of
 from worker.linking.ladder.scratch import largest_fit
 from worker.linking.orbits import attribution
-from worker.linking.orbits.join import _known_of
 from worker.linking.sky.attributable import axes
 from worker.linking.sky.sky_index import vectors
 
@@ -45,7 +45,7 @@ def test_a_forecast_is_half_as_wide_again_in_variance_as_the_orbits_that_it_stan
         np.hstack(earth_state(t))[0],
         np.empty((6, 6)),
     )
-    attribution._carry(by_epoch[0], root, spread)
+    attribution.carry_spread(by_epoch[0], root, spread)
     forecast, _ = attribution._forecast(state_of(states[0]), spread, state_of(earth), attribution.Closeness(0.0, 0.0))
     lines = np.array(
         [propagate(BELT + root @ normal, EPOCH, t)[0, :3] - earth[:3] for normal in rng.standard_normal((800, 6))]
@@ -60,7 +60,7 @@ def test_the_horizon_is_where_the_error_of_the_mean_motion_has_grown_too_large()
     rng = np.random.default_rng(1)
     root = rng.standard_normal((6, 6)) * np.repeat([1e-3, 1e-5], 3)[:, None]
     sigma_n = np.std(np.sqrt(GM_SUN / to_elements(BELT + rng.standard_normal((4000, 6)) @ root.T).a ** 3))
-    days = attribution._horizon(attribution.Known(EPOCH, BELT, root, np.array([EPOCH]), H_MAG)) - YEAR
+    days = attribution.search_horizon(attribution.Known(EPOCH, BELT, root, np.array([EPOCH]), H_MAG)) - YEAR
     assert sigma_n * days == pytest.approx(2 * 0.15, rel=0.05)
 
 
@@ -68,8 +68,8 @@ def test_no_night_of_an_object_is_out_of_its_view_and_most_others_are(small_surv
     catalogue, shares = small_survey[0].catalogue, []
     index, nights = plain(catalogue.index), np.empty(len(catalogue.index.nights) + 1, np.int64)
     for fit in small_fits:
-        known = _known_of(catalogue, fit)
-        in_view = nights[: attribution._nights_in_view(known, index, attribution._horizon(known), nights)]
+        known = known_of(catalogue, fit)
+        in_view = nights[: attribution.nights_in_view(known, index, attribution.search_horizon(known), nights)]
         assert np.abs(np.subtract.outer(known.times, index.nights.t[in_view])).min(axis=1).max() < 0.5
         shares.append(len(in_view) / len(index.nights))
     assert np.median(shares) < 0.3
@@ -81,7 +81,7 @@ def test_the_index_loses_no_tracklet_that_trying_each_would_accept(ladder_survey
     rows, t = catalogue.tracklets.view(np.recarray), catalogue.tracklets["t"][1:]
     background_ = catalogue.background._replace(log_density=np.zeros(len(rows)), per_night=np.ones(len(rows)))
     for ids in objects[:8]:
-        known = _known_of(catalogue, largest_fit(linker, frozenset(sorted(ids)[:4])))
+        known = known_of(catalogue, largest_fit(linker, frozenset(sorted(ids)[:4])))
         found = attribution.find_candidates(
             planet_table(), catalogue.tracklets, background_, catalogue.index, known, attribution.Closeness(0.0, 0.0)
         )

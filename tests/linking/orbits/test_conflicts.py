@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from worker.jobs.settle import Settlement
+from worker.jobs.settling.settlement import Settlement
 from worker.linking.orbits.conflicts import Claim, Contest
 
 

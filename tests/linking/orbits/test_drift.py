@@ -7,11 +7,11 @@ import pytest
 
 from app.astro.constants import TAU, YEAR
 from app.astro.elements import to_states
+from app.astro.kepler import wrapped
 from app.astro.nbody import propagate
 from app.astro.vectors import state_of
 from tests.linking.surveys import EPOCH
-from worker.linking.maths import equinoctial
-from worker.linking.maths.equinoctial import advanced, ellipse_of, orbit_of
+from worker.linking.maths.equinoctial import advanced, ellipse_of, moved, orbit_of
 from worker.linking.orbits.drift import OSCULATION, drift_over, drift_strength
 
 
@@ -23,11 +23,12 @@ def test_belt_orbits_drift_about_as_far_as_is_allowed(years):
         start, days = orbit_of(state_of(state)), years * YEAR
         strength = drift_strength(start, ellipse_of(start))
         allowed = drift_over(strength, days)
-        change = equinoctial.difference(
-            orbit_of(state_of(propagate(state, EPOCH, [EPOCH + days])[0])), advanced(start, days)
-        )
+        pulled = orbit_of(state_of(propagate(state, EPOCH, [EPOCH + days])[0]))
+        change = moved(pulled, -1.0, advanced(start, days))
         plane += [change.p / allowed.plane, change.q / allowed.plane]
         shape += [change.k / allowed.shape, change.h / allowed.shape]
-        longitude.append(change.longitude / math.hypot(allowed.longitude, OSCULATION * strength * start.n * days))
+        longitude.append(
+            wrapped(change.longitude) / math.hypot(allowed.longitude, OSCULATION * strength * start.n * days)
+        )
     sigmas = [np.sqrt(np.mean(np.square(ratios))) for ratios in (plane, shape, longitude)]
     assert min(sigmas) > 0.5 and max(sigmas) < 1.3, sigmas

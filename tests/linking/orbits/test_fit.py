@@ -9,9 +9,9 @@ from app.astro.constants import ARCSEC
 from app.astro.ephemeris import predict
 from app.astro.nbody import propagate
 from tests.linking.exact import assert_unit_gaussian
+from worker.linking.catalogue import Catalogue
 from worker.linking.ladder.scratch import largest_fit
 from worker.linking.orbits.fit import at_standard_epoch, converge
-from worker.linking.sky.catalogue import Catalogue
 from worker.linking.sky.sky_index import vectors
 
 

@@ -14,9 +14,9 @@ from app.astro.planets import earth_state
 from app.astro.vectors import state_of
 from tests.linking.exact import BY_CLASS, NEO, assert_unit_gaussian, central_differences, records
 from tests.linking.surveys import EPOCH
+from worker.linking.catalogue import DETECTION
 from worker.linking.orbits import least_squares
 from worker.linking.orbits.least_squares import _weigh_eccentricity, condense
-from worker.linking.sky.catalogue import DETECTION
 
 
 def test_a_detection_s_equations_are_the_ephemeris_and_its_derivatives():

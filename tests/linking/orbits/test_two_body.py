@@ -24,7 +24,7 @@ def test_the_line_of_sight_meets_the_orbit_where_the_object_is(state):
 
 
 def test_a_prediction_s_derivatives_by_the_elements():
-    sight, change = Seen(BELT, [900])[1].sight, Orbit(1e-4, -0.3, 0.2, 0.5, -0.1, 0.4)
+    sight = Seen(BELT, [900])[1].sight
 
     def state(elements):
         return state_on(advanced(Orbit(*elements), 900.0), ellipse_of(Orbit(*elements)))
@@ -32,7 +32,6 @@ def test_a_prediction_s_derivatives_by_the_elements():
     expected = central_differences(lambda x: offset(sight, state(x)), np.array(ORBIT), [1e-9] + [1e-6] * 5)
     by = two_body.sensitivity(ORBIT, ellipse_of(ORBIT), state(ORBIT), 900.0, sight)
     np.testing.assert_allclose(np.transpose(by), expected, rtol=1e-5)
-    assert two_body.effect(by, change) == pytest.approx(expected @ change, rel=1e-5)
 
 
 def test_a_start_that_is_weeks_out_after_years_converges_on_the_true_orbit():

@@ -4,10 +4,10 @@ import healpix
 import numpy as np
 import pytest
 
-from app.astro._star_catalogues import catalogue_biases
 from app.astro.constants import ARCSEC
 from app.astro.ephemeris import sky_axes
-from worker.linking.sky._debiasing import BIASED_NAMES, biases_of, places_of
+from app.astro.star_catalogues import catalogue_biases
+from worker.linking.sky.debiasing import BIASED_NAMES, biases_of, places_of
 
 
 def test_catalogues_are_found_by_name():

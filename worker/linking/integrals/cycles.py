@@ -13,8 +13,8 @@ from app.astro.compiled import Floats, Ints, helper, inline, kernel
 from app.astro.vectors import Vec, cross, norm
 from worker.linking.integrals.edges import Edges, edge_state
 from worker.linking.maths.equinoctial import advanced, orbit_of
-from worker.linking.odds.background import Background, log_density, log_trials
 from worker.linking.orbits.two_body import fit_two_body
+from worker.linking.prior.background import Background, log_density, log_trials
 from worker.linking.sky.attributable import Tracklets
 
 _MOMENTUM_MISMATCH = 0.15  # relative; some two edges of a cycle must agree this well to be worth a fit
@@ -133,3 +133,16 @@ def two_body_log_odds(tracklets: Tracklets, background: Background, graph: Graph
                 if fit.chi2 < _MAX_CHI2:
                     log_odds[n] = fit.log_density - _log_chance(tracklets, background, ids, middle)
     return log_odds
+
+
+class Cycle(NamedTuple):
+    i: int
+    j: int
+    k: int
+    norm: float  # M, or under auto minus the log odds; the lower the better
+    epoch_mjd_tdb: float | None  # of the least-squares orbit, if one was accepted
+    state: Floats | None
+
+    @property
+    def ids(self) -> frozenset[int]:
+        return frozenset((self.i, self.j, self.k))

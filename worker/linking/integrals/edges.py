@@ -23,9 +23,6 @@ EDGE = np.dtype(
     [("i", np.int64), ("j", np.int64)] + [(name, np.float64) for name in ("epoch_mjd_tdb", *STATE_FIELDS, "chi", "rms")]
 )
 Edges = NDArray[Any]  # of EDGE
-# Days. Tracklets this close make no edge, and count as one sighting. It is the gap at which the paper splits a
-# tracklet.
-SAME_NIGHT = 0.5
 
 
 @inline

@@ -11,8 +11,8 @@ from app.astro.compiled import helper, inline
 from app.astro.kepler import advance_bound
 from app.astro.vectors import State, cross, dot, norm
 from worker.linking.integrals.link2 import equations, states
-from worker.linking.maths.algebra import cholesky4, dot4, measurement_covariance, plus4, plus_outer4, whitened
-from worker.linking.sky.attributable import Attributable, Offset, Sight, axes, emission_time, offset
+from worker.linking.maths.offsets import Offset, cholesky4, dot4, measurement_covariance, plus4, plus_outer4, whitened
+from worker.linking.sky.attributable import Attributable, Sight, axes, emission_time, offset
 
 _PROBE = 1e-3  # finite differences move an input by this many sigmas
 

@@ -12,14 +12,22 @@ from app.astro.compiled import Floats, Ints, helper, inline, kernel
 from app.astro.constants import GM_SUN
 from app.astro.kepler import advance_bound, inverse_axis
 from app.astro.vectors import State, Vec, cross, dot, norm
-from worker.linking.integrals.edges import SAME_NIGHT, Edges, put_edge
+from worker.linking.integrals.edges import Edges, put_edge
 from worker.linking.integrals.indicators import Solution, chi4, flight_time, rms
 from worker.linking.integrals.link2 import Eliminant, eliminate, is_better_order, states
 from worker.linking.integrals.polish import log_joint_density, polish
 from worker.linking.maths.roots import DEGREE, NEAREST, RootSpace, derivative, imaginary_part, real_roots, value_at
-from worker.linking.odds.background import Background, log_density
 from worker.linking.orbits.transfer import Pair, with_momentum
-from worker.linking.sky.attributable import SIGHT_FIELDS, Sight, Tracklets, attributable, emission_time, sight_in
+from worker.linking.prior.background import Background, log_density
+from worker.linking.sky.attributable import (
+    SAME_NIGHT,
+    SIGHT_FIELDS,
+    Sight,
+    Tracklets,
+    attributable,
+    emission_time,
+    sight_in,
+)
 
 LANES = 128  # partners in a tile
 # A solved tile is [row by LANES]: the polynomial's 10 coefficients, a0's 6, a1's 5, and the order of the pair.

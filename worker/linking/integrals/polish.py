@@ -15,7 +15,6 @@ from app.astro.kepler import inverse_axis, wrapped
 from app.astro.vectors import State, Vec, cross, dot, norm
 from worker.linking.maths.algebra import Symmetric3, determinant3, solve3
 from worker.linking.maths.roots import NEAREST
-from worker.linking.odds.population import log_misfit
 from worker.linking.orbits.transfer import (
     Misfit,
     Pair,
@@ -26,6 +25,7 @@ from worker.linking.orbits.transfer import (
     slope,
     with_momentum,
 )
+from worker.linking.prior.misfits import log_misfit
 
 _DRIFT_PER_YEAR = 1e-3  # radians of mean anomaly, for the planets; less refuses more pairs, true and false
 _NUDGE = 1e-7  # relative, for finite differences

@@ -11,7 +11,6 @@ from app.astro.compiled import helper, inline
 from app.astro.constants import TAU
 from app.astro.kepler import eccentricity_vector
 from app.astro.vectors import Vec, dot
-from worker.linking.odds.population import log_misfit
 from worker.linking.orbits.transfer import (
     Misfit,
     Pair,
@@ -22,6 +21,7 @@ from worker.linking.orbits.transfer import (
     rate_misfit,
     slope,
 )
+from worker.linking.prior.misfits import log_misfit
 
 _NUDGE, _RATE_NUDGE = 1e-6, 1e-8  # for finite differences, in log rho and in rho_dot
 _LONGEST_STEP = 0.4  # relative, of either distance, so that no step takes one through zero

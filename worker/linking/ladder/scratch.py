@@ -9,24 +9,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.astro.compiled import Floats, Ints
-from worker.linking.integrals.deep import _ANY_ODDS, link_pair, preliminary_orbits
+from worker.linking.growth.linker import Linker
+from worker.linking.integrals.deep import preliminary_orbits
 from worker.linking.integrals.edges import Edges
-from worker.linking.ladder._anchors import AnchorLimits, find_anchors
-from worker.linking.ladder._growth import best_first, first_fit
-from worker.linking.ladder._rung3_apparition import apparition_seeds
-from worker.linking.ladder._rung5_follow import following_seeds, sign_tracklets
-from worker.linking.ladder._seeds import Limits
-from worker.linking.ladder._tiling import index_signatures
+from worker.linking.integrals.polished_rules import ANY_ODDS, link_pair
+from worker.linking.ladder.anchors import AnchorLimits, find_anchors
+from worker.linking.ladder.grower import best_first, first_fit
+from worker.linking.ladder.rung3_apparition import apparition_seeds
+from worker.linking.ladder.rung5_follow import following_seeds, sign_tracklets
+from worker.linking.ladder.seeds import Limits
+from worker.linking.ladder.tiling import index_signatures
 from worker.linking.orbits.fit import Fit, in_time_order
-from worker.linking.orbits.join import Linker
 from worker.linking.sky.sky_index import build_index
 
 _MAX_STARTERS = 10  # tracklets, spread over the arc, from which preliminary orbits are made
 # Wider than the search's limits: among so few tracklets that costs little, and the n-body fit still decides.
 _ANY_ANCHOR = AnchorLimits(
-    max_gap=150.0, distant_max_gap=800.0, chi2=40.0, log_odds=_ANY_ODDS, old_id=0, least_weight=1e-5
+    max_gap=150.0, distant_max_gap=800.0, chi2=40.0, log_odds=ANY_ODDS, old_id=0, least_weight=1e-5
 )
-_ANY_SEED = Limits(_ANY_ODDS, _ANY_ODDS, _ANY_ODDS)
+_ANY_SEED = Limits(ANY_ODDS, ANY_ODDS, ANY_ODDS)
 
 Start = tuple[frozenset[int], list[tuple[float, Floats]]]
 

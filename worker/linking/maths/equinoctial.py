@@ -11,7 +11,7 @@ import numpy as np
 
 from app.astro.compiled import helper, inline
 from app.astro.constants import GM_SUN
-from app.astro.kepler import anomaly_change, eccentricity_vector, gravity, inverse_axis, wrapped
+from app.astro.kepler import anomaly_change, eccentricity_vector, gravity, inverse_axis
 from app.astro.vectors import State, Vec, cross, dot, norm
 
 
@@ -47,12 +47,6 @@ def moved(orbit: Orbit, scale: float, change: Orbit) -> Orbit:
         orbit.p + scale * change.p,
         orbit.q + scale * change.q,
     )
-
-
-@inline
-def difference(orbit: Orbit, other: Orbit) -> Orbit:
-    d = moved(orbit, -1.0, other)
-    return Orbit(d.n, wrapped(d.longitude), d.k, d.h, d.p, d.q)
 
 
 @inline

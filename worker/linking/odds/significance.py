@@ -12,14 +12,15 @@ import numpy as np
 
 from app.astro.compiled import Bools, Floats, Ints, helper, kernel
 from app.astro.vectors import state_of
-from worker.linking.integrals.edges import SAME_NIGHT
+from worker.linking.catalogue import Catalogue
 from worker.linking.maths.algebra import log_volume, triangulate
-from worker.linking.odds.background import Background, log_density, log_trials
-from worker.linking.odds.population import log_brightness_ratio, log_misfit, phase_density
 from worker.linking.orbits.fit import Fit
 from worker.linking.orbits.least_squares import RESIDUAL
-from worker.linking.sky.attributable import Tracklets
-from worker.linking.sky.catalogue import Catalogue
+from worker.linking.prior.background import Background, log_density, log_trials
+from worker.linking.prior.magnitudes import log_brightness_ratio
+from worker.linking.prior.misfits import log_misfit
+from worker.linking.prior.populations import phase_density
+from worker.linking.sky.attributable import SAME_NIGHT, Tracklets
 
 LOG_TYPICAL_SHARE = math.log(0.05)  # of tracklets that begin a real linkage, where the data have not said
 _PRIOR_WIDTH = (0.5, 0.5, 0.5, 0.002, 0.002, 0.002)  # au and au a day; bounds what two tracklets leave undetermined
@@ -97,7 +98,7 @@ def weigh(tracklets: Tracklets, background: Background, set_: Sightings) -> Sign
     return Significance(n, whole, whole - log_others, weakest)
 
 
-def _sightings_of(catalogue: Catalogue, fit: Fit) -> tuple[Sightings, int]:
+def sightings_of(catalogue: Catalogue, fit: Fit) -> tuple[Sightings, int]:
     """Each night's most precise tracklet, with the number of nights. Single detections are left out.
 
     A second tracklet of a night proves nothing, as it may be the same detections.
@@ -115,6 +116,6 @@ def _sightings_of(catalogue: Catalogue, fit: Fit) -> tuple[Sightings, int]:
 
 def significance(catalogue: Catalogue, fit: Fit) -> Significance:
     """Where only some nights are weighed, the evidence is scaled up to all, so that a longer set still ranks higher."""
-    sightings, n_nights = _sightings_of(catalogue, fit)
+    sightings, n_nights = sightings_of(catalogue, fit)
     weight = weigh(catalogue.tracklets, catalogue.background, sightings)
     return weight._replace(n_nights=n_nights, log_evidence=weight.log_evidence * (n_nights / len(sightings.ids)))

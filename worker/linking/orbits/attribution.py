@@ -16,23 +16,24 @@ from app.astro.kepler import advance_bound, eccentricity_vector, inverse_axis
 from app.astro.nbody import integrate
 from app.astro.planets import EARTH, GM
 from app.astro.vectors import State, dot, norm, state_of, vec_of
-from worker.linking.maths.algebra import cholesky4, dot4, measurement_covariance, plus_outer4, volume4, whitened
-from worker.linking.odds.background import Background, log_density, log_trials
-from worker.linking.odds.population import absolute_magnitude, log_brightness_ratio, log_misfit
+from worker.linking.maths.offsets import Offset, cholesky4, dot4, measurement_covariance, plus_outer4, volume4, whitened
 from worker.linking.orbits.two_body import delay
-from worker.linking.sky._gate import Forecast, frame_toward, gate_of, sift
-from worker.linking.sky.attributable import Attributable, Offset, Sight, Tracklets, attributable, offset, offset_change
+from worker.linking.prior.background import Background, log_density, log_trials
+from worker.linking.prior.magnitudes import absolute_magnitude, log_brightness_ratio
+from worker.linking.prior.misfits import log_misfit
+from worker.linking.sky.attributable import Attributable, Sight, Tracklets, attributable, offset, offset_change
+from worker.linking.sky.gate import Forecast, frame_toward, gate_of, sift
 from worker.linking.sky.sky_index import SkyIndex, cap_span, first_night_after
 
 CANDIDATE = np.dtype([("id", np.int64), ("score", np.float64)])
-_MAX_CANDIDATES = 2000  # of one search, the orbit's own members included; it bounds the memory
+MAX_CANDIDATES = 2000  # of one search, the orbit's own members included; it bounds the memory
 _MAX_SIGMA = 0.15  # radians; a vaguer prediction is not searched
 _MAX_CHI2 = 40.0  # four degrees of freedom; loose, as the odds and then the fit decide
-_WIDENING = 1.5  # of the orbit's variances; more finds tracklets that a linear forecast misses, at lower odds for all
+WIDENING = 1.5  # of the orbit's variances; more finds tracklets that a linear forecast misses, at lower odds for all
 _CLEAR_OF_EARTH = 1.4  # au, of perihelion; beyond it no close approach spoils a two-body place
 _STRAIGHT_DAYS = 10.0  # over which such an orbit leaves its tangent by under 0.02 radians on the sky
 _PLANETS_TURN = 0.025  # radians a year; several times what they do to all but a few belt orbits
-_MAX_TRIES = 20_000  # tracklets that one search weighs
+MAX_TRIES = 20_000  # tracklets that one search weighs
 
 
 class Known(NamedTuple):
@@ -94,7 +95,7 @@ def _log_odds(
     for column in range(6):
         change = state_of(spread[column])
         carried = State(change.r + dt * change.v, change.v)
-        covariance = plus_outer4(covariance, _WIDENING, offset_change(a.sight, state, carried))
+        covariance = plus_outer4(covariance, WIDENING, offset_change(a.sight, state, carried))
     factor = cholesky4(covariance)
     miss = whitened(factor, offset(a.sight, state))
     if not (dot4(miss, miss) < _MAX_CHI2 and dot(state.r - a.sight.q, a.sight.e) > 0):
@@ -108,7 +109,7 @@ def _log_odds(
 
 
 @inline
-def _carry(by_epoch: Floats, covariance_root: Floats, spread: Floats) -> None:
+def carry_spread(by_epoch: Floats, covariance_root: Floats, spread: Floats) -> None:
     """Fill in one-sigma changes of the state, one a row: (by_epoch covariance_root)'. All three are [6, 6]."""
     for column in range(6):
         for row in range(6):
@@ -119,7 +120,7 @@ def _carry(by_epoch: Floats, covariance_root: Floats, spread: Floats) -> None:
 
 
 @helper
-def _horizon(known: Known) -> float:
+def search_horizon(known: Known) -> float:
     """The days after which the error of the mean motion alone makes every prediction too vague.
 
     By n = sqrt(mu alpha^3), that error is 1.5 sqrt(mu alpha) times alpha's.
@@ -134,7 +135,7 @@ def _horizon(known: Known) -> float:
 
 
 @helper
-def _nights_in_view(known: Known, index: SkyIndex, horizon: float, nights: Ints) -> int:
+def nights_in_view(known: Known, index: SkyIndex, horizon: float, nights: Ints) -> int:
     """Fill in the nights within the horizon that have tracklets anywhere near the orbit, and return their number.
 
     A two-body place, found every few days, is good enough for that unless the orbit comes near the Earth's.
@@ -167,9 +168,9 @@ def _forecast(state: State, spread: Floats, earth: State, limits: Closeness) -> 
     mean, c, depth = offset(sight, seen), measurement_covariance(0.0, 0.0), 0.0
     for column in range(6):
         change = state_of(spread[column])
-        c = plus_outer4(c, _WIDENING, offset_change(sight, seen, change))
+        c = plus_outer4(c, WIDENING, offset_change(sight, seen, change))
         depth += dot(change.r, frame.centre) ** 2  # the variance of the distance
-    sigma, rate = math.sqrt((c.aa + c.bb) / _WIDENING), math.sqrt(mean.rate_along**2 + mean.rate_across**2)
+    sigma, rate = math.sqrt((c.aa + c.bb) / WIDENING), math.sqrt(mean.rate_along**2 + mean.rate_across**2)
     curvature, earth_pull = 0.5 * sigma**2, GM[EARTH] * nearness**3
     if limits.direction > 0:  # the paper's: a round gate a little wider than epsilon 1, for any rate
         c = measurement_covariance(math.sqrt(2 * limits.direction / _MAX_CHI2), 1.0)
@@ -190,21 +191,21 @@ def find_candidates(
     Nights are taken outward from the epoch, so that a search which is cut short has done the surest ones.
     """
     nights = np.empty(len(index.nights) + 1, np.int64)
-    n = _nights_in_view(known, index, math.inf if limits.direction > 0 else _horizon(known), nights)
+    n = nights_in_view(known, index, math.inf if limits.direction > 0 else search_horizon(known), nights)
     times, states, by_epoch, middle = np.empty(n), np.full((n, 6), np.nan), np.empty((n, 6, 6)), 0
     for k in range(n):
         times[k] = index.nights[nights[k]].t
         middle += times[k] < known.epoch
     if n > 0:
         integrate(table, known.state, known.epoch, times, states, by_epoch)  # nights that it fails to reach stay NaN
-    found, places = np.empty(_MAX_CANDIDATES, CANDIDATE), np.empty(_MAX_CANDIDATES, np.int64)
+    found, places = np.empty(MAX_CANDIDATES, CANDIDATE), np.empty(MAX_CANDIDATES, np.int64)
     spread, count, tries = np.empty((6, 6)), 0, 0
     for turn in range(2 * max(middle, n - middle)):
         k = middle + turn // 2 if turn % 2 else middle - 1 - turn // 2  # after and before the epoch in turn
-        if not 0 <= k < n or count == _MAX_CANDIDATES or tries > _MAX_TRIES:
+        if not 0 <= k < n or count == MAX_CANDIDATES or tries > MAX_TRIES:
             continue
         night, state, t = nights[k], state_of(states[k]), times[k]
-        _carry(by_epoch[k], known.covariance_root, spread)
+        carry_spread(by_epoch[k], known.covariance_root, spread)
         forecast, sigma = _forecast(state, spread, state_of(index.earth[night]), limits)
         if not (sigma < _MAX_SIGMA and forecast.nearness > 0):
             continue
@@ -216,7 +217,7 @@ def find_candidates(
                 score = _paper_score(a, advance_bound(state, dt), limits)
             else:
                 score = _log_odds(tracklets, background, tracklet, known, advance_bound(state, dt), spread, dt, sigma)
-            if score > -math.inf and count < _MAX_CANDIDATES:
+            if score > -math.inf and count < MAX_CANDIDATES:
                 found[count].id, found[count].score = tracklet, score
                 count += 1
     return found[:count]

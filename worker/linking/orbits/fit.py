@@ -14,14 +14,12 @@ from app.astro.compiled import Bools, Floats, Ints
 from app.astro.constants import ARCSEC
 from app.astro.nbody import PropagationError, propagate
 from app.astro.planets import planet_table
+from app.jobs.methods import method_of
 from app.settings.linking import LinkingSettings
+from worker.linking.catalogue import Catalogue, Detections
 from worker.linking.orbits.least_squares import RESIDUAL, Linearised, condense, correct_orbit
-from worker.linking.sky.catalogue import Catalogue, Detections
 
 _HOPELESS_CHI2 = 100.0  # per detection, at which a fit gives up; 10 sigmas leave room for outliers that are yet to go
-# Under auto. Weeks of a distant object leave its radial motion free, and without this the fit wanders off unbound.
-# It is wider than any population, so it moves an orbit that the data determine by a small part of its own error.
-_SIGMA_ECCENTRICITY = 0.5
 
 
 @dataclass(frozen=True)
@@ -145,22 +143,21 @@ def converge(
     max_chi2: float = _HOPELESS_CHI2,
 ) -> Fit | None:
     """The least-squares orbit, however poor, or None if the corrections do not converge."""
-    ordered, is_paper = in_time_order(catalogue, ids), settings.method == "paper"
-    detections, owner = _gather(catalogue, ordered)
-    prior = math.inf if is_paper else _SIGMA_ECCENTRICITY
+    ordered, rules = in_time_order(catalogue, ids), method_of(settings).fit
+    (detections, owner), prior = _gather(catalogue, ordered), rules.sigma_eccentricity
     fit = _correct(ordered, epoch, state, detections, owner, np.ones(len(owner), np.bool_), max_chi2, prior)
-    while fit and not is_paper and (used := _without_outliers(fit, settings.outlier_chi2)) is not None:
+    while fit and (used := _without_outliers(fit, rules.outlier_chi2)) is not None:
         fit = _correct(ordered, epoch, fit.state, detections, owner, used, max_chi2, prior)
     return fit
 
 
 def is_acceptable(fit: Fit, settings: LinkingSettings) -> bool:
-    """The paper asks only that its R_LS be small. `auto` also asks that each member fit."""
-    if settings.method == "paper":
-        return fit.rms_arcsec <= settings.max_rms_arcsec
-    if not fit.normalised_rms <= settings.max_normalised_rms:
-        return False
-    return bool(np.all(fit.member_chi2 <= settings.max_member_chi2))
+    rules = method_of(settings).fit
+    return (
+        fit.normalised_rms <= rules.max_normalised_rms
+        and fit.rms_arcsec <= rules.max_rms_arcsec
+        and bool(np.all(fit.member_chi2 <= rules.max_member_chi2))
+    )
 
 
 def fit_orbit(

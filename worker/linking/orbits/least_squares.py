@@ -14,10 +14,10 @@ from app.astro.constants import GM_SUN, LIGHT_SPEED
 from app.astro.kepler import eccentricity_vector, gravity
 from app.astro.nbody import integrate
 from app.astro.vectors import State, Vec, cross, dot, norm, put_state, state_of
+from worker.linking.catalogue import Detections
 from worker.linking.maths.algebra import correction, triangulate
 from worker.linking.maths.equinoctial import Orbit, ellipse_of, is_bound, moved, orbit_of, partials, state_on
-from worker.linking.odds.population import absolute_magnitude
-from worker.linking.sky.catalogue import Detections
+from worker.linking.prior.magnitudes import absolute_magnitude
 
 RESIDUAL = 6  # an equation is six partials by the epoch state, then computed minus observed
 _MAX_ITERATIONS = 16  # each costs an integration; more would mostly be spent on sets that never converge

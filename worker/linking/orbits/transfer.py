@@ -9,7 +9,8 @@ from typing import NamedTuple
 from app.astro.compiled import helper, inline
 from app.astro.constants import GM_SUN, TAU
 from app.astro.vectors import State, Vec, cross, dot, norm
-from worker.linking.odds.population import absolute_magnitude, log_brightness_ratio, phase_density
+from worker.linking.prior.magnitudes import absolute_magnitude, log_brightness_ratio
+from worker.linking.prior.populations import phase_density
 from worker.linking.sky.attributable import Attributable, emission_time
 
 _RATE_ALLOWANCE = 1e-3  # of the rate, for what two-body motion leaves out

@@ -12,18 +12,7 @@ from app.astro.compiled import Floats, Ints, helper, inline, kernel
 from app.astro.constants import LIGHT_SPEED, YEAR
 from app.astro.kepler import wrapped
 from app.astro.vectors import State, Vec, dot, norm, put_state, state_of
-from worker.linking.maths.algebra import (
-    Symmetric4,
-    cholesky4,
-    correction,
-    log_volume,
-    measurement_covariance,
-    plus4,
-    plus_outer4,
-    triangulate,
-    volume4,
-    whitened,
-)
+from worker.linking.maths.algebra import correction, log_volume, triangulate
 from worker.linking.maths.equinoctial import (
     Ellipse,
     Orbit,
@@ -38,10 +27,21 @@ from worker.linking.maths.equinoctial import (
     state_on,
     state_toward,
 )
-from worker.linking.odds.population import log_misfit, phase_density
+from worker.linking.maths.offsets import (
+    Offset,
+    Symmetric4,
+    cholesky4,
+    measurement_covariance,
+    plus4,
+    plus_outer4,
+    volume4,
+    whitened,
+)
 from worker.linking.orbits.drift import Drift, drift_over, drift_strength
 from worker.linking.orbits.transfer import rate_sigma
-from worker.linking.sky.attributable import Attributable, Offset, Sight, Tracklets, attributable, offset, offset_change
+from worker.linking.prior.misfits import log_misfit
+from worker.linking.prior.populations import phase_density
+from worker.linking.sky.attributable import Attributable, Sight, Tracklets, attributable, offset, offset_change
 
 
 class Sensitivity(NamedTuple):
@@ -95,13 +95,6 @@ def sensitivity(orbit: Orbit, ellipse: Ellipse, state: State, dt: float, s: Sigh
         offset_change(s, state, p),
         offset_change(s, state, q),
     )
-
-
-@inline
-def effect(by: Sensitivity, change: Orbit) -> Offset:
-    """The change of the prediction that a change of the elements makes."""
-    total = plus4(plus4(Offset(0.0, 0.0, 0.0, 0.0), change.n, by.n), change.longitude, by.longitude)
-    return plus4(plus4(plus4(plus4(total, change.k, by.k), change.h, by.h), change.p, by.p), change.q, by.q)
 
 
 @inline

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from app.astro.compiled import inline
 from app.astro.constants import LIGHT_SPEED
 from app.astro.vectors import State, Vec, cross, dot, norm
+from worker.linking.maths.offsets import Offset
 
 SIGHT_FIELDS = tuple(f"{vector}_{axis}" for vector in ("e", "eta", "q", "q_dot") for axis in "xyz")
 # `scatter` is the sum of the detections' squared residuals about their straight line, and `first_detection` a row of
@@ -39,15 +40,6 @@ class Attributable(NamedTuple):
     sigma_position: float
     sigma_rate: float
     v_mag: float  # NaN where unknown
-
-
-class Offset(NamedTuple):
-    """Position and rate in a tracklet's tangent plane, along and across its motion."""
-
-    along: float
-    across: float
-    rate_along: float
-    rate_across: float
 
 
 @inline
@@ -124,3 +116,8 @@ def offset_change(sight: Sight, state: State, change: State) -> Offset:
         / depth,
         (dot(change.v, across) - dy * closing - at.across * d_closing - at.rate_across * d_depth) / depth,
     )
+
+
+# Days. Tracklets this close make no edge, and count as one sighting. It is the gap at which the paper splits a
+# tracklet.
+SAME_NIGHT = 0.5

@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.astro.compiled import Floats, Ints, inline
-from app.astro.constants import OBLIQUITY, TAU
+from app.astro.constants import TAU
 from app.astro.planets import earth_state
-from app.astro.vectors import Vec, dot
+from app.astro.vectors import Vec
 from worker.linking.sky.attributable import SIGHT_FIELDS, Sight, Tracklets, sight_in
+from worker.linking.sky.ecliptic import NORTH_OF_EQUINOX, on_ecliptic
 
 TILE = 16  # tracklets that are stored, and sifted, together
 _SECTORS = 256  # of 1.4 degrees; more would read fewer strangers, and take more memory for each night
-_ROWS_AT_ONCE = 100_000  # bounds the memory of temporary arrays
+ROWS_AT_ONCE = 100_000  # bounds the memory of temporary arrays
 _ANGLE_ERROR = 0.004  # radians: the most by which `rough_angle` errs
-_LATENESS = (len(SIGHT_FIELDS) + 1) * TILE  # where that field begins in a tile
-_NORTH_OF_EQUINOX = Vec(0.0, math.cos(OBLIQUITY), math.sin(OBLIQUITY))  # ecliptic longitude 90 degrees
+LATENESS = (len(SIGHT_FIELDS) + 1) * TILE  # where that field begins in a tile
 _NIGHT = np.dtype([(name, np.float64) for name in ("t", "half_length", "reach")] + [("lowest_id", np.int64)])
 
 
@@ -50,13 +50,13 @@ def vectors(rows: Tracklets, name: str) -> Floats:
 def _sectors(tracklets: Tracklets, ids: Ints) -> tuple[Ints, Floats]:
     """The sector of each, and the sine of its ecliptic latitude."""
     x, y, z = (tracklets[f"e_{axis}"][ids] for axis in "xyz")
-    longitude = np.arctan2(y * _NORTH_OF_EQUINOX.y + z * _NORTH_OF_EQUINOX.z, x)
+    longitude = np.arctan2(y * NORTH_OF_EQUINOX.y + z * NORTH_OF_EQUINOX.z, x)
     sector = np.floor(longitude / TAU * _SECTORS).astype(np.int64) % _SECTORS
-    return sector, z * _NORTH_OF_EQUINOX.y - y * _NORTH_OF_EQUINOX.z
+    return sector, z * NORTH_OF_EQUINOX.y - y * NORTH_OF_EQUINOX.z
 
 
 def _distances_from_earth(tracklets: Tracklets, ids: Ints) -> Floats:
-    parts = (tracklets.take(some) for some in np.array_split(ids, len(ids) // _ROWS_AT_ONCE + 1))
+    parts = (tracklets.take(some) for some in np.array_split(ids, len(ids) // ROWS_AT_ONCE + 1))
     return np.concatenate([np.linalg.norm(vectors(rows, "q") - earth_state(rows["t"])[0], axis=1) for rows in parts])
 
 
@@ -96,13 +96,7 @@ def sigma_rate_on(tile: NDArray[np.float32], lane: int) -> float:
 @inline
 def lateness_on(tile: NDArray[np.float32], lane: int) -> float:
     """Days after mid-night."""
-    return np.float64(tile[np.uint64(lane + _LATENESS)])
-
-
-@inline
-def on_ecliptic(u: Vec) -> complex:
-    """The projection on the ecliptic plane, whose argument is the longitude."""
-    return complex(u.x, dot(u, _NORTH_OF_EQUINOX))
+    return np.float64(tile[np.uint64(lane + LATENESS)])
 
 
 @inline

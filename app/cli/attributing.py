@@ -1,0 +1,49 @@
+"""Having workers attribute the stored tracklets to the loaded catalogue, and waiting for them."""
+
+import sys
+import time
+
+from sqlalchemy import Engine
+
+from app.db import runs
+from app.db.known_passes import has_pass_job, pass_progress, request_pass
+from app.errors import ArclinkError
+from app.jobs import queue
+from app.jobs.tasks import Task
+from app.operations.workers import running_workers
+from app.settings import Settings
+
+_PAUSE_SECONDS = 0.1
+_LINE_SECONDS = 30.0  # between lines of progress
+
+
+def _request(engine: Engine) -> bool:
+    with engine.begin() as connection:
+        return request_pass(connection, runs.last_tracklet_id(connection))
+
+
+def _progress(engine: Engine) -> tuple[int, int] | None:
+    with engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
+        if (progress := pass_progress(connection)) and not has_pass_job(connection):
+            causes = (
+                job.error
+                for job in queue.failed_jobs(connection)
+                if job.task in (Task.COMPARE_KNOWN, Task.FINISH_KNOWN)
+            )
+            cause = next(causes, "its jobs are gone")
+            raise ArclinkError(f"attributing stopped: {cause}; `arclink known tracklets` resumes it")
+        return progress
+
+
+def attribute_due(engine: Engine, settings: Settings) -> None:
+    """Do what is left. It can be stopped at any time: any later worker goes on."""
+    if not _request(engine):
+        return
+    next_line = 0.0
+    with running_workers(engine, settings) as workers:
+        while (progress := _progress(engine)) or _request(engine):
+            if progress and time.monotonic() >= next_line:
+                print("Attributing tracklets to known objects: {} of {} blocks".format(*progress), file=sys.stderr)
+                next_line = time.monotonic() + _LINE_SECONDS
+            workers.check()
+            time.sleep(_PAUSE_SECONDS)

@@ -1,0 +1,1 @@
+"""Moving many rows with COPY: arrays into tables, and backups."""

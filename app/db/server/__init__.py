@@ -1,0 +1,1 @@
+"""The PostgreSQL server that lives in a folder, and the servers that arclink refuses."""

@@ -1,0 +1,113 @@
+"""Linking, and reading what was linked before."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Literal
+
+import typer
+from sqlalchemy import Engine
+
+from app.cli.link import linked_database
+from app.cli.shared.ingest_output import progress_line
+from app.cli.shared.limits import Budget
+from app.db.connect import describe, open_database, require_existing
+from app.db.migrate import current_revision, migrate
+from app.errors import DatabaseError, SettingsError
+from app.evaluation.queries import snapshot
+from app.ingest import ingest_files
+from app.ingest.reports import FileReport
+from app.jobs.stages import RUNGS
+from app.operations.summary import Summary, summarise
+from arclink.calls import CALLER, FilePath, TimeScale, public, settings_from
+from arclink.inputs import Given, Observations
+from arclink.linkages import Linkages, linkages_in
+from arclink.scratch import scratch_database
+
+
+@public
+def link(
+    observations: Observations | None = None,
+    *,
+    database: FilePath | None = None,
+    method: Literal["auto", "paper"] | None = None,
+    deep: bool | None = None,
+    time_limit: str | None = None,
+    last_rung: int | None = None,
+    workers: int | None = None,
+    columns: Mapping[str, str] | None = None,
+    time_scale: TimeScale | None = None,
+    default_station: str | None = None,
+    config: FilePath | None = None,
+    progress: bool = True,
+) -> Linkages:
+    """Link tracklets into orbits, as `arclink link` does.
+
+    Args:
+        observations: A file, a table of detections, or a list of those. With a database it may be left out.
+        database: A folder or a PostgreSQL URL that keeps the work, so that later calls add to it or resume it. The
+            result then has all of its linkages. Without one, nothing is left behind.
+        method: "auto" is the best; "paper" is the paper's procedure.
+        deep: Search all pairs of unlinked tracklets, or never. By default, while they are few.
+        time_limit: Stop cleanly after a time such as "90s" or "1h30m", and return what was found.
+        last_rung: Leave out the higher, and dearer, rungs of the search.
+        workers: How many processes link. By default, one for each core.
+        columns, time_scale, default_station: How to read tables, as for `read`.
+        config: A TOML settings file.
+        progress: Show what is going on, on standard error.
+    """
+    if last_rung is not None and last_rung not in RUNGS:
+        raise SettingsError(f"last_rung: give one of {min(RUNGS)} to {max(RUNGS)}, not {last_rung!r}")
+    budget = Budget.from_flags(None if time_limit is None else str(time_limit), last_rung, deep)
+    target = None if database is None else os.fspath(database)
+    settings = settings_from(
+        config, columns, time_scale, default_station, database=target, workers=workers, linking={"method": method}
+    )
+    if target is None:
+        if observations is None or workers == 0:
+            raise SettingsError("without a database, give observations, and at least one worker")
+        settings = settings.model_copy(update={"workers": settings.workers or None})
+    elif observations is None:
+        require_existing(target)
+    given = None if observations is None else Given(observations)
+    reports: list[FileReport] = []
+
+    def store(engine: Engine) -> None:
+        assert given is not None
+        with progress_line() if progress else contextlib.nullcontext() as show:
+            reports.extend(ingest_files(engine, given.inputs, settings.ingest, progress=show).files)
+        given.require_usable(reports)
+        if progress:
+            typer.echo(given.account(reports), err=True)
+
+    opened = scratch_database(given.size_bytes) if given and target is None else open_database(settings.database)
+    with linked_database(opened, store if given else None, settings, deep, budget, quiet=not progress) as (
+        engine,
+        summary,
+    ):
+        result = _current_linkages(engine, summary)
+    if given:
+        given.warn_of_losses(reports)
+    if summary.failed_blocks:
+        warnings.warn(f"{summary.failed_blocks} blocks of work failed, so linkages may be missing", stacklevel=CALLER)
+    return result
+
+
+@public
+def read_database(database: FilePath) -> Linkages:
+    """The current linkages of an existing database: a folder or a PostgreSQL URL. Nothing is linked."""
+    target = os.fspath(database)
+    require_existing(target)
+    with open_database(target, migrated=False) as engine:
+        with engine.connect() as connection:
+            if current_revision(connection) is None:
+                raise DatabaseError(f"{describe(target)} has no tables of arclink")
+        migrate(engine)
+        return _current_linkages(engine, None)
+
+
+def _current_linkages(engine: Engine, summary: Summary | None) -> Linkages:
+    """Of one moment, though others may be linking."""
+    with snapshot(engine) as connection:
+        return linkages_in(connection, summary or summarise(connection, None, 0.0))

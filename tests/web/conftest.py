@@ -1,1 +1,0 @@
-from tests.review.conftest import approve, export, load, sky  # noqa: F401

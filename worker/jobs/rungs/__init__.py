@@ -1,0 +1,1 @@
+"""The stages of the search. Each reads a block, calls `worker.linking`, and hands in what it found."""

@@ -1,0 +1,1 @@
+"""From proposed linkages to stored and graded orbits."""

@@ -1,0 +1,1 @@
+"""The queue's tasks. A worker declares every one in this folder."""

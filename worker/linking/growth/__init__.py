@@ -1,0 +1,1 @@
+"""Fitting, growing and judging one linkage, which is how every search ends."""
