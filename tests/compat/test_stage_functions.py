@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sqlalchemy import func, select
 
+from app.db.orbits import MEMBER_IDS
 from app.db.runs import Limits, latest_run
 from app.db.tables.orbits import orbits
 from app.evaluation.simulation import Plan, simulate
@@ -20,7 +21,7 @@ def proposed_sets(connection):
 
 
 @pytest.mark.parametrize("method", ["auto", "paper"])
-def test_the_stages_still_find_each_object(lines, database, method):
+def test_the_stages_propose_what_a_run_finds(lines, database, other_database, method):
     from worker.jobs.context import RunContext
     from worker.jobs.stages import STAGES
 
@@ -31,7 +32,10 @@ def test_the_stages_still_find_each_object(lines, database, method):
             context = RunContext(connection, run)
             for block in stage.plan(context):
                 stage.work(context, *block)
-        assert len(proposed_sets(connection)) >= 5
+        proposed = proposed_sets(connection)
+    other_database.link(lines, method=method)
+    found = [set(ids) for (ids,) in other_database.rows(select(MEMBER_IDS).where(orbits.c.status == "current"))]
+    assert len(found) >= 4 and all(any(ids <= linkage for ids in proposed) for linkage in found)
 
 
 def test_anchors_are_followed_between_gaps_that_are_given_longest_first(lines, database):
