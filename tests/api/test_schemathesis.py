@@ -12,7 +12,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from tests.api import world
-from tests.api.test_access import ROUTES
+from tests.api.roles import ROUTES
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 

@@ -5,10 +5,7 @@ import json
 
 import pytest
 
-from app.cli.shared.progress import StageClock
-from app.db.runs import Progress
 from app.evaluation.simulation import Plan, simulate
-from app.jobs.durations import parse_duration
 
 
 def link_and_score(arclink, database_url, folder, *flags):
@@ -63,20 +60,6 @@ def test_a_time_limit_stops_cleanly_and_the_next_run_goes_on(arclink, database_u
     assert "Backlog: rung 2 (3-cycles of anchors) for 1,400 tracklets; anchors is begun" in result.stdout
     result, score = link_and_score(arclink, database_url, tmp_path, "--time-limit", "1h30m")
     assert score["completeness"] == 1 and "Backlog" not in result.stdout and "Finding anchors" in result.stdout
-
-
-@pytest.mark.parametrize(("text", "seconds"), [("30s", 30), ("90m", 5400), ("1h30m", 5400), ("1.5H", 5400), ("", None)])
-def test_durations(text, seconds):
-    assert parse_duration(text) == seconds
-
-
-def test_a_long_stage_says_now_and_then_how_much_is_left():
-    clock = StageClock(Progress(1, "anchors", 100, 1000), now=0)
-    assert clock.due_line(Progress(1, "anchors", 110, 1000), 2, None) is None
-    assert clock.due_line(Progress(1, "anchors", 200, 1000), 60, 30) == (
-        "Finding anchors: 200 of 1,000 blocks, about 8 min left in this stage, 30 s left until the time limit"
-    )
-    assert clock.due_line(Progress(1, "anchors", 210, 1000), 61, 29) is None
 
 
 def test_an_empty_database(arclink, database_url):

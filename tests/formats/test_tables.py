@@ -19,7 +19,7 @@ from app.formats import json_tables
 from app.formats.streams import InputError, Limits
 from app.ingest import read_tracklets
 from app.settings.ingest import IngestSettings
-from tests.formats.test_whole_files import check_survives, mutated
+from tests.formats.fuzzing import check_survives, mutated
 from tests.support.samples import SATELLITE, ades_rows, as_csv, as_text, as_xml, parse, tracklet, zipped
 
 TIMES = Time(["2025-07-18T02:14:19.306", "2025-07-18T02:48:00.806", "2025-07-19T03:00:00.000"], scale="utc")

@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import random
 import zipfile
@@ -11,10 +10,7 @@ import pytest
 
 from app.formats import streams
 from app.formats.streams import InputError, Limits
-from app.ingest import Input
-from app.ingest.offline import table_batches
-from app.ingest.reading import Reading
-from app.settings.ingest import IngestSettings
+from tests.formats.fuzzing import check_survives, mutated
 from tests.support import samples
 from tests.support.samples import ROVER, SATELLITE, ades_rows, as_text, assert_same_observations, parse, tracklet
 
@@ -124,33 +120,6 @@ def test_a_file_that_expands_too_far_is_refused(packing, monkeypatch):
         parse(content)
     with pytest.raises(InputError, match="limit of 9,000 bytes"):
         parse(content, Limits(max_bytes=9000))
-
-
-def mutated(data, rng):
-    data = bytearray(data)
-    for _ in range(rng.randint(1, 5)):
-        place = rng.randrange(len(data) + 1)
-        start = rng.randrange(len(data) + 1)
-        choices = (rng.randbytes(1), data[start : start + rng.randrange(200)], b"", b"e99", b"9", b"0", b"-", b" ")
-        new = rng.choice((*choices, *(bytes([mark]) for mark in b'\n",|.<{\0Ss')))
-        data[place : place + rng.choice((0, len(new), len(new), 1))] = new
-    return bytes(data)
-
-
-def check_survives(content):
-    """Either a clear refusal, or every line in exactly one count. Returns whether it was read."""
-    with Reading(IngestSettings()) as reading:
-        try:
-            reading.read([Input(io.BytesIO(content), "fuzz")])
-        except InputError:
-            return False
-        batches = list(table_batches(reading))
-    (ledger,) = reading.ledgers
-    assert ledger.stored + ledger.duplicate + ledger.skipped + ledger.layout == ledger.total, content
-    noted = [line for note in ledger.notes() for line in range(note.first_line, note.last_line + 1)]
-    assert len(noted) == len(set(noted)) == ledger.duplicate + ledger.skipped, content
-    assert all((tables.tracklets["chi2"] >= 0).all() for tables in batches), content
-    return True
 
 
 @pytest.mark.filterwarnings("error")

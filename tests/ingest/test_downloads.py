@@ -15,8 +15,8 @@ import pytest
 from app.errors import ArclinkError
 from app.ingest import fetching
 from app.settings.ingest import IngestSettings
-from tests.cli.test_output import room_for
 from tests.support.debian import free_port
+from tests.support.disks import room_for
 from tests.support.samples import as_text, tracklet
 
 SNAPSHOT = as_text(tracklet("A") + tracklet("B")).encode()

@@ -25,11 +25,9 @@ from app.review.decisions import Decision
 from app.review.errors import ConflictError
 from app.review.export import submissions
 from app.settings.review import ReviewSettings
-from tests.support.sky import ELIGIBLE, H_MAG
-from tests.web.test_pages import Browser
+from tests.support.pages import Browser
+from tests.support.sky import ELIGIBLE, GOOD, H_MAG
 from worker.jobs.tasks import known_tracklets
-
-GOOD = {"h_mag": H_MAG, "uncertainty": "0", "n_oppositions": 9, "arc": "2005-2024"}
 
 
 @pytest.fixture

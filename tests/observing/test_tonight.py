@@ -18,8 +18,8 @@ from app.review.criteria import rules
 from app.review.criteria.linkage import Sighting, Sightings, night_date
 from app.settings.review import ReviewSettings, RuleSet
 from app.web.ephemeris_card import ephemeris_card
+from tests.support.pages import HOSTILE, Browser
 from tests.support.sky import ELIGIBLE, EPOCH, INELIGIBLE, Sky
-from tests.web.test_pages import HOSTILE, Browser
 
 DAY = 480  # after EPOCH: in the second apparition
 DATE = str(night_date(EPOCH + DAY - 1))

@@ -2,26 +2,12 @@ import os
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-import arclink
 from tests.support.processes import Family
+from tests.support.table_fixtures import one_object, simulated  # noqa: F401
 
 ROOT = Path(__file__).resolve().parents[2]
-
-
-@pytest.fixture(scope="session")
-def simulated():
-    return arclink.simulate(12, tracklets_per_object=7, unrelated=20)
-
-
-@pytest.fixture
-def one_object(simulated):
-    """Its detections, in time order."""
-    own = simulated.truth["trksub"][simulated.truth["object"] == "S000000"]
-    detections = pd.DataFrame(simulated.observations)
-    return detections[detections["trksub"].isin(own)].reset_index(drop=True)
 
 
 @pytest.fixture

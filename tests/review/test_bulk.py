@@ -22,8 +22,8 @@ from app.review.warnings import warnings_of
 from app.service import create_app
 from app.settings import Settings
 from app.settings.review import ReviewSettings
+from tests.support.pages import HOSTILE, Browser
 from tests.support.sky import ELIGIBLE, INELIGIBLE
-from tests.web.test_pages import HOSTILE, Browser
 
 SETTINGS = ReviewSettings()
 

@@ -7,12 +7,9 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import func, select, update
 
-from app.db.observations import load_observations
 from app.db.tables.observations import holdings, tracklets
 from app.db.tables.review import catalogues, known_objects
 from app.formats.mpcorb import MinorPlanet, format_line
-from app.formats.observation_writers import psv_lines
-from app.formats.observations import join
 from app.formats.streams import InputError
 from app.ingest import ingest_files
 from app.ingest.undo import UndoError, undo_ingest
@@ -23,20 +20,10 @@ from app.review.criteria.provenance import export_doubts
 from app.review.export import submissions
 from app.settings.ingest import IngestSettings
 from app.settings.review import ReviewSettings
+from tests.support.pages import Browser
 from tests.support.samples import tracklet
 from tests.support.sky import ELIGIBLE
-from tests.web.test_pages import Browser
-
-
-def send(sky, ids, source="itf", snapshot=True):
-    """Ingest stored tracklets again, from another source."""
-    path = sky.folder / "again.psv"
-    path.write_text("\n".join(psv_lines(join(list(sky.do(load_observations, ids).values())))))
-    return ingest_files(sky.engine, [path], IngestSettings(), source=source, snapshot=snapshot, force=True)
-
-
-def forget_files(sky):
-    sky.do(lambda connection: connection.execute(holdings.delete().where(holdings.c.source_id == 1)))
+from tests.support.sources import forget_files, send
 
 
 def objections(sky, asteroid):

@@ -1,8 +1,9 @@
 """What a database holds, in forms that can be compared."""
 
-from sqlalchemy import inspect, text
+from sqlalchemy import inspect, select, text
 
 from app.db.connect import open_database
+from app.db.tables.base import metadata
 
 
 def all_rows(target):
@@ -29,3 +30,8 @@ def results(engine):
     }
     with engine.connect() as connection:
         return {name: sorted(map(tuple, connection.execute(text(query)))) for name, query in queries.items()}
+
+
+def contents(engine):
+    with engine.connect() as connection:
+        return {name: sorted(map(repr, connection.execute(select(table)))) for name, table in metadata.tables.items()}

@@ -5,6 +5,7 @@ import itertools
 import pytest
 from sqlalchemy import func, select
 
+from app.db.relinks import request_relink
 from app.db.runs import _NO_LIMITS, request_run
 from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import tracklets
@@ -13,6 +14,7 @@ from app.evaluation.linkages import current_linkages
 from app.evaluation.scores import score
 from app.ingest import ingest_files
 from app.settings import Settings
+from app.settings.linking import LinkingSettings
 from worker.process import run_pending
 
 
@@ -65,3 +67,10 @@ def database(engine, tmp_path):
 def other_database(new_database, tmp_path):
     with new_database() as engine:
         yield Database(engine, tmp_path)
+
+
+def relink(database, deep=None, limits=_NO_LIMITS, **linking):
+    with database.engine.begin() as connection:
+        begun = request_relink(connection, LinkingSettings(**linking), deep, limits)
+    run_pending(database.engine, Settings())
+    return begun

@@ -29,6 +29,7 @@ ELIGIBLE = (0, 6, 21, 470, 492)  # nights after EPOCH: 3+2
 INELIGIBLE = (0, 6, 21, 470)
 H_MAG = 18.0
 NOISE_ARCSEC = 0.1
+GOOD = {"h_mag": H_MAG, "uncertainty": "0", "n_oppositions": 9, "arc": "2005-2024"}  # a well-known orbit, in MPCORB
 
 
 @dataclass

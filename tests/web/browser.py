@@ -7,10 +7,12 @@ import threading
 
 import pytest
 import uvicorn
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from app.service import create_app
 from app.settings import Settings
+
+expect.set_options(timeout=30_000)
 
 OFFLINE = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -48,3 +50,12 @@ def queue_page(browser, address, secret):
     page.get_by_label("Token").fill(secret)
     page.keyboard.press("Enter")
     return page
+
+
+def check_layout(page):
+    """Every image is drawn, and a phone need not scroll sideways."""
+    page.wait_for_load_state()
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.set_viewport_size({"width": 1280, "height": 800})

@@ -6,18 +6,7 @@ from playwright.sync_api import expect
 from app.db import tokens
 from app.review import events
 from tests.support.sky import ELIGIBLE, INELIGIBLE
-from tests.web.browser import chromium, queue_page, serving
-
-expect.set_options(timeout=30_000)
-
-
-def check_layout(page):
-    """Every image is drawn, and a phone need not scroll sideways."""
-    page.wait_for_load_state()
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    page.set_viewport_size({"width": 360, "height": 700})
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    page.set_viewport_size({"width": 1280, "height": 800})
+from tests.web.browser import check_layout, chromium, queue_page, serving
 
 
 def test_from_login_to_export_by_keyboard(sky, run_jobs):

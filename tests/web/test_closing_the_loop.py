@@ -6,10 +6,9 @@ from playwright.sync_api import expect
 
 from app.db import runs, tokens
 from app.db.known_passes import request_pass
-from tests.known.test_attributions import GOOD
-from tests.review.test_safe_exports import forget_files, send
-from tests.web.browser import chromium, queue_page, serving
-from tests.web.test_browser import check_layout
+from tests.support.sky import GOOD
+from tests.support.sources import forget_files, send
+from tests.web.browser import check_layout, chromium, queue_page, serving
 
 
 def test_from_bulk_approval_to_the_designation(sky, load, run_jobs):

@@ -3,7 +3,7 @@
 from sqlalchemy import text
 
 from app.settings import Settings
-from tests.web.test_pages import Browser
+from tests.support.pages import Browser
 
 
 def test_a_page_or_route_that_reads_gives_up_at_the_time_limit(sky, connection):

@@ -7,8 +7,8 @@ import pytest
 from sqlalchemy import func, select, update
 
 from app.db.connect import full_url
-from app.db.relinks import relink_state, request_relink
-from app.db.runs import _NO_LIMITS, Limits, request_run, stored_settings
+from app.db.relinks import relink_state
+from app.db.runs import Limits, request_run, stored_settings
 from app.db.tables.orbits import members, orbit_history, orbits, vetoes
 from app.db.tables.review import batch_links, candidate_events, candidates
 from app.db.tables.runs import blocks, runs
@@ -18,11 +18,10 @@ from app.formats.identifications import Header
 from app.review import decisions
 from app.review.decisions import Decision
 from app.review.export import submissions
-from app.settings import Settings
 from app.settings.linking import LinkingSettings
 from app.settings.review import ReviewSettings
+from tests.support.linking_fixtures import relink
 from worker.jobs.tasks import linking
-from worker.process import run_pending
 
 ONE_BLOCK = Limits(deadline=datetime.datetime(2000, 1, 1, tzinfo=datetime.UTC))
 NO_ANCHORS = {"min_anchor_log_odds": 1000.0}
@@ -31,13 +30,6 @@ NO_ANCHORS = {"min_anchor_log_odds": 1000.0}
 @pytest.fixture(scope="module")
 def lines():
     return simulate(Plan(objects=16, unrelated=20, seed=5)).obs80()
-
-
-def relink(database, deep=None, limits=_NO_LIMITS, **linking):
-    with database.engine.begin() as connection:
-        begun = request_relink(connection, LinkingSettings(**linking), deep, limits)
-    run_pending(database.engine, Settings())
-    return begun
 
 
 def state(database):

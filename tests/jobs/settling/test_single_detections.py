@@ -11,7 +11,7 @@ from app.db import orbits as store
 from app.db.tables.orbits import orbits, rivals
 from app.evaluation.simulation import Plan, simulate
 from app.review.criteria import eligibility
-from tests.jobs.run.test_relink import relink
+from tests.support.linking_fixtures import relink
 from worker.jobs.settling.single_sets import fit_tracklets, refit_without
 
 N_OBJECTS, N_TRACKLETS = 12, 8

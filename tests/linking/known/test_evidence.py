@@ -9,7 +9,7 @@ from app.astro.constants import ARCSEC
 from app.astro.elements import to_states
 from app.astro.kepler import advance_bound
 from app.astro.vectors import norm, state_of
-from tests.linking.known.test_known_orbits import EPOCH, catalogue_of, tracklets_of
+from tests.linking.known.sightings import EPOCH, catalogue_of, tracklets_of
 from worker.linking.known.evidence import log_ratio
 from worker.linking.orbits.two_body import delay
 from worker.linking.prior.populations import sky_share

@@ -4,31 +4,15 @@ import itertools
 from collections import Counter
 
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tests.linking.surveys import all_anchors, assert_most, climb, gaps, search, simulated
 from worker.linking.ladder import rungs
-from worker.linking.ladder.rung2_close import triangles_of
-from worker.linking.ladder.rung3_apparition import reaches_a_night
 from worker.linking.ladder.rung5_follow import sign_tracklets
 from worker.linking.ladder.tiling import index_signatures
 
 
 def found(grower):
     return {one.linkage.fit.members for one in grower.found}
-
-
-@given(st.sets(st.tuples(st.integers(1, 9), st.integers(1, 9))), st.sets(st.integers(1, 9)))
-def test_triangles_are_those_of_brute_force(pairs, fresh):
-    edges = sorted({(max(pair), min(pair)) for pair in pairs if pair[0] != pair[1]})
-    i, j = np.array(edges, np.int64).reshape(-1, 2).T.copy()
-    triangles = triangles_of(i, j, np.isin(np.arange(10), list(fresh)))
-    triples = itertools.combinations(range(9, 0, -1), 3)
-    expected = {t for t in triples if set(itertools.combinations(t, 2)) <= set(edges) and fresh & set(t)}
-    group = dict(zip(zip(triangles.i, triangles.j, triangles.k, strict=True), triangles.group, strict=True))
-    assert set(group) == expected and len(triangles.i) == len(expected)
-    assert all(group[a] == group[b] for a in group for b in group if len(set(a) & set(b)) == 2)
 
 
 def test_rung_2_grows_a_well_observed_object_once():
@@ -79,14 +63,6 @@ def test_an_old_anchor_finds_old_thirds_through_a_fresh_one(ladder_survey):
     grown = found(rungs.follow_all_years(linker, anchors, every, few, catalogue.present, fresh))
     assert_most(wanted, grown, 50, missed=4)
     assert len(grown - wanted) <= 1
-
-
-def test_a_night_reaches_only_the_anchors_of_its_season(ladder_survey):
-    linker, _, anchors = ladder_survey
-    t = linker.catalogue.tracklets["t"]
-    reached = reaches_a_night(anchors, linker.catalogue, linker.catalogue.index_of(t > t.max() - 0.5))
-    assert reached[t[anchors["i"]] > t.max() - 150].all()
-    assert 0 < reached.mean() < 0.04
 
 
 def test_a_distant_object_needs_no_pair_within_an_apparition():

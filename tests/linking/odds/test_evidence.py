@@ -39,9 +39,7 @@ def test_a_pair_s_evidence_does_not_depend_on_the_linkage_that_it_is_seen_from(s
     """The anchor's own fit, which shares no code with the linear integral, is the truth."""
     linker, _ = survey
     catalogue = dataclasses.replace(linker.catalogue)
-    catalogue.__dict__["measured_sigmas"] = (
-        catalogue.tracklets["sigma_position"] * 2
-    )  # the weights of that fit
+    catalogue.__dict__["measured_sigmas"] = catalogue.tracklets["sigma_position"] * 2  # the weights of that fit
     catalogue.__dict__["background"] = catalogue.background._replace(rate_density=np.zeros(catalogue.last_id + 1))
     anchors = all_anchors(linker)
     terms = explain_anchors(catalogue.tracklets, catalogue.background, anchors)[0]

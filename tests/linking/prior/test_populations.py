@@ -1,19 +1,16 @@
-"""The prior against exact formulas, SciPy's distributions, and its own normalisation."""
+"""The prior against exact formulas and its own normalisation."""
 
 import math
 
 import healpix
 import numpy as np
 import pytest
-from scipy import stats
 
 from app.astro.constants import GM_SUN, TAU
 from app.astro.elements import to_states
 from app.astro.vectors import State, Vec, state_of
-from tests.linking.exact import BELT, BY_CLASS, ELEMENTS, H_MAG, NEO, Seen
+from tests.linking.exact import BELT, BY_CLASS, ELEMENTS, Seen
 from worker.linking.prior import populations
-from worker.linking.prior.magnitudes import absolute_magnitude, log_brightness_ratio
-from worker.linking.prior.misfits import log_misfit
 from worker.linking.prior.populations import POPULATIONS, phase_density
 
 
@@ -49,21 +46,3 @@ def test_the_shares_of_the_sky_add_up_to_one():
     assert 2 * TAU * np.mean([populations.sky_share(sight._replace(e=Vec(*e))) for e in directions]) == pytest.approx(
         1, abs=0.03
     )
-
-
-def test_an_absolute_magnitude_is_the_one_that_made_the_apparent():
-    seen = Seen(NEO, [60])
-    assert absolute_magnitude(seen[1].v_mag, Vec(*seen.emitted[1, :3]), seen[1].sight.q) == pytest.approx(H_MAG)
-
-
-@pytest.mark.parametrize("difference", [0.0, -0.4, 3.0])
-def test_the_brightness_ratio_is_student_s_t_over_chance(difference):
-    expected = stats.t(4, scale=0.35 * math.sqrt(1 + 1 / 3)).pdf(difference) / 0.45
-    assert log_brightness_ratio(difference, 3.0) == pytest.approx(math.log(expected))
-    assert log_brightness_ratio(math.nan, 3.0) == 0
-
-
-@pytest.mark.parametrize("dof", [2, 4, 8])
-def test_a_misfit_falls_as_student_s_t_does(dof):
-    t, x = stats.multivariate_t(np.zeros(dof), df=12 + dof), np.linspace(-2, 3, dof)
-    assert log_misfit(x @ x, dof) == pytest.approx(t.logpdf(x) - t.logpdf(0 * x))

@@ -4,15 +4,14 @@ import json
 
 import numpy as np
 import pytest
-from sqlalchemy import select
 
 from app.db.connect import full_url
-from app.db.tables.base import metadata
 from app.evaluation.decoy.trials import expect, link_decoys
 from app.evaluation.linkages import ClaimedLinkage
 from app.evaluation.simulation import Plan, simulate
 from app.ingest import ingest_files
 from app.settings.ingest import IngestSettings
+from tests.support.contents import contents
 
 
 def test_counts_become_an_expectation_with_its_poisson_interval():
@@ -28,11 +27,6 @@ def test_counts_become_an_expectation_with_its_poisson_interval():
     assert (secure.expected_false_low, secure.expected_false_high) == pytest.approx((0, 3.689 / 2), rel=1e-3)
     assert (tentative.expected_false_low, tentative.expected_false_high) == pytest.approx((2.398, 9.195), rel=1e-3)
     assert expect("secure", None, decoys).real_linkages is None
-
-
-def contents(engine):
-    with engine.connect() as connection:
-        return {name: sorted(map(repr, connection.execute(select(table)))) for name, table in metadata.tables.items()}
 
 
 def test_a_database_s_decoy_links_nothing_and_leaves_no_trace(linked_survey, arclink, tmp_path):

@@ -1,7 +1,5 @@
-import contextlib
 import errno
 import os
-import resource
 import stat
 import subprocess
 import sys
@@ -12,17 +10,7 @@ import pytest
 from app import whole_files
 from app.cli.main import explain
 from app.cli.shared.output import write_text, writing
-
-
-@contextlib.contextmanager
-def room_for(size):
-    """Writes past this size fail, as they do on a full disk."""
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+from tests.support.disks import room_for
 
 
 @pytest.mark.parametrize("size", [100, 1_000_000], ids=["at the end", "on the way"])

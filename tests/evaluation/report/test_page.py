@@ -12,7 +12,7 @@ from app import plots
 from app.db.connect import full_url
 from app.evaluation.report.measurements import Members
 from app.evaluation.simulation import Plan
-from tests.evaluation.conftest import link_survey
+from tests.evaluation.linking import link_survey
 
 
 def titles(page):

@@ -16,8 +16,8 @@ from app.evaluation.simulation.itf import ItfPlan, write_survey
 from app.evaluation.truth import read_truth
 from app.ingest import ingest_files
 from app.settings import Settings
-from tests.evaluation.conftest import link_survey
-from tests.evaluation.test_decoy import contents
+from tests.evaluation.linking import link_survey
+from tests.support.contents import contents
 from worker.process import run_pending
 
 

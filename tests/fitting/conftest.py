@@ -1,0 +1,1 @@
+from tests.support.table_fixtures import one_object, simulated  # noqa: F401
