@@ -15,7 +15,7 @@ from app.astro.timescales import utc_to_tdb
 from app.db.copying.bulk import copy_columns, copy_rows
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import orbits
-from app.review import sync
+from app.review.upkeep import sync
 
 FIRST_NIGHT, N_NIGHTS = 55_200, 5000
 N_DEEP_FIELDS, DEEP_FIELD_RADIUS = 20, np.radians(0.7)

@@ -10,7 +10,7 @@ from sqlalchemy import text
 
 from app.db import tokens
 from app.db.connect import open_database
-from app.review import sync
+from app.review.upkeep import sync
 from app.service import create_app
 from app.settings import Settings
 from app.web import logins

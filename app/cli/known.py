@@ -15,8 +15,8 @@ from app.errors import ArclinkError
 from app.formats.spreadsheet import format_csv
 from app.known import catalogue
 from app.known.listing import KNOWN_TRACKLETS, count_known
-from app.review import known_matches
-from app.review.departures import count_discoveries
+from app.review.candidates.departures import count_discoveries
+from app.review.upkeep import known_matches
 from app.review.wording import count_of, moment
 from app.settings import load_settings
 

@@ -14,8 +14,8 @@ from app.errors import SettingsError
 from app.observing.tonight import wording
 from app.observing.tonight.models import Target, Tonight, Wishes
 from app.observing.tonight.search import plan_night
-from app.review import sync
 from app.review.display import text
+from app.review.upkeep import sync
 from app.settings import load_settings
 
 _USUAL = Wishes(station="")

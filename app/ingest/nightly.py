@@ -18,7 +18,7 @@ from app.ingest.reading import Input, Progress
 from app.ingest.reports import IngestReport, TrackletCounts
 from app.ingest.storing import SnapshotRefusedError, ingest_files
 from app.jobs.locks import NIGHTLY
-from app.review.departures import probably_accepted
+from app.review.candidates.departures import probably_accepted
 from app.settings.ingest import IngestSettings
 from app.vocabulary import Grade, OrbitStatus
 

@@ -22,7 +22,7 @@ from app.ingest.numbering import Arrivals
 from app.ingest.reading import Inputs, Progress, Reading
 from app.ingest.reports import FileReport, IngestReport, load_report, save_notes
 from app.jobs.locks import Lock, take
-from app.review import sync
+from app.review.upkeep import sync
 from app.settings.ingest import IngestSettings
 
 FILES_SOURCE, SNAPSHOT_SOURCE = "files", "itf"

@@ -13,11 +13,13 @@ from app.db.clauses import LARGEST_ID, among
 from app.db.planning import planning_anew
 from app.db.tables.orbits import orbits
 from app.errors import ArclinkError
-from app.review import concerns, events, queue, sync
-from app.review.candidate_record import CANDIDATES, Candidate
+from app.review import concerns, queue
+from app.review.candidates import events
+from app.review.candidates.record import CANDIDATES, Candidate
 from app.review.decisions import approval_comment, check_comment, obstacle_to
 from app.review.errors import ConflictError
-from app.review.known_candidates import gather_for
+from app.review.upkeep import sync
+from app.review.upkeep.attributed_candidates import gather_for
 from app.review.warnings import Code, warnings_of
 from app.settings.review import ReviewSettings
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 from app.db.clauses import Record, among
 from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
-from app.review.candidate_record import Candidate
+from app.review.candidates.record import Candidate
 from app.review.criteria import eligibility, rules
 from app.review.criteria.linkage import apparition_names, split_apparitions
 from app.review.criteria.provenance import objections_to_tracklets

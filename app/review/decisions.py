@@ -17,12 +17,14 @@ from app.db.tables.review import batch_links, candidates
 from app.errors import ArclinkError
 from app.jobs import queue
 from app.jobs.tasks import Task
-from app.review import concerns, events, sync
-from app.review.candidate import read_candidate
-from app.review.candidate_record import Candidate
+from app.review import concerns
+from app.review.candidates import events
+from app.review.candidates.reading import read_candidate
+from app.review.candidates.record import Candidate
+from app.review.candidates.restoring import lift_rejection
 from app.review.errors import ConflictError
-from app.review.known_candidates import gather_for
-from app.review.restoring import lift_rejection
+from app.review.upkeep import sync
+from app.review.upkeep.attributed_candidates import gather_for
 from app.settings.review import ReviewSettings
 from app.vocabulary import OrbitStatus, ReviewState
 

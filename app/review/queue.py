@@ -12,8 +12,8 @@ from app.db.tables.observations import tracklets
 from app.db.tables.orbits import CLASS_IS_UNCERTAIN, orbits
 from app.db.tables.review import candidates
 from app.formats.mpc_codes import packed
-from app.review.clauses import HAS_WITHDRAWN_MEMBER, IS_LIVE
-from app.review.departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
+from app.review.candidates.clauses import HAS_WITHDRAWN_MEMBER, IS_LIVE, NEGLIGIBLE
+from app.review.candidates.departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
 from app.review.warnings import HAS_QUICK_WARNING, N_QUICK_WARNINGS, WARNINGS, Code
 from app.settings.review import ReviewSettings
 from app.vocabulary import Grade, GradeName, ReviewState, ReviewStateName
@@ -24,8 +24,6 @@ STATES: tuple[State, ...] = get_args(State)
 
 UNFILTERED: dict[str, object] = {"grade": "any", "eligible": "any", "known": "any", "min_nights": 1}
 
-# Below this, false-link probabilities differ by less than the model knows; more nights then rank first.
-NEGLIGIBLE = 1e-6
 RANK = (
     func.greatest(orbits.c.false_probability, NEGLIGIBLE).asc(),
     orbits.c.n_nights.desc(),

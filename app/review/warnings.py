@@ -25,7 +25,7 @@ from app.db.sources import HAS_UPLOADS, IS_ONLY_UPLOADED
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import last_members, members, orbits, rivals
 from app.db.tables.review import batch_links, candidates
-from app.review.clauses import IS_LIVE, IS_MEMBER, SHARES_SENT_TRACKLET
+from app.review.candidates.clauses import IS_LIVE, IS_MEMBER, SHARES_SENT_TRACKLET
 from app.settings.review import RuleSet
 
 Code = Literal["neo", "distant", "bright", "poor-fit", "rival", "sent-before", "uploaded", "twin", "lone-tracklet"]

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Protocol
 
 from app.db.clauses import Record
-from app.review.queue import NEGLIGIBLE
+from app.review.candidates.clauses import NEGLIGIBLE
 
 ABSENT = "–"
 

@@ -3,7 +3,7 @@
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from app.review import sync
+from app.review.upkeep import sync
 from app.web import (
     batch_pages,
     bulk_pages,

@@ -10,10 +10,10 @@ from app.api.dependencies import Configured, Database
 from app.db.clauses import LARGEST_ID
 from app.formats.identifications import Header, read_identifications
 from app.review import queue
-from app.review.criteria.provenance import export_doubts
 from app.review.decisions import Decision, record_outcome
 from app.review.errors import ConflictError
 from app.review.export import astrometry, submissions
+from app.review.export.doubts import export_doubts
 from app.web.logins import Admin, DecidingAdmin
 from app.web.rendering import download, page_router, redirect, render
 

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from app.api.dependencies import Configured, Database
 from app.jobs.queue import live_workers
 from app.review import decisions, queue
-from app.review.candidate import read_candidate, read_detections, read_members
+from app.review.candidates.reading import read_candidate, read_detections, read_members
 from app.review.criteria import rule_sets
 from app.review.criteria.linkage import split_apparitions
 from app.review.decisions import Decision, Outcome

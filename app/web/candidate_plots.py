@@ -19,7 +19,7 @@ from app.astro.nbody import PropagationError
 from app.astro.planets import FIRST_MJD, LAST_MJD, earth_state
 from app.db.clauses import Record
 from app.plots import BLUE, GREEN, GREY, RED, new_axes, say_empty, to_png
-from app.review.candidate_record import Candidate
+from app.review.candidates.record import Candidate
 from app.review.criteria.linkage import apparition_names, night_date
 from app.review.wording import count_of
 from app.web.orbit_diagram import draw_orbit

@@ -15,8 +15,9 @@ from app.known import catalogue
 from app.known.listing import count_known
 from app.operations import status
 from app.operations.counts import by_grade, group_linkages
-from app.review import known_matches, queue
-from app.review.departures import count_discoveries, probably_accepted
+from app.review import queue
+from app.review.candidates.departures import count_discoveries, probably_accepted
+from app.review.upkeep import known_matches
 from app.vocabulary import Grade
 from app.web.logins import Viewer
 from app.web.rendering import page_router, render

@@ -16,7 +16,7 @@ from app.errors import SettingsError
 from app.observing import places
 from app.observing.night import Night, altitudes_deg, night_at
 from app.observing.tonight.models import Outing, evening_of, second_of
-from app.review.candidate_record import Candidate
+from app.review.candidates.record import Candidate
 
 _NIGHTS_AHEAD = (*range(7), *range(30, 361, 30))  # a week, to point by; then a year, to plan by
 

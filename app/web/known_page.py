@@ -11,7 +11,7 @@ from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates
 from app.formats.mpc_codes import name_of
 from app.known.listing import KNOWN, KNOWN_TRACKLETS, count_known
-from app.review.clauses import IS_LIVE
+from app.review.candidates.clauses import IS_LIVE
 from app.vocabulary import GradeName
 from app.web.logins import Viewer
 from app.web.rendering import page_router, render

@@ -11,7 +11,7 @@ from app.db import orbits, tokens
 from app.db.tables.orbits import orbits as orbit_rows
 from app.errors import ArclinkError
 from app.ingest import ingest_files
-from app.review import sync
+from app.review.upkeep import sync
 from app.settings.ingest import IngestSettings
 from tests.api import survey, world
 from tests.api.world import get

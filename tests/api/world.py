@@ -14,7 +14,7 @@ from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import members, orbit_history, orbits
 from app.db.tokens import Role, create_token
-from app.review import sync
+from app.review.upkeep import sync
 from app.service import create_app
 from app.settings import Settings
 

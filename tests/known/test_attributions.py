@@ -18,7 +18,7 @@ from app.errors import ArclinkError
 from app.known.listing import KNOWN_TRACKLETS
 from app.known.matching import KnownOrbits
 from app.review import decisions, queue
-from app.review.candidate import read_candidate, read_members
+from app.review.candidates.reading import read_candidate, read_members
 from app.review.criteria import eligibility
 from app.review.criteria.designation_rules import Identification, check
 from app.review.decisions import Decision

@@ -11,7 +11,9 @@ from app.astro.planets import earth_state
 from app.errors import ArclinkError
 from app.known import catalogue as known_catalogue
 from app.known.matching import KnownOrbits, Observed
-from app.review import events, known_matches, queue
+from app.review import queue
+from app.review.candidates import events
+from app.review.upkeep import known_matches
 from app.settings.review import ReviewSettings
 
 

@@ -13,7 +13,7 @@ from app.db.tables.review import candidates
 from app.observing.tonight import search, wording
 from app.observing.tonight.gain import Prospect, false_probability_if_found
 from app.observing.tonight.models import Wishes
-from app.review.candidate import read_candidate, read_members
+from app.review.candidates.reading import read_candidate, read_members
 from app.review.criteria import rules
 from app.review.criteria.linkage import Sighting, Sightings, night_date
 from app.settings.review import ReviewSettings, RuleSet

@@ -15,7 +15,8 @@ from app.db.orbits import HAS_PATRON
 from app.db.runs import request_run
 from app.db.tables.orbits import orbits, rivals, vetoes
 from app.errors import ArclinkError
-from app.review import bulk, decisions, events, queue
+from app.review import bulk, decisions, queue
+from app.review.candidates import events
 from app.review.decisions import Decision
 from app.review.errors import ConflictError
 from app.review.warnings import warnings_of

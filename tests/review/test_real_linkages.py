@@ -5,7 +5,8 @@ from collections import defaultdict
 
 from app.jobs.queue import job_counts
 from app.known.listing import KNOWN_TRACKLETS
-from app.review import known_matches, queue
+from app.review import queue
+from app.review.upkeep import known_matches
 from tests.review.ades import validate_ades
 
 

@@ -7,7 +7,7 @@ from sqlalchemy import insert
 
 from app.db import runs
 from app.db.tables.orbits import rivals
-from app.review.candidate import read_candidate, read_rivals
+from app.review.candidates.reading import read_candidate, read_rivals
 from app.settings.linking import LinkingSettings
 
 

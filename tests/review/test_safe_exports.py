@@ -15,9 +15,9 @@ from app.ingest import ingest_files
 from app.ingest.undo import UndoError, undo_ingest
 from app.known import catalogue
 from app.review import concerns
-from app.review.candidate import read_members
-from app.review.criteria.provenance import export_doubts
+from app.review.candidates.reading import read_members
 from app.review.export import submissions
+from app.review.export.doubts import export_doubts
 from app.settings.ingest import IngestSettings
 from app.settings.review import ReviewSettings
 from tests.support.pages import Browser

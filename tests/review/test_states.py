@@ -11,12 +11,14 @@ from app.db.tables.orbits import members
 from app.db.tables.review import candidates
 from app.db.tables.runs import reopened
 from app.errors import ArclinkError
-from app.review import decisions, events, queue, sync
-from app.review.candidate import read_candidate
+from app.review import decisions, queue
+from app.review.candidates import events
+from app.review.candidates.reading import read_candidate
 from app.review.criteria import eligibility
 from app.review.decisions import Decision
 from app.review.display.dossier import read_dossier
 from app.review.errors import ConflictError, NotFoundError
+from app.review.upkeep import sync
 from app.settings.review import ReviewSettings
 from tests.support.sky import ELIGIBLE, INELIGIBLE
 

@@ -20,8 +20,8 @@ from app.formats.mpcorb import MinorPlanet, format_line
 from app.formats.observation_writers import psv_lines
 from app.formats.observations import blank_observations
 from app.ingest import ingest_files
-from app.review import sync
-from app.review.candidate import read_candidate
+from app.review.candidates.reading import read_candidate
+from app.review.upkeep import sync
 from app.settings.ingest import IngestSettings
 
 EPOCH = 58018.4  # an evening in Hawaii at the September equinox, when RA 0 is at opposition

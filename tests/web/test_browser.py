@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from playwright.sync_api import expect
 
 from app.db import tokens
-from app.review import events
+from app.review.candidates import events
 from tests.support.sky import ELIGIBLE, INELIGIBLE
 from tests.web.browser import check_layout, chromium, queue_page, serving
 

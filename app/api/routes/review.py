@@ -17,9 +17,9 @@ from app.errors import ArclinkError
 from app.formats.identifications import Header
 from app.review import bulk, decisions, queue
 from app.review.criteria import rule_sets
-from app.review.criteria.provenance import export_doubts
 from app.review.errors import ConflictError, NotFoundError
 from app.review.export import submissions
+from app.review.export.doubts import export_doubts
 from app.review.warnings import Code, warnings_of
 from app.settings.review import ReviewSettings
 from app.vocabulary import GradeName

@@ -16,14 +16,15 @@ from app.cli.shared import options
 from app.errors import ArclinkError
 from app.jobs.queue import live_workers
 from app.operations.workers import running_workers
-from app.review import decisions, events, queue
-from app.review.candidate import read_candidate, read_members
+from app.review import decisions, queue
+from app.review.candidates import events
+from app.review.candidates.reading import read_candidate, read_members
+from app.review.candidates.restoring import is_restoring
 from app.review.criteria import eligibility, rule_sets
 from app.review.decisions import Decision
 from app.review.display import listing, text
 from app.review.display.dossier import read_dossier
 from app.review.display.finding import tracklets_named
-from app.review.restoring import is_restoring
 from app.review.warnings import warnings_of
 from app.review.wording import count_of
 from app.settings import Settings

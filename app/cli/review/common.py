@@ -12,8 +12,8 @@ from sqlalchemy import Connection, Engine
 
 from app.cli.known import compare_due
 from app.db.connect import open_database
-from app.review import sync
 from app.review.display import text
+from app.review.upkeep import sync
 from app.settings import Settings, load_settings
 
 Actor = Annotated[str | None, typer.Option("--as", metavar="NAME", help="Who decides. Default: your login name.")]

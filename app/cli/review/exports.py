@@ -13,11 +13,11 @@ from app.cli.shared.output import write_text, writing
 from app.errors import ArclinkError
 from app.formats.identifications import Header
 from app.review import decisions, queue
-from app.review.candidate import read_candidate
-from app.review.criteria.provenance import export_doubts
+from app.review.candidates.reading import read_candidate
 from app.review.decisions import Decision
 from app.review.display import text
 from app.review.export import astrometry, submissions
+from app.review.export.doubts import export_doubts
 from app.review.wording import count_of
 from app.settings import Settings
 

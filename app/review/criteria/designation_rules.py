@@ -11,7 +11,7 @@ from app.db.tables.known import IS_DESIGNATED
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates, known_objects
-from app.review.clauses import CARRIED_DESIGNATIONS, IS_LIVE
+from app.review.candidates.clauses import CARRIED_DESIGNATIONS, IS_LIVE
 from app.review.criteria.rules import MOOT, Check
 from app.review.wording import count_of
 

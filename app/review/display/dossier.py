@@ -9,9 +9,10 @@ from sqlalchemy import Connection
 from app.astro.elements import Elements, element_sigmas
 from app.db.clauses import Record
 from app.known.catalogue import current_catalogue
-from app.review import concerns, decisions, events
-from app.review.candidate import Rival, read_candidate, read_members, read_rivals
-from app.review.candidate_record import Candidate
+from app.review import concerns, decisions
+from app.review.candidates import events
+from app.review.candidates.reading import Rival, read_candidate, read_members, read_rivals
+from app.review.candidates.record import Candidate
 from app.review.criteria import eligibility, rule_sets
 from app.review.criteria.linkage import split_apparitions
 from app.review.criteria.rules import Check

@@ -7,7 +7,7 @@ import numpy as np
 from app.astro.observers import stations
 from app.astro.orbit_facts import HAZARD_H, HAZARD_MOID, Facts, facts_of
 from app.db.clauses import Record
-from app.review.candidate_record import Candidate
+from app.review.candidates.record import Candidate
 from app.review.criteria.linkage import night_date
 
 _CALENDAR_MJD = (-678_575, 2_973_483)  # the years 1 to 9999

@@ -22,13 +22,14 @@ from app.formats.identifications import (
     read_identifications,
     write_identifications,
 )
-from app.review import events, known_matches, sync
-from app.review.clauses import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED
+from app.review.candidates import events
+from app.review.candidates.clauses import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED
+from app.review.candidates.departures import LINK_IS_PROBABLY_ACCEPTED
 from app.review.criteria.provenance import MPC_NAME
-from app.review.departures import LINK_IS_PROBABLY_ACCEPTED
 from app.review.errors import ConflictError, NotFoundError
 from app.review.export import astrometry
 from app.review.queue import RANK
+from app.review.upkeep import known_matches, sync
 from app.settings.review import ReviewSettings
 from app.vocabulary import ReviewState
 

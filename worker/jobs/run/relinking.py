@@ -16,7 +16,7 @@ from app.db.tables.graph import cycles, edges
 from app.db.tables.orbits import orbits, rivals
 from app.db.tables.runs import backlog, relinks
 from app.jobs.stages import ALL_PAIRS_RUNG, STAGES
-from app.review.sync import refresh
+from app.review.upkeep.sync import refresh
 from app.vocabulary import Grade, OrbitStatus
 from worker.jobs.context import Context
 from worker.jobs.settling.settlement import Settlement

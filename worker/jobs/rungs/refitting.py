@@ -10,7 +10,7 @@ from app.db import orbits as store
 from app.db.clauses import among
 from app.db.planning import planning_anew
 from app.db.tables.orbits import orbits
-from app.review.sync import refresh
+from app.review.upkeep.sync import refresh
 from app.vocabulary import OrbitStatus
 from worker.jobs.rungs.blocks import Block
 from worker.jobs.rungs.stage import Stage, Tally

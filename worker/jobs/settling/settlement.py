@@ -16,7 +16,7 @@ from app.db.records import OrbitRecord
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits
 from app.jobs.methods import Method
-from app.review.sync import refresh
+from app.review.upkeep.sync import refresh
 from app.vocabulary import Grade, OrbitStatus
 from worker.jobs.context import Context
 from worker.jobs.settling.grades import grade_ahead, regrade

@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 from app.db import orbits as store
 from app.db.records import OrbitRecord
 from app.db.tables.observations import tracklets
-from app.review import sync
-from app.review.candidate_record import Candidate
+from app.review.candidates.record import Candidate
+from app.review.upkeep import sync
 from worker.jobs.context import Context
 from worker.jobs.settling.records import norm_rank, to_record
 from worker.jobs.settling.settlement import Settlement, claim_of

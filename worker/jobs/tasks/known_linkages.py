@@ -2,7 +2,7 @@
 
 from app.jobs.queue import defer
 from app.jobs.tasks import Task
-from app.review import known_matches, sync
+from app.review.upkeep import known_matches, sync
 from worker.jobs.tasks.declaring import engine, task
 
 

@@ -24,8 +24,8 @@ from app.known.accuracy import UNSTATED_U
 from app.known.attributions import replace_attributions
 from app.known.catalogue import current_catalogue
 from app.packing import arrays_from_bytes, arrays_to_bytes
-from app.review import known_matches
-from app.review.known_candidates import gather
+from app.review.upkeep import known_matches
+from app.review.upkeep.attributed_candidates import gather
 from worker.jobs.context import Context
 from worker.jobs.settling.settlement import Settlement
 from worker.jobs.tasks.declaring import engine, task

@@ -10,7 +10,7 @@ from app.db.tables.known import HAS_LEFT_THE_SEARCH
 from app.db.tables.runs import blocks, runs, steps
 from app.jobs import queue
 from app.jobs.tasks import Task
-from app.review.known_candidates import gather
+from app.review.upkeep.attributed_candidates import gather
 from worker.jobs.cache.shelves import Folder
 from worker.jobs.context import Context
 from worker.jobs.run import agenda, relinking

@@ -4,9 +4,11 @@ from sqlalchemy import Connection
 
 from app.db.orbits import lock_orbits
 from app.jobs.tasks import Task
-from app.review import decisions, events, known_candidates
-from app.review.candidate import read_candidate
-from app.review.restoring import is_restoring
+from app.review import decisions
+from app.review.candidates import events
+from app.review.candidates.reading import read_candidate
+from app.review.candidates.restoring import is_restoring
+from app.review.upkeep import attributed_candidates
 from app.vocabulary import ReviewState
 from worker.jobs.settling import single_sets
 from worker.jobs.tasks.declaring import engine, task
@@ -30,7 +32,7 @@ def refit_without(orbit_id: int, tracklet_id: int) -> None:
             decisions.finish_drop(connection, orbit_id, failure=f"the linkage was {candidate.status} first")
             return
         if candidate.is_attribution:
-            known_candidates.drop(connection, orbit_id, tracklet_id)
+            attributed_candidates.drop(connection, orbit_id, tracklet_id)
         elif tracklet_id in candidate.tracklet_ids:
             single_sets.refit_without(connection, orbit_id, tracklet_id)
         decisions.finish_drop(connection, orbit_id)
@@ -50,12 +52,12 @@ def _restore(orbit_id: int) -> None:
         if not is_restoring(connection, orbit_id):
             return
         if (candidate := read_candidate(connection, orbit_id)).is_attribution:
-            problem = known_candidates.revive(connection, orbit_id)
+            problem = attributed_candidates.revive(connection, orbit_id)
         else:
             problem = single_sets.revive(connection, candidate)
         if problem:
             _not_restored(connection, problem, orbit_id)
-            known_candidates.gather_for(connection, [orbit_id])
+            attributed_candidates.gather_for(connection, [orbit_id])
         else:
             settle_withheld(connection)
             now = read_candidate(connection, orbit_id)

@@ -13,7 +13,7 @@ from app.db.tables.known import CARRIED_DESIGNATION
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import last_members, members, orbits, rivals
 from app.jobs.methods import method_of
-from app.review.candidate_record import CANDIDATES, Candidate
+from app.review.candidates.record import CANDIDATES, Candidate
 from app.review.errors import NotFoundError
 from app.vocabulary import OrbitStatus
 

@@ -22,9 +22,9 @@ from app.db.tables.review import candidates, known_objects
 from app.jobs.locks import Lock, take
 from app.known.catalogue import current_catalogue, read_catalogue
 from app.known.matching import Match, Observed
-from app.review import sync
-from app.review.clauses import IS_UNCOMPARED
-from app.review.known_marks import mark_known, mark_unknown
+from app.review.candidates.clauses import IS_UNCOMPARED
+from app.review.upkeep import sync
+from app.review.upkeep.known_marks import mark_known, mark_unknown
 from app.vocabulary import ReviewState
 
 _LINKAGES_AT_ONCE = 500

@@ -38,8 +38,8 @@ from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits, vetoes
 from app.db.tables.review import batch_links, candidates, known_objects
 from app.known.attributed_orbits import Described, describe
-from app.review import sync
-from app.review.clauses import IS_DESIGNATED_ITSELF
+from app.review.candidates.clauses import IS_DESIGNATED_ITSELF
+from app.review.upkeep import sync
 from app.settings.linking import LinkingSettings
 from app.vocabulary import Grade, OrbitStatus, ReviewState
 

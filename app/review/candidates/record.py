@@ -7,9 +7,9 @@ from sqlalchemy import select
 
 from app.db.tables.orbits import CLASS_IS_UNCERTAIN, orbits
 from app.db.tables.review import candidates
-from app.review.clauses import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE
-from app.review.departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
-from app.review.restoring import IS_RESTORING
+from app.review.candidates.clauses import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE
+from app.review.candidates.departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
+from app.review.candidates.restoring import IS_RESTORING
 
 
 class Candidate(NamedTuple):

@@ -9,8 +9,8 @@ from app.db.tables.observations import designations
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates
 from app.formats.mpc_codes import name_of
-from app.review import events
-from app.review.clauses import CARRIED_DESIGNATIONS, IS_DESIGNATED_ITSELF
+from app.review.candidates import events
+from app.review.candidates.clauses import CARRIED_DESIGNATIONS, IS_DESIGNATED_ITSELF
 from app.vocabulary import ReviewState
 
 _BLANK = dict.fromkeys(("known_designation", "known_name", "known_offset_arcsec", "known_tracklets", "catalogue_id"))

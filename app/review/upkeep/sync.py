@@ -13,11 +13,11 @@ from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates, catalogues, rule_sets
 from app.jobs import queue
 from app.jobs.tasks import Task
-from app.review import events
-from app.review.clauses import HAS_WITHDRAWN_MEMBER, IS_LIVE
+from app.review.candidates import events
+from app.review.candidates.clauses import HAS_WITHDRAWN_MEMBER, IS_LIVE
 from app.review.criteria import eligibility
 from app.review.criteria.rule_sets import available
-from app.review.known_marks import flag_designated
+from app.review.upkeep.known_marks import flag_designated
 from app.settings.review import ReviewSettings
 from app.vocabulary import Grade, ReviewState
 

@@ -38,3 +38,7 @@ CARRIED_DESIGNATIONS = (
     .correlate(candidates)
     .scalar_subquery()
 )
+
+
+# Below this, false-link probabilities differ by less than the model knows; more nights then rank first.
+NEGLIGIBLE = 1e-6
