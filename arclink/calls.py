@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
-from app.cli.main import explain
 from app.errors import ArclinkError, SettingsError
 from app.formats.column_names import TimeScale
+from app.operations.failures import explain
 from app.settings import Settings, load_settings
 from arclink.namespace import own_packages
 
@@ -19,7 +19,8 @@ Result = TypeVar("Result")
 
 CALLER = 3  # the stack level of a warning that a public function gives
 _FLAG = re.compile(r"(?<![\w'/-])--([a-z][a-z-]*)")
-_ARGUMENTS = {"no-deep": "deep=False", "epoch": "epoch_mjd_tdb", "column": "columns"}  # that differ from their flags
+# The arguments that differ from their flags.
+_ARGUMENTS = {"no-deep": "deep=False", "epoch": "epoch_mjd_tdb", "column": "columns", "class": "classes"}
 
 
 def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

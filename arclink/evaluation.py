@@ -8,20 +8,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pydantic import ValidationError
-
-from app.errors import ArclinkError, SettingsError
+from app.errors import ArclinkError
 from app.evaluation import scores, simulation
-from app.evaluation.linkages import read_members
-from app.evaluation.tables import score_tables
-from app.evaluation.truth import TrueObject, read_truth
+from app.evaluation.tables import score_text
+from app.evaluation.truth import TrueObject
 from app.ingest import Input, read_tracklets
+from app.operations.reading import detection_columns
+from app.operations.scoring import score_files
+from app.operations.simulating import plan_from, require_objects
 from arclink.calls import FilePath, public
 from arclink.inputs import AnyTable
 from arclink.linkages import Linkages
-from arclink.reading import detection_table
 from arclink.table_text import as_csv, columns_of
-from arclink.tables import Table, table_of_rows
+from arclink.tables import Table, table_of, table_of_rows
 
 _PLAN = simulation.Plan()
 _TRUTH_KINDS = {
@@ -45,7 +44,7 @@ class Score(scores.Score):
     """It has the fields of `arclink score --json`, and prints as that command does without the flag."""
 
     def __repr__(self) -> str:
-        return "\n\n".join(table.as_text() for table in score_tables(self))
+        return score_text(self)
 
     __str__ = __repr__
 
@@ -72,23 +71,19 @@ def simulate(
         noise: A factor on all measurement errors.
         seed: The same seed and arguments give the same survey.
     """
-    try:
-        plan = simulation.Plan(
-            objects=objects,
-            tracklets_per_object=tracklets_per_object,
-            unrelated=unrelated,
-            years=years,
-            classes=(classes,) if isinstance(classes, str) else tuple(classes),
-            noise=noise,
-            seed=seed,
-        )
-    except ValidationError as error:
-        problem = error.errors()[0]
-        raise SettingsError(f"{problem['loc'][0]}: {problem['msg'].removeprefix('Value error, ')}") from None
-    if not (objects or unrelated):
-        raise SettingsError("nothing to simulate: objects and unrelated are both 0")
+    plan = plan_from(
+        simulation.Plan,
+        objects=objects,
+        tracklets_per_object=tracklets_per_object,
+        unrelated=unrelated,
+        years=years,
+        classes=(classes,) if isinstance(classes, str) else tuple(classes),
+        noise=noise,
+        seed=seed,
+    )
+    require_objects(plan)
     survey = simulation.simulate(plan)
-    observations = detection_table(read_tracklets([Input(io.BytesIO(survey.obs80()), "the survey")]))
+    observations = table_of(detection_columns(read_tracklets([Input(io.BytesIO(survey.obs80()), "the survey")])))
     rows = ((trksub, *_truth_cells(body)) for trksub, body in survey.truth.object_of.items())
     return Survey(observations, table_of_rows(_TRUTH_KINDS, rows))
 
@@ -109,16 +104,15 @@ def score(
         truth: A table or CSV file with the columns trksub and object.
         min_tracklets: Tracklets that make an object findable, and that a linkage needs to find it.
     """
-    if min_tracklets < 2:
-        raise SettingsError(f"min_tracklets is {min_tracklets}, but a linkage has at least 2")
     members = linkages.members if isinstance(linkages, Linkages) else linkages
     with tempfile.TemporaryDirectory(prefix="arclink-score-") as folder:
         try:
-            known = read_truth(_as_file(truth, Path(folder, "the truth")))
-            found = read_members(_as_file(members, Path(folder, "the members")), known)
+            truths = [_as_file(truth, Path(folder, "the truth"))]
+            found = score_files(_as_file(members, Path(folder, "the members")), truths, min_tracklets)
         except ArclinkError as error:
-            raise ArclinkError(str(error).replace(folder + os.sep, "")) from None
-    return Score(**dict(scores.score(found, known, min_tracklets)))
+            error.args = (str(error).replace(folder + os.sep, ""),)
+            raise
+    return Score(**dict(found))
 
 
 def _as_file(table: FilePath | AnyTable, copy: Path) -> Path:

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from app.cli.fitting import FitReport, request_for, require_kernels
-from app.ingest.offline import read_with_reports
+from app.operations.fitting import fit_tables
 from arclink.calls import FilePath, TimeScale, public, settings_from
 from arclink.inputs import Given, Observations
 from arclink.orbit import Orbit
@@ -48,16 +47,10 @@ def fit(
     """
     from worker.fitting.answer import fit_object  # which imports the whole search
 
-    settings, given = (
-        settings_from(config, columns, time_scale, default_station),
-        Given(observations, is_one_object=True),
-    )
-    tables, reports = read_with_reports(given.inputs, settings.ingest)
-    given.require_usable(reports)
-    given.warn_of_losses(reports)
-    request = request_for(tables, settings.linking, epoch_mjd_tdb)
-    require_kernels()
-    found = fit_object(request)
-    report, orbit = FitReport(request, found), Orbit(found.epoch_mjd_tdb, found.state, found.covariance, found.h_mag)
+    settings = settings_from(config, columns, time_scale, default_station)
+    given = Given(observations, is_one_object=True)
+    report = fit_tables(given.read(settings.ingest), settings.linking, epoch_mjd_tdb, solve=fit_object)
+    found = report.fit
+    orbit = Orbit(found.epoch_mjd_tdb, found.state, found.covariance, found.h_mag)
     tracklets, residuals = table_of(report.tracklet_columns()), table_of(report.residual_columns())
     return Fit(orbit, found.rms_arcsec, tracklets, residuals, report.summary())

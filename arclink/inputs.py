@@ -9,12 +9,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
-from app.cli.ingest import check_paths
-from app.cli.shared.ingest_output import file_lines
 from app.errors import ArclinkError
 from app.formats.column_names import NAMING_FIELDS, field_called
 from app.ingest import Input
+from app.ingest.attributables import Tables
+from app.ingest.offline import read_with_reports
 from app.ingest.reports import FileReport
+from app.operations.ingesting import check_paths, has_usable
+from app.settings.ingest import IngestSettings
+from app.terminal.ingest_text import file_lines
 from arclink.calls import CALLER, FilePath, in_python_terms
 from arclink.table_text import as_text, columns_of
 
@@ -61,17 +64,24 @@ class Given:
         self.inputs.append(Input(io.BytesIO(text), name))
         self.size_bytes += len(text)
 
+    def read(self, settings: IngestSettings) -> Tables:
+        """With no database. What is left out is warned of, and it is an error if nothing remains."""
+        tables, reports = read_with_reports(self.inputs, settings)
+        self.require_usable(reports)
+        self.warn_of_losses(reports, stacklevel=CALLER + 2)
+        return tables
+
     def account(self, reports: Sequence[FileReport]) -> str:
         return "\n".join(self._account_of(place, report) for place, report in enumerate(reports))
 
     def require_usable(self, reports: Sequence[FileReport]) -> None:
-        if not any(report.stored or report.duplicate for report in reports):
+        if not has_usable(reports):
             raise ArclinkError(f"there is no usable observation\n{self.account(reports)}")
 
-    def warn_of_losses(self, reports: Sequence[FileReport]) -> None:
+    def warn_of_losses(self, reports: Sequence[FileReport], stacklevel: int = CALLER + 1) -> None:
         for place, report in enumerate(reports):
             if report.skipped or any(map(_is_a_loss, report.remarks)):
-                warnings.warn(self._account_of(place, report), stacklevel=CALLER + 1)
+                warnings.warn(self._account_of(place, report), stacklevel=stacklevel)
 
     def _account_of(self, place: int, report: FileReport) -> str:
         """A table's account counts its rows from 0, as Python does, and not the lines of its text."""

@@ -1,28 +1,25 @@
 """Linking, and reading what was linked before."""
 
-import contextlib
 import os
 import warnings
 from collections.abc import Mapping
 from typing import Literal
 
-import typer
 from sqlalchemy import Engine
 
-from app.cli.link import linked_database
-from app.cli.shared.ingest_output import progress_line
-from app.cli.shared.limits import Budget
-from app.db.connect import describe, open_database, require_existing
-from app.db.migrate import current_revision, migrate
-from app.errors import DatabaseError, SettingsError
-from app.evaluation.queries import snapshot
-from app.ingest import ingest_files
+from app.db.connect import open_database, require_existing
+from app.errors import SettingsError
 from app.ingest.reports import FileReport
 from app.jobs.stages import RUNGS
-from app.operations.summary import Summary, summarise
+from app.operations.budget import Budget
+from app.operations.ingesting import ingest
+from app.operations.linking.running import linked_database
+from app.operations.state.linkages import existing_database
+from app.operations.watching import SILENT
+from app.terminal.display import TERMINAL
 from arclink.calls import CALLER, FilePath, TimeScale, public, settings_from
 from arclink.inputs import Given, Observations
-from arclink.linkages import Linkages, linkages_in
+from arclink.linkages import Linkages, current_linkages
 from arclink.scratch import scratch_database
 
 
@@ -71,22 +68,18 @@ def link(
     elif observations is None:
         require_existing(target)
     given = None if observations is None else Given(observations)
+    watcher = TERMINAL if progress else SILENT
     reports: list[FileReport] = []
 
     def store(engine: Engine) -> None:
         assert given is not None
-        with progress_line() if progress else contextlib.nullcontext() as show:
-            reports.extend(ingest_files(engine, given.inputs, settings.ingest, progress=show).files)
+        reports.extend(ingest(engine, given.inputs, settings.ingest, watcher).files)
         given.require_usable(reports)
-        if progress:
-            typer.echo(given.account(reports), err=True)
+        watcher.remark(given.account(reports))
 
     opened = scratch_database(given.size_bytes) if given and target is None else open_database(settings.database)
-    with linked_database(opened, store if given else None, settings, deep, budget, quiet=not progress) as (
-        engine,
-        summary,
-    ):
-        result = _current_linkages(engine, summary)
+    with linked_database(opened, store if given else None, settings, deep, budget, watcher) as (engine, summary):
+        result = current_linkages(engine, summary)
     if given:
         given.warn_of_losses(reports)
     if summary.failed_blocks:
@@ -97,17 +90,5 @@ def link(
 @public
 def read_database(database: FilePath) -> Linkages:
     """The current linkages of an existing database: a folder or a PostgreSQL URL. Nothing is linked."""
-    target = os.fspath(database)
-    require_existing(target)
-    with open_database(target, migrated=False) as engine:
-        with engine.connect() as connection:
-            if current_revision(connection) is None:
-                raise DatabaseError(f"{describe(target)} has no tables of arclink")
-        migrate(engine)
-        return _current_linkages(engine, None)
-
-
-def _current_linkages(engine: Engine, summary: Summary | None) -> Linkages:
-    """Of one moment, though others may be linking."""
-    with snapshot(engine) as connection:
-        return linkages_in(connection, summary or summarise(connection, None, 0.0))
+    with existing_database(os.fspath(database)) as engine:
+        return current_linkages(engine)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.astro.elements import element_sigmas, to_elements
-from app.cli.fitting import in_degrees
+from app.operations.fit_report import in_degrees
 
 
 class Elements(NamedTuple):

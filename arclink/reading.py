@@ -2,23 +2,10 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
-from app.formats.observations import is_absent
-from app.ingest.attributables import Tables
-from app.ingest.offline import read_with_reports
+from app.operations.reading import detection_columns
 from arclink.calls import FilePath, TimeScale, public, settings_from
 from arclink.inputs import Given, Observations
 from arclink.tables import Table, table_of
-
-# The columns that a table has only if some detection has a value, under names that the readers know, and the fields
-# of a detection that they come from.
-_OPTIONAL = {
-    **{name: name for name in ("rms_ra_arcsec", "rms_dec_arcsec", "rms_mag", "mode")},
-    **{"rms_corr": "rms_correlation", "rms_time": "rms_time_s", "prec_dec": "precision_arcsec", "ast_cat": "catalogue"},
-    **{name: name for name in ("obs_id", "trk_id", "trk_mpc", "perm_id", "prov_id")},
-    **{"sys": "site_system", "pos1": "site_1", "pos2": "site_2", "pos3": "site_3"},
-}
 
 
 @public
@@ -40,22 +27,4 @@ def read(
         config: A TOML settings file.
     """
     settings, given = settings_from(config, columns, time_scale, default_station), Given(observations)
-    tables, reports = read_with_reports(given.inputs, settings.ingest)
-    given.require_usable(reports)
-    given.warn_of_losses(reports)
-    return detection_table(tables)
-
-
-def detection_table(tables: Tables) -> Table:
-    tracklets, detections = tables
-    owner = detections["tracklet_id"] - 1
-    return table_of(
-        {
-            **{name: tracklets[name][owner] for name in ("trksub", "station", "night")},
-            "mjd_utc": detections["mjd_utc"],
-            "ra_deg": np.degrees(detections["ra"]),
-            "dec_deg": np.degrees(detections["dec"]),
-            **{name: detections[name] for name in ("mag", "band")},
-            **{name: detections[field] for name, field in _OPTIONAL.items() if not is_absent(detections[field]).all()},
-        }
-    )
+    return table_of(detection_columns(given.read(settings.ingest)))

@@ -30,7 +30,7 @@ from app.db import runs
 from app.db.connect import full_url, open_database
 from app.db.tables.observations import tracklets
 from app.db.tokens import Role, create_token
-from app.operations.workers import WORKER_COMMAND
+from app.operations.processes.workers import WORKER_COMMAND
 from app.settings.linking import LinkingSettings
 from benchmarks.generated_rows import FIRST_NIGHT, N_NIGHTS, fill
 

@@ -15,8 +15,9 @@ from pathlib import Path
 from app.errors import ArclinkError
 from app.evaluation.linkages import ClaimedLinkage, current_linkages
 from app.evaluation.scores import calibration
-from app.evaluation.tables import Table, band_row
+from app.evaluation.tables import band_row
 from app.evaluation.truth import Truth, read_truth
+from app.formats.text_table import Table
 from benchmarks.checkout import observation_files, ready_arclink
 from benchmarks.real_nulls import write_cut
 

@@ -21,7 +21,7 @@ from app.astro.observers import observer_position, stations
 from app.astro.planets import FIRST_MJD, SUN, hermite_slope_weights, hermite_weights, planet_table
 from app.astro.star_catalogues import catalogue_biases
 from app.astro.timescales import utc_to_tdb
-from app.evaluation.tables import Table
+from app.formats.text_table import Table
 from app.ingest import read_tracklets
 from benchmarks.checkout import observation_files
 from worker.linking.sky.debiasing import places_of

@@ -13,18 +13,19 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import Engine, func, select
 
-from app.cli.link import link_until_done
+from app.db.snapshots import snapshot
 from app.db.tables.graph import edges
 from app.evaluation.decoy.copying import copy_decoys
 from app.evaluation.decoy.trials import scratch_database
 from app.evaluation.linkages import GRADES, current_linkages
-from app.evaluation.queries import snapshot
 from app.evaluation.scores import true_object
 from app.evaluation.simulation import Plan, simulate
-from app.evaluation.tables import Table
 from app.evaluation.truth import Truth
+from app.formats.text_table import Table
 from app.ingest import ingest_files
+from app.operations.linking.running import link_until_done
 from app.settings import Settings
+from app.terminal.display import TERMINAL
 
 
 def store(engine: Engine, plan: Plan, settings: Settings) -> Truth:
@@ -35,7 +36,7 @@ def store(engine: Engine, plan: Plan, settings: Settings) -> Truth:
 
 
 def link_and_count(engine: Engine, truth: Truth, settings: Settings) -> list[str]:
-    link_until_done(engine, settings, deep=False)
+    link_until_done(engine, settings, deep=False, watcher=TERMINAL)
     with engine.connect() as connection:
         anchors = connection.execute(select(func.count()).where(edges.c.is_anchor)).scalar_one()
         linkages = current_linkages(connection)

@@ -19,11 +19,12 @@ import numpy as np
 from app.errors import ArclinkError
 from app.evaluation.linkages import ClaimedLinkage, current_linkages
 from app.evaluation.scores import MIN_TRACKLETS, score
-from app.evaluation.tables import Table, percent
+from app.evaluation.tables import percent
 from app.evaluation.truth import Truth, read_truth
 from app.formats.ledger import Ledger
 from app.formats.reader import read_observations
 from app.formats.streams import Limits
+from app.formats.text_table import Table
 from benchmarks.checkout import observation_files, ready_arclink
 from benchmarks.usage import Usage, run_measured
 

@@ -12,7 +12,7 @@ from sqlalchemy import text
 
 from app.db.connect import open_database
 from app.jobs import queue
-from app.operations import workers as supervision
+from app.operations.processes import workers as supervision
 from app.settings import Settings
 from worker.__main__ import main as be_a_worker
 from worker.jobs.tasks.declaring import task

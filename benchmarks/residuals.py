@@ -23,7 +23,7 @@ from app.astro.ephemeris import sky_axes
 from app.db.orbits import MEMBER_IDS
 from app.db.runs import last_tracklet_id
 from app.db.tables.orbits import IS_LINKAGE, TRACKLET_NIGHTS, orbits
-from app.evaluation.tables import Table
+from app.formats.text_table import Table
 from app.settings.linking import LinkingSettings
 from benchmarks.checkout import observation_files, ready_arclink
 from worker.jobs.cache.row_files import read_pieces

@@ -23,7 +23,7 @@ from app.evaluation.linkages import current_linkages
 from app.evaluation.scores import score
 from app.evaluation.simulation import Plan, Survey, simulate
 from app.evaluation.truth import Truth
-from app.operations.status import read_status
+from app.operations.state.status import read_status
 
 NIGHTS = 30
 LEAVING, RETURNING, SHRINKING = 0.004, 0.03, 0.001  # each night, of the present, the absent and the present

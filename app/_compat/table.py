@@ -12,7 +12,7 @@ MODULES = {
     "app.api.query_strings": "app.api.lists.query_strings",
     "app.api.tokens": "app.db.tokens",
     "app.astro.class_odds": "app._compat.class_odds",
-    "app.cli.ingest_output": "app.cli.shared.ingest_output",
+    "app.cli.ingest_output": "app.terminal.ingest_text",
     "app.cli.options": "app.cli.shared.options",
     "app.cli.priority": "app.operations.priority",
     "app.cli.workers": "app.operations.workers",
@@ -26,6 +26,10 @@ MODULES = {
     "app.evaluation.plots": "app.plots",
     "app.formats.ades_tree": "app.formats.ades_xml",
     "app.ingest.status": "app.operations.status",
+    "app.operations.priority": "app.operations.processes.priority",
+    "app.operations.status": "app.operations.state.status",
+    "app.operations.summary": "app.operations.state.summary",
+    "app.operations.workers": "app.operations.processes.workers",
     "app.review.astrometry": "app.review.export.astrometry",
     "app.review.candidate": "app.review.candidates.reading",
     "app.review.display.wording": "app.review.wording",
@@ -58,8 +62,32 @@ NAMES = {
         "ORBIT_CLASSES": "app.astro.orbit_classes",
         "orbit_class": "app.astro.orbit_classes",
     },
+    "app.cli.ingest": {
+        "Force": "app.cli.shared.reading_options",
+        "MinDetections": "app.cli.shared.reading_options",
+        "Stations": "app.cli.shared.reading_options",
+        "check_paths": "app.operations.ingesting",
+        "filter_flags": "app.cli.shared.reading_options",
+        "ingest_and_report": "app.cli.shared.storing",
+    },
+    "app.cli.ingest_output": {
+        "progress_line": "app.terminal.progress",
+        "write_notes": "app.cli.shared.ingest_csv",
+        "write_tracklets": "app.cli.shared.ingest_csv",
+    },
+    "app.cli.known": {
+        "compare_due": "app._compat.commands",
+    },
     "app.cli.link": {
         "Method": "app.vocabulary:MethodName",
+        "link_until_done": "app._compat.commands",
+        "members_csv": "app.operations.state.linkages",
+    },
+    "app.cli.main": {
+        "explain": "app.operations.failures",
+    },
+    "app.cli.nightly": {
+        "JobsFailedError": "app.operations.nightly",
     },
     "app.cli.review": {
         "Actor": "app.cli.review.common",
@@ -100,11 +128,20 @@ NAMES = {
         "ADVANCE_TASK": "app._compat.constants",
         "BLOCK_TASK": "app._compat.constants",
     },
+    "app.evaluation.queries": {
+        "snapshot": "app.db.snapshots",
+    },
+    "app.evaluation.tables": {
+        "Table": "app.formats.text_table",
+    },
     "app.formats.ades_tree": {
         "read_json": "app._compat.json_records",
     },
     "app.operations.status": {
         "last_nightly": "app.ingest.nightly",
+    },
+    "app.operations.summary": {
+        "member_rows": "app.operations.state.linkages",
     },
     "app.review.criteria.linkage": {
         "MJD_ZERO": "app.astro.timescales",

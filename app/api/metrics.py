@@ -10,10 +10,10 @@ from prometheus_client.core import GaugeMetricFamily
 from sqlalchemy import Connection, func, select
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.db.counts import by_grade, count_tracklets, group_linkages
 from app.db.tables.observations import nightly_runs
 from app.db.tables.runs import blocks, runs
 from app.jobs import queue
-from app.operations.counts import by_grade, count_tracklets, group_linkages
 from app.review.queue import count_by_state
 
 _NIGHTLY_SUCCEEDED = nightly_runs.c.outcome.in_(["done", "unchanged"])

@@ -1,7 +1,7 @@
 """`arclink compile`."""
 
 from app.astro.compiled import cache_folder
-from app.operations.workers import compile_kernels
+from app.operations.processes.workers import compile_kernels
 
 
 def command() -> None:

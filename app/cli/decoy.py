@@ -7,24 +7,26 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection, Engine, func, select
 
-from app.cli.ingest import check_paths, ingest_and_report
-from app.cli.link import link_until_done
 from app.cli.shared import options
-from app.cli.shared.limits import Budget
+from app.cli.shared.storing import ingest_and_report
 from app.db.connect import open_database
 from app.db.runs import check_request, settings_for
+from app.db.snapshots import snapshot
 from app.db.tables.runs import runs
 from app.errors import ArclinkError, SettingsError
 from app.evaluation.decoy.piece_trials import count_wrong_joins
 from app.evaluation.decoy.trials import NullTest, null_test, scratch_database
 from app.evaluation.decoy.wrong_joins import WrongJoins
 from app.evaluation.linkages import current_linkages
-from app.evaluation.queries import snapshot
 from app.jobs.methods import method_of
 from app.jobs.stages import ALL_PAIRS_RUNG
-from app.operations.summary import Summary
+from app.operations.budget import Budget
+from app.operations.ingesting import check_paths
+from app.operations.linking.running import link_until_done
+from app.operations.state.summary import Summary
 from app.settings import load_settings
 from app.settings.linking import LinkingSettings
+from app.terminal.display import TERMINAL
 from app.vocabulary import MethodName
 
 _FILES_HELP = "Observation files, which are linked in a scratch database too. Default: the database's tracklets."
@@ -72,7 +74,7 @@ def command(
             _check_method(settings.linking, deep, keep_pieces)
             ingest_and_report(source, files, settings.ingest)
             typer.echo("Linking the real tracklets", err=True)
-            _require_whole(link_until_done(source, settings, deep=deep))
+            _require_whole(link_until_done(source, settings, deep=deep, watcher=TERMINAL))
         with snapshot(source) as connection:
             settings = settings.model_copy(update={"linking": settings_for(connection, settings.linking)})
             was_deep = _last_run_was_deep(connection)
@@ -85,7 +87,7 @@ def command(
         def link(engine: Engine, up_to: int | None = None) -> None:
             typer.echo("Linking a decoy", err=True)
             budget = Budget(last_rung=up_to or last_rung)
-            _require_whole(link_until_done(engine, settings, deep=deep, budget=budget))
+            _require_whole(link_until_done(engine, settings, deep=deep, budget=budget, watcher=TERMINAL))
 
         result: WrongJoins | NullTest
         if keep_pieces:

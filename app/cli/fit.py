@@ -1,28 +1,19 @@
 """`arclink fit`: the orbit of one object's observations."""
 
-import os
-import pickle
-import subprocess
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from app.cli.fitting import FitReport, request_for, require_kernels, rows_of
-from app.cli.link import check_output
 from app.cli.shared import options
-from app.cli.shared.ingest_output import file_lines
-from app.cli.shared.output import write_text
-from app.cli.shared.table_options import Columns, DefaultStation, TimeScale, table_flags
-from app.errors import ArclinkError
+from app.cli.shared.output import check_output, write_text
+from app.cli.shared.reading_options import Columns, DefaultStation, TimeScale, table_flags
 from app.formats.spreadsheet import format_csv
 from app.ingest.offline import read_with_reports
-from app.jobs.object_fit import FitRequest, ObjectFit
-from app.operations.workers import ONE_THREAD
+from app.operations.fit_report import rows_of
+from app.operations.fitting import fit_tables
 from app.settings import load_settings
-
-_FIT_COMMAND = [sys.executable, "-P", "-m", "worker.fitting"]
+from app.terminal.ingest_text import file_lines
 
 
 def command(
@@ -47,23 +38,8 @@ def command(
     check_output(output, files)
     tables, reports = read_with_reports(files, settings.ingest)
     typer.echo("\n".join(line for report in reports for line in file_lines(report)), err=True)
-    request = request_for(tables, settings.linking, epoch)
-    report = FitReport(request, _ask_worker(request))
+    report = fit_tables(tables, settings.linking, epoch)
     typer.echo(f"{report.tracklet_table().as_text()}\n\n{report.summary()}")
     if output:
         residuals = report.residual_columns()
         write_text(output, format_csv(list(residuals), (list(row.values()) for row in rows_of(residuals))))
-
-
-def _ask_worker(request: FitRequest) -> ObjectFit:
-    require_kernels()
-    # In a group of its own it does not see Ctrl-C, and `run` kills it.
-    worker = subprocess.run(
-        _FIT_COMMAND, input=pickle.dumps(request), stdout=subprocess.PIPE, env=os.environ | ONE_THREAD, process_group=0
-    )
-    if worker.returncode != 0:
-        raise ArclinkError("the fit's process crashed; its error is above")
-    answer: ObjectFit | ArclinkError = pickle.loads(worker.stdout)
-    if isinstance(answer, ArclinkError):
-        raise answer
-    return answer

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection
 
-from app.cli.attributing import attribute_due
 from app.cli.shared import options
 from app.cli.shared.output import write_text
 from app.db.connect import open_database, require_existing
@@ -15,10 +14,12 @@ from app.errors import ArclinkError
 from app.formats.spreadsheet import format_csv
 from app.known import catalogue
 from app.known.listing import KNOWN_TRACKLETS, count_known
+from app.operations.attributing import attribute_due, compare_due
 from app.review.candidates.departures import count_discoveries
 from app.review.upkeep import known_matches
 from app.review.wording import count_of, moment
 from app.settings import load_settings
+from app.terminal.display import TERMINAL
 
 command = typer.Typer(help="Find the tracklets and linkages that are known objects, by an MPCORB file's orbits.")
 
@@ -53,8 +54,8 @@ def load(
         for skipped in report.first_skipped:
             print(f"{file}: {skipped.unit} {skipped.number} skipped: {skipped.reason}", file=sys.stderr)
         print(f"Loaded {count_of(report.n_orbits, 'orbit')}; skipped {count_of(report.n_skipped, 'line')}.")
-        compare_due(engine)
-        attribute_due(engine, settings)
+        compare_due(engine, TERMINAL)
+        attribute_due(engine, settings, TERMINAL)
         with engine.connect() as connection:
             print(f"Linkages that are known objects: {len(known_matches.flagged(connection)):,}")
             print(_tracklet_counts(connection))
@@ -83,7 +84,7 @@ def _list_tracklets(
     settings = load_settings(config, database=database, workers=workers)
     require_existing(settings.database)
     with open_database(settings.database) as engine:
-        attribute_due(engine, settings)
+        attribute_due(engine, settings, TERMINAL)
         with engine.connect() as connection:
             if catalogue.current_catalogue(connection) is None:
                 print("No MPCORB file is loaded, so only observations' own designations are listed.", file=sys.stderr)
@@ -97,7 +98,7 @@ def _list_tracklets(
 def list_flagged(database: options.Database = None, config: options.Config = None) -> None:
     """List the linkages that are known objects. For the tracklets that never entered the search, see `tracklets`."""
     with open_database(load_settings(config, database=database).database) as engine:
-        compare_due(engine)
+        compare_due(engine, TERMINAL)
         with engine.connect() as connection:
             loaded, flagged = catalogue.current_catalogue(connection), known_matches.flagged(connection)
     if loaded is None and not flagged:
@@ -109,12 +110,3 @@ def list_flagged(database: options.Database = None, config: options.Config = Non
         matching = f"{row.known_tracklets} of {len(row.tracklet_ids)}"
         offset = "own" if row.known_offset_arcsec is None else f"{row.known_offset_arcsec:.1f}″"
         print(f"{row.orbit_id:8}  {matching:>9}  {offset:>7}  {row.known_designation:7}  {row.known_name}")
-
-
-def compare_due(engine: Engine) -> None:
-    """Do what no worker has got to yet."""
-    with engine.connect() as connection:
-        due = known_matches.count_uncompared(connection)
-    if due:
-        print(f"Comparing {count_of(due, 'linkage')} with the known objects", file=sys.stderr)
-        known_matches.compare_all(engine)

@@ -13,6 +13,7 @@ import typer
 
 from app.cli.commands import COMMANDS
 from app.errors import ArclinkError
+from app.operations.failures import explain
 from app.startup import collect_seldom
 
 HELP_FLAGS = ["-h", "--help"]
@@ -68,25 +69,6 @@ def _unlabel_flags(command: Any) -> None:
             parameter.metavar = ""
     for child in getattr(command, "commands", {}).values():
         _unlabel_flags(child)
-
-
-def explain(error: Exception) -> str | None:
-    """One line for a failure that is not a bug in arclink."""
-    if isinstance(error, ArclinkError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory"
-    import psycopg
-
-    from app.db.connect import reason
-
-    cause = getattr(error, "orig", error)
-    outside = psycopg.errors.InsufficientPrivilege, psycopg.errors.ReadOnlySqlTransaction
-    if isinstance(cause, (psycopg.OperationalError, *outside)):
-        return f"database error: {reason(cause)}"
-    return None
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -3,27 +3,20 @@
 from typing import Annotated
 
 import typer
-from sqlalchemy import Engine
 
-from app.cli.ingest import Force, MinDetections, Stations, filter_flags
-from app.cli.link import link_until_done
 from app.cli.shared import options
-from app.cli.shared.ingest_output import linkage_text, progress_line, report_text
-from app.cli.shared.limits import Budget, LastRung, TimeLimit
-from app.db import runs
-from app.db.connect import open_database
-from app.errors import ArclinkError
+from app.cli.shared.link_options import LastRung, TimeLimit
+from app.cli.shared.reading_options import Force, MinDetections, Stations, filter_flags
+from app.ingest import IngestReport
 from app.ingest.fetching import public_name
-from app.ingest.nightly import Night, nightly_run
+from app.ingest.nightly import LinkageCounts
 from app.ingest.storing import SNAPSHOT_SOURCE
-from app.jobs import queue
-from app.settings import Settings, load_settings
-
-
-class JobsFailedError(ArclinkError):
-    """Linking ended, but without some of its jobs."""
-
-    exit_code = 6
+from app.operations.budget import Budget
+from app.operations.nightly import run_nightly
+from app.operations.state.summary import Summary
+from app.settings import load_settings
+from app.terminal.display import TERMINAL
+from app.terminal.ingest_text import linkage_text, report_text
 
 
 def command(
@@ -54,20 +47,26 @@ def command(
     """
     budget = Budget.from_flags(time_limit, last_rung, deep)
     settings = load_settings(config, database=database, workers=workers, ingest=filter_flags(stations, min_detections))
-    with open_database(settings.database) as engine, nightly_run(engine, location) as night:
-        with engine.connect() as connection:  # a wrong setting is named before the download, not after
-            runs.check_request(runs.settings_for(connection, settings.linking), deep)
-        with progress_line() as progress:
-            report = night.take_snapshot(source, settings.ingest, force, progress)
+
+    def show_snapshot(report: IngestReport | None) -> None:
         typer.echo(report_text(report) if report else f"{public_name(location)} is unchanged since the last snapshot")
-        if link:  # also when unchanged: the last run may have been cut short
-            _link(night, settings, deep, budget)
+
+    run_nightly(
+        location,
+        settings,
+        source=source,
+        force=force,
+        link=link,
+        deep=deep,
+        budget=budget,
+        on_snapshot=show_snapshot,
+        on_linked=_show_linkages,
+        watcher=TERMINAL,
+    )
 
 
-def _link(night: Night, settings: Settings, deep: bool | None, budget: Budget) -> None:
-    failed_before = _failed_jobs(night.engine)
-    typer.echo(link_until_done(night.engine, settings, deep=deep, budget=budget))
-    counts = night.count_linkages()
+def _show_linkages(summary: Summary, counts: LinkageCounts) -> None:
+    typer.echo(summary)
     typer.echo(f"Since the last nightly report: {linkage_text(counts)}")
     if counts.best_new_ids:
         typer.echo(f"The likeliest new ones: {', '.join(map(str, counts.best_new_ids))}")
@@ -76,10 +75,3 @@ def _link(night: Night, settings: Settings, deep: bool | None, budget: Budget) -
             f"Exported linkages that were probably accepted, as their tracklets left the ITF: "
             f"{counts.probably_accepted:,}; see arclink review batches"
         )
-    if failed := _failed_jobs(night.engine) - failed_before:
-        raise JobsFailedError(f"jobs failed ({len(failed)}) and the rest went on; see arclink status")
-
-
-def _failed_jobs(engine: Engine) -> set[int]:
-    with engine.connect() as connection:
-        return {job.id for job in queue.failed_jobs(connection)}

@@ -1,20 +1,18 @@
 """`arclink relink`: derive the linkages again, and keep what people decided."""
 
-import time
 from typing import Annotated
 
 import typer
-from sqlalchemy import Connection, Engine, func, select
 
-from app.cli.link import Deep, Output, check_output, link_until_done, report_linking
 from app.cli.shared import options
-from app.cli.shared.limits import Budget, LastRung, TimeLimit
+from app.cli.shared.link_options import Deep, LastRung, Output, TimeLimit
+from app.cli.shared.link_output import report_linking
+from app.cli.shared.output import check_output
 from app.db.connect import open_database, require_existing
-from app.db.relinks import Relink, request_relink
-from app.db.tables.review import candidate_events
-from app.db.tables.runs import runs
-from app.settings import Settings, load_settings
-from app.settings.linking import LinkingSettings
+from app.operations.budget import Budget
+from app.operations.linking.relinking import relink
+from app.settings import load_settings
+from app.terminal.display import TERMINAL
 from app.vocabulary import MethodName
 
 
@@ -43,25 +41,7 @@ def command(
     check_output(output, [])
     require_existing(settings.database)
     with open_database(settings.database) as engine:
-        relink = _begin(engine, settings, deep, budget)
-        summary = link_until_done(engine, settings, deep=deep, budget=budget._replace(takes_backlog=relink.searches))
-        with engine.connect() as connection:
-            what = "Relinking" if relink.searches else "Grading again, with no search,"
-            typer.echo(f"{what} sent {_count_returned(connection, relink):,} decided linkages back to review.")
-        report_linking(engine, summary, output)
-
-
-def _begin(engine: Engine, settings: Settings, deep: bool | None, budget: Budget) -> Relink:
-    while True:
-        with engine.begin() as connection:
-            if relink := request_relink(connection, settings.linking, deep, budget.as_limits(connection)):
-                return relink
-        typer.echo("Bringing the unfinished run to an end first.", err=True)
-        as_stored = settings.model_copy(update={"linking": LinkingSettings()})
-        link_until_done(engine, as_stored, budget=Budget(ends=time.monotonic()))
-
-
-def _count_returned(connection: Connection, relink: Relink) -> int:
-    start = select(runs.c.started_at).where(runs.c.id == relink.first_run_id).scalar_subquery()
-    returned = (candidate_events.c.action == "returned") & (candidate_events.c.at >= start)
-    return connection.execute(select(func.count(candidate_events.c.orbit_id.distinct())).where(returned)).scalar_one()
+        done = relink(engine, settings, deep, budget, TERMINAL)
+        what = "Relinking" if done.searched else "Grading again, with no search,"
+        typer.echo(f"{what} sent {done.n_returned:,} decided linkages back to review.")
+        report_linking(engine, done.summary, output)

@@ -8,8 +8,8 @@ import typer
 from app.cli.shared import options
 from app.cli.shared.output import remarks_beside, writing
 from app.db.connect import open_database
+from app.db.snapshots import snapshot
 from app.errors import SettingsError
-from app.evaluation.queries import snapshot
 from app.evaluation.report.page import render_report
 from app.evaluation.truth import read_truth
 from app.settings import load_settings

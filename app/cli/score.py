@@ -5,10 +5,8 @@ from typing import Annotated
 
 import typer
 
-from app.errors import SettingsError
 from app.evaluation import scores, tables
-from app.evaluation.linkages import read_members
-from app.evaluation.truth import read_truth
+from app.operations.scoring import score_files
 
 
 def command(
@@ -20,11 +18,5 @@ def command(
     ] = scores.MIN_TRACKLETS,
 ) -> None:
     """Score linkages against a truth: completeness, purity, orbit accuracy and calibration."""
-    if min_tracklets < 2:
-        raise SettingsError(f"--min-tracklets is {min_tracklets}, but a linkage has at least 2")
-    known = read_truth(*truth)
-    result = scores.score(read_members(members, known), known, min_tracklets)
-    if as_json:
-        typer.echo(result.model_dump_json(indent=2))
-    else:
-        typer.echo("\n\n".join(table.as_text() for table in tables.score_tables(result)))
+    result = score_files(members, truth, min_tracklets)
+    typer.echo(result.model_dump_json(indent=2) if as_json else tables.score_text(result))

@@ -15,7 +15,7 @@ from app.cli.shared import options
 from app.db.connect import open_database
 from app.db.tokens import list_tokens
 from app.errors import ArclinkError
-from app.operations.workers import Workers, running_workers
+from app.operations.processes.workers import Workers, running_workers
 from app.service import PREFIX, create_app
 from app.settings import Settings, load_settings
 

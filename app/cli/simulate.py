@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 
 from app.errors import ArclinkError, SettingsError
 from app.evaluation.simulation import Plan, simulate
 from app.evaluation.simulation.itf import ItfPlan, write_survey
 from app.evaluation.simulation.population import CLASSES
 from app.evaluation.simulation.survey import NEXT_NIGHT_FOLDER, OBSERVATIONS_FILE, TRUTH_FILE
+from app.operations.simulating import flag_of, plan_from, require_objects
 
 _DEFAULT, _ITF_DEFAULT = Plan(), ItfPlan()
 _CLASS_HELP = f"Simulate only this class; repeat for equal shares. One of {', '.join(CLASSES)}. Default: the usual mix."
@@ -52,28 +52,22 @@ def command(
     ] = _ITF_DEFAULT.deep_share,
 ) -> None:
     """Simulate a survey like Pan-STARRS 1, or like the whole ITF, with the truth that `arclink score` needs."""
-    try:
-        plan = Plan(
-            objects=objects,
-            tracklets_per_object=tracklets_per_object,
-            unrelated=unrelated,
-            years=years,
-            one_per_apparition=one_per_apparition,
-            detections=detections,
-            classes=tuple(classes or ()),
-            noise=noise,
-            next_night=next_night,
-            seed=seed,
-        )
-        itf_plan = ItfPlan(tracklets=tracklets, deep_share=deep_share, next_night=next_night, seed=seed)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        raise SettingsError(
-            f"{_flag(str(problem['loc'][0]))}: {problem['msg'].removeprefix('Value error, ')}"
-        ) from None
+    plan = plan_from(
+        Plan,
+        objects=objects,
+        tracklets_per_object=tracklets_per_object,
+        unrelated=unrelated,
+        years=years,
+        one_per_apparition=one_per_apparition,
+        detections=detections,
+        classes=tuple(classes or ()),
+        noise=noise,
+        next_night=next_night,
+        seed=seed,
+    )
+    itf_plan = plan_from(ItfPlan, tracklets=tracklets, deep_share=deep_share, next_night=next_night, seed=seed)
     _refuse_options(plan if shape == _Shape.ITF else itf_plan, shape)
-    if not (objects or unrelated):
-        raise SettingsError("nothing to simulate: --objects and --unrelated are both 0")
+    require_objects(plan)
     earlier = _survey_files(folder)
     if earlier and not force:
         raise ArclinkError(f"{earlier[0]} exists; choose another folder, or replace it with --force")
@@ -84,14 +78,10 @@ def command(
         _write_even(plan, folder, earlier)
 
 
-def _flag(field: str) -> str:
-    return "--" + field.replace("_", "-").replace("classes", "class")
-
-
 def _refuse_options(unused: Plan | ItfPlan, shape: _Shape) -> None:
     """An option of the other shape would be ignored, so it is an error."""
     for field in unused.model_dump(exclude_defaults=True, exclude={"next_night", "seed"}):
-        raise SettingsError(f"{_flag(field)} does not apply to --shape {shape}")
+        raise SettingsError(f"{flag_of(field)} does not apply to --shape {shape}")
 
 
 def _write_even(plan: Plan, folder: Path, earlier: list[Path]) -> None:

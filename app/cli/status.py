@@ -10,7 +10,7 @@ import typer
 from sqlalchemy import Connection
 
 from app.cli.shared import options
-from app.cli.shared.ingest_output import file_lines, linkage_text, tracklet_text, write_notes
+from app.cli.shared.ingest_csv import write_notes
 from app.db.connect import describe, open_database, require_existing
 from app.db.relinks import ADVICE
 from app.errors import ArclinkError
@@ -18,9 +18,10 @@ from app.formats.ledger import printable
 from app.ingest.nightly import NightlyRun
 from app.ingest.reports import all_notes, load_report
 from app.jobs import queue
-from app.operations.rung_work import backlog_lines, work_lines
-from app.operations.status import Backlog, Status, read_status
+from app.operations.state.rung_work import backlog_lines, work_lines
+from app.operations.state.status import Backlog, Status, read_status
 from app.settings import load_settings
+from app.terminal.ingest_text import file_lines, linkage_text, tracklet_text
 
 _FAILED_JOBS_SHOWN = 20
 _LARGEST_ID = 2**31 - 1

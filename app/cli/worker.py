@@ -11,7 +11,7 @@ from app.cli.shared import options
 from app.db.connect import describe, open_database
 from app.errors import ArclinkError, SettingsError
 from app.jobs.queue import live_workers
-from app.operations.workers import running_workers
+from app.operations.processes.workers import running_workers
 from app.settings import load_settings
 
 

@@ -1,26 +1,10 @@
 """Results as small tables of text, for the terminal and the report page."""
 
-from dataclasses import dataclass
-
 from app.evaluation.reach import ANCHOR_DAYS
 from app.evaluation.scores import ACCURATE_D, Band, Recovery, Score
-from app.formats.text_table import table_lines
+from app.formats.text_table import Table
 
 _NAMES_SHOWN = 10
-
-
-@dataclass(frozen=True)
-class Table:
-    """Without a header, each row is a label and its value."""
-
-    title: str
-    rows: list[tuple[str, ...]]
-    header: tuple[str, ...] = ()
-
-    def as_text(self) -> str:
-        rows = [self.header, *self.rows] if self.header else self.rows
-        lines = table_lines(rows, n_left=1 if self.header else None)
-        return "\n".join([self.title, *(f"  {line}" for line in lines)])
 
 
 def percent(ratio: float | None) -> str:
@@ -83,3 +67,7 @@ def _headlines(score: Score) -> list[tuple[str, ...]]:
         rows.append(("D-criterion", f"median {d.median:.2g}, mean {d.mean:.2g}, {accurate} (Southworth-Hawkins)"))
     rows.append(("Tentative", f"{tentative}; completeness with them {percent(score.completeness_with_tentative)}"))
     return rows
+
+
+def score_text(score: Score) -> str:
+    return "\n\n".join(table.as_text() for table in score_tables(score))

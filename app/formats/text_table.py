@@ -1,6 +1,7 @@
 """Tables for a terminal."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 
 def table_lines(rows: Sequence[Sequence[str]], n_left: int | None = None) -> list[str]:
@@ -11,3 +12,17 @@ def table_lines(rows: Sequence[Sequence[str]], n_left: int | None = None) -> lis
         "  ".join(side(cell, width) for cell, side, width in zip(row, sides, widths, strict=True)).rstrip()
         for row in rows
     ]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Without a header, each row is a label and its value."""
+
+    title: str
+    rows: list[tuple[str, ...]]
+    header: tuple[str, ...] = ()
+
+    def as_text(self) -> str:
+        rows = [self.header, *self.rows] if self.header else self.rows
+        lines = table_lines(rows, n_left=1 if self.header else None)
+        return "\n".join([self.title, *(f"  {line}" for line in lines)])

@@ -1,1 +1,1 @@
-"""Running the service: its status and counts, the worker processes, and seeing a run through."""
+"""The use cases that the library, the commands and the API share. They print nothing, and report to callbacks."""

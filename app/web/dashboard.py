@@ -8,13 +8,13 @@ from sqlalchemy import select
 
 from app import plots
 from app.api.dependencies import Configured, Database
+from app.db.counts import by_grade, group_linkages
 from app.db.known_passes import pass_progress
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.jobs.queue import live_workers
 from app.known import catalogue
 from app.known.listing import count_known
-from app.operations import status
-from app.operations.counts import by_grade, group_linkages
+from app.operations.state import status
 from app.review import queue
 from app.review.candidates.departures import count_discoveries, probably_accepted
 from app.review.upkeep import known_matches

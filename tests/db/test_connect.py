@@ -9,7 +9,7 @@ from sqlalchemy import text
 from app.api.reading import Reader
 from app.db.connect import open_database
 from app.jobs import queue
-from app.operations.workers import running_workers
+from app.operations.processes.workers import running_workers
 from app.settings import Settings
 from tests.support.debian import free_port
 from tests.support.pooler import pooler

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from app.operations.priority import lower_priority
+from app.operations.processes.priority import lower_priority
 
 OWN_GROUP = Path("/proc/self/autogroup")
 needs_autogroups = pytest.mark.skipif(not OWN_GROUP.exists(), reason="this kernel has no autogroups")

@@ -2,14 +2,15 @@
 
 import time
 
-from app.cli.link import link_until_done
-from app.cli.shared.limits import Budget
 from app.db import runs
 from app.db.known_passes import request_pass
 from app.known import catalogue
-from app.operations.summary import summarise
-from app.operations.waiting import Request
+from app.operations.budget import Budget
+from app.operations.linking.running import link_until_done
+from app.operations.linking.waiting import Request
+from app.operations.state.summary import summarise
 from app.settings import Settings
+from app.terminal.display import TERMINAL
 from tests.support.sky import Sky
 
 
@@ -20,7 +21,8 @@ def test_the_pass_is_shown_and_a_time_limit_does_not_wait_for_it(engine, tmp_pat
     sky.do(catalogue.load, tmp_path / "MPCORB.DAT")
     assert sky.do(lambda connection: request_pass(connection, runs.last_tracklet_id(connection)))
 
-    summary = link_until_done(engine, Settings(workers=0), budget=Budget.from_flags("1s", None, None)._replace(ends=0))
+    budget = Budget.from_flags("1s", None, None)._replace(ends=0)
+    summary = link_until_done(engine, Settings(workers=0), budget=budget, watcher=TERMINAL)
     assert "Attributing tracklets to known objects (1 blocks)" in capfd.readouterr().err
     assert "Stopped at the time limit" in str(summary) and "Anchored search" not in str(summary)
 

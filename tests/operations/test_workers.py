@@ -11,7 +11,7 @@ from sqlalchemy import text
 
 from app.errors import ArclinkError
 from app.jobs import queue
-from app.operations import workers as supervision
+from app.operations.processes import workers as supervision
 from app.settings import Settings
 from tests.support.processes import ARCLINK, finish, press_ctrl_c, wait_until
 

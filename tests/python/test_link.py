@@ -11,9 +11,9 @@ import pytest
 
 import arclink
 from app.astro.compiled import cache_folder
-from app.cli.link import members_csv
 from app.db.connect import full_url
 from app.db.server.keeper import CLUSTER
+from app.operations.state.linkages import members_csv
 from arclink import scratch
 from tests.support.processes import finish, press_ctrl_c, server_processes
 

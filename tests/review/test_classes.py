@@ -11,7 +11,7 @@ from app.astro.constants import GM_SUN
 from app.astro.elements import to_states
 from app.astro.orbit_classes import class_probabilities
 from app.evaluation.report.summaries import class_table
-from app.operations.summary import summarise
+from app.operations.state.summary import summarise
 from app.review import queue
 from app.review.display.listing import queue_csv
 

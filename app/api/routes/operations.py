@@ -15,8 +15,8 @@ from app.api.lists.exports import PLAIN_TEXT
 from app.api.metrics import exposition
 from app.api.reading import reads
 from app.jobs import queue
-from app.operations.rung_work import RungWork
-from app.operations.status import Backlog, Counts, Worker, read_status
+from app.operations.state.rung_work import RungWork
+from app.operations.state.status import Backlog, Counts, Worker, read_status
 
 health_router = APIRouter(tags=["operations"], responses=refusals(503))
 router = APIRouter(tags=["operations"])

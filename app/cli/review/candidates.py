@@ -15,7 +15,7 @@ from app.cli.review.common import Actor, actor_name, opened, transaction
 from app.cli.shared import options
 from app.errors import ArclinkError
 from app.jobs.queue import live_workers
-from app.operations.workers import running_workers
+from app.operations.processes.workers import running_workers
 from app.review import decisions, queue
 from app.review.candidates import events
 from app.review.candidates.reading import read_candidate, read_members

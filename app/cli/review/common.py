@@ -10,11 +10,12 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection, Engine
 
-from app.cli.known import compare_due
 from app.db.connect import open_database
+from app.operations.attributing import compare_due
 from app.review.display import text
 from app.review.upkeep import sync
 from app.settings import Settings, load_settings
+from app.terminal.display import TERMINAL
 
 Actor = Annotated[str | None, typer.Option("--as", metavar="NAME", help="Who decides. Default: your login name.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A new file to write. Default: standard output.")]
@@ -26,7 +27,7 @@ def opened(database: str | None, config: Path | None) -> Iterator[tuple[Engine, 
     with open_database(settings.database) as engine:
         with engine.begin() as connection:
             sync.adopt_rule_sets(connection, settings.review)
-        compare_due(engine)
+        compare_due(engine, TERMINAL)
         yield engine, settings
 
 

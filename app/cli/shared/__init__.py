@@ -1,1 +1,1 @@
-"""What several commands share: options, progress and output."""
+"""What several commands share: options and output."""

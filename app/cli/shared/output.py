@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
+from app.errors import SettingsError
 from app.whole_files import text_file
 
 
@@ -35,3 +36,11 @@ def remarks_beside(path: Path) -> TextIO:
         if os.path.samestat(path.stat(), os.fstat(1)):
             return sys.stderr
     return sys.stdout
+
+
+def check_output(output: Path | None, files: list[Path]) -> None:
+    """Before hours of work, not after."""
+    if output and (output.is_dir() or not os.access(output if output.exists() else output.parent, os.W_OK)):
+        raise SettingsError(f"--output: cannot write {output}")
+    if output and output.exists() and any(path.exists() and output.samefile(path) for path in files):
+        raise SettingsError(f"--output would overwrite the input {output}")

@@ -12,6 +12,7 @@ from app.db import backlog
 from app.db.backlog import ALL_IDS, IdRange
 from app.db.explanations import read_shares
 from app.db.relinks import LATEST_RELINK
+from app.db.snapshots import snapshot
 from app.db.tables.graph import edges
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
@@ -22,7 +23,7 @@ from app.evaluation.decoy.kicks import with_pieces_moved
 from app.evaluation.decoy.pieces import find_pieces, split_at_gaps
 from app.evaluation.decoy.trials import scratch_database
 from app.evaluation.decoy.wrong_joins import Counted, WrongJoins, compare
-from app.evaluation.queries import read_floats, snapshot
+from app.evaluation.queries import read_floats
 from app.jobs.stages import STAGES
 
 LinkUpTo = Callable[[Engine, int | None], object]  # links a database up to a rung, or as far as the real one

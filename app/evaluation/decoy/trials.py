@@ -11,10 +11,11 @@ from scipy.stats import gamma
 from sqlalchemy import Engine
 
 from app.db.connect import open_database
+from app.db.snapshots import snapshot
 from app.evaluation.decoy.copying import copy_decoys
 from app.evaluation.linkages import GRADES, ClaimedLinkage, current_linkages
-from app.evaluation.queries import snapshot
-from app.evaluation.tables import Table, expected
+from app.evaluation.tables import expected
+from app.formats.text_table import Table
 from app.vocabulary import Grade
 
 CONFIDENCE = 0.95

@@ -11,7 +11,8 @@ from pydantic import BaseModel
 from app.evaluation.decoy.trials import CONFIDENCE, poisson_interval
 from app.evaluation.linkages import GRADES
 from app.evaluation.scores import BAND_EDGES
-from app.evaluation.tables import Table, expected
+from app.evaluation.tables import expected
+from app.formats.text_table import Table
 
 _LONGEST_SHAPE = 5  # nights; longer linkages share one row
 _BANDS = [f"{low:g} to {high:g}" for low, high in itertools.pairwise(BAND_EDGES)]

@@ -14,8 +14,9 @@ from app.evaluation import scores
 from app.evaluation.linkages import ClaimedLinkage, current_linkages
 from app.evaluation.report import figures, measurements, stages, summaries
 from app.evaluation.report.figures import Figure
-from app.evaluation.tables import Table, score_tables
+from app.evaluation.tables import score_tables
 from app.evaluation.truth import Truth
+from app.formats.text_table import Table
 from app.jobs.methods import method_named
 from app.vocabulary import Grade
 

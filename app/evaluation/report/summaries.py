@@ -7,13 +7,14 @@ from sqlalchemy import Connection, func, select
 from sqlalchemy import Table as SqlTable
 
 from app.astro.orbit_classes import ORBIT_CLASSES
+from app.db.counts import by_grade, count_tracklets, group_linkages
 from app.db.tables.graph import cycles, edges
 from app.db.tables.runs import blocks, runs
 from app.evaluation.linkages import GRADES
 from app.evaluation.report.stages import Cycles, EdgeCounts, Labels
 from app.evaluation.scores import Score
-from app.evaluation.tables import Table, percent
-from app.operations.counts import by_grade, count_tracklets, group_linkages
+from app.evaluation.tables import percent
+from app.formats.text_table import Table
 from app.review.wording import class_text
 
 _RUNS_SHOWN = 10

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from app import whole_files
-from app.cli.main import explain
 from app.cli.shared.output import write_text, writing
+from app.operations.failures import explain
 from tests.support.disks import room_for
 
 

@@ -1,7 +1,7 @@
 """What a command says while it waits."""
 
-from app.cli.shared.progress import StageClock
 from app.db.runs import Progress
+from app.terminal.progress import StageClock
 
 
 def test_a_long_stage_says_now_and_then_how_much_is_left():

@@ -8,11 +8,12 @@ from sqlalchemy import func, select, update
 
 from app.astro import elements, ephemeris
 from app.astro.constants import ARCSEC
+from app.db.snapshots import snapshot
 from app.db.tables.observations import detections, tracklets
 from app.errors import ArclinkError
 from app.evaluation.decoy.copying import copy_decoys
 from app.evaluation.decoy.scramble import MAX_SLIDE, NUDGE, Circumstances, Motions, scramble
-from app.evaluation.queries import read_floats, snapshot
+from app.evaluation.queries import read_floats
 from app.evaluation.simulation import Plan, simulate
 from app.ingest import ingest_files, read_tracklets
 from app.settings.ingest import IngestSettings

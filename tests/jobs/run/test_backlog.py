@@ -18,7 +18,7 @@ from app.db.tables.orbits import orbits, proposals
 from app.db.tables.runs import blocks, runs, steps
 from app.evaluation.simulation import Plan, simulate
 from app.jobs.stages import STAGES
-from app.operations.rung_work import backlog_by_stage, work_by_rung
+from app.operations.state.rung_work import backlog_by_stage, work_by_rung
 from worker.jobs.run.supplies import STAGE_CLASSES
 from worker.jobs.rungs.stage import Tally
 

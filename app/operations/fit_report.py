@@ -1,4 +1,4 @@
-"""The fit of one object as `arclink fit` and `arclink.fit` both ask for it and show it."""
+"""The fit of one object, as columns and in words."""
 
 import math
 from collections.abc import Iterator
@@ -6,38 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.astro.compiled import Floats, stamp_path
+from app.astro.compiled import Floats
 from app.astro.constants import ARCSEC
 from app.astro.elements import Elements, element_sigmas, to_elements
 from app.astro.orbit_classes import class_probabilities, orbit_class
-from app.astro.planets import FIRST_MJD, LAST_MJD
 from app.astro.timescales import date_of
-from app.errors import ArclinkError, SettingsError
-from app.evaluation.tables import Table
-from app.ingest.attributables import Columns, Tables
+from app.formats.text_table import Table
+from app.ingest.attributables import Columns
 from app.jobs.object_fit import FitRequest, ObjectFit
-from app.operations.workers import compile_kernels
 from app.review.wording import with_sigma
-from app.settings.linking import LinkingSettings
 
-MOST_TRACKLETS = 3000  # the work grows as their square
 _ELEMENT_LABELS = ("a (au)", "e", "i (deg)", "node (deg)", "perihelion (deg)", "mean anomaly (deg)", "q (au)")
-
-
-def request_for(tables: Tables, settings: LinkingSettings, epoch_mjd_tdb: float | None) -> FitRequest:
-    if epoch_mjd_tdb is not None and not FIRST_MJD <= epoch_mjd_tdb <= LAST_MJD:
-        raise SettingsError(f"--epoch: give a Modified Julian Date from 1900 to 2099, not {epoch_mjd_tdb}")
-    if not (count := len(tables.tracklets["id"])):
-        raise ArclinkError("there is no usable observation")
-    if count > MOST_TRACKLETS:
-        raise ArclinkError(f"a fit takes {MOST_TRACKLETS:,} tracklets of one object at most, not {count:,}; use link")
-    return FitRequest(*tables, settings, epoch_mjd_tdb)
-
-
-def require_kernels() -> None:
-    """Compiled as a fit meets them, they would take minutes without a word, and Ctrl-C would have to wait."""
-    if not stamp_path().exists():
-        compile_kernels()
 
 
 def in_degrees(elements: Elements) -> list[float]:

@@ -1,22 +1,28 @@
-"""What linking has found, in rows and in words."""
+"""What linking has found, in counts and in words."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, Integer, Row, func, literal, select
+from sqlalchemy import Connection, Integer, func, literal, select
 
 from app.db import runs as run_store
+from app.db.counts import count_tracklets, group_linkages
 from app.db.relinks import ADVICE, RelinkState, relink_state
-from app.db.sources import SOURCE
 from app.db.tables.known import IS_WITHHELD
 from app.db.tables.observations import tracklets
-from app.db.tables.orbits import IS_LINKAGE, members, orbits
+from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.runs import blocks, runs
 from app.jobs.methods import method_named
 from app.jobs.stages import ALL_PAIRS_RUNG
-from app.operations.counts import count_tracklets, group_linkages
-from app.operations.rung_work import RungWork, StageBacklog, backlog_by_stage, backlog_lines, work_by_rung, work_lines
+from app.operations.state.rung_work import (
+    RungWork,
+    StageBacklog,
+    backlog_by_stage,
+    backlog_lines,
+    work_by_rung,
+    work_lines,
+)
 from app.vocabulary import Grade, MethodName
 
 
@@ -124,16 +130,3 @@ def summarise(connection: Connection, first_run_id: int | None, seconds: float) 
         uncertain={grade: dict(counts) for grade, counts in uncertain.items()},
         n_known=connection.scalar(select(func.count()).where(tracklets.c.withdrawn_at.is_(None), IS_WITHHELD)) or 0,
     )
-
-
-def member_rows(connection: Connection) -> Iterator[Row]:
-    """Each member of each current linkage, with its orbit's columns."""
-    query = select(
-        *orbits.c[
-            "id", "grade", "false_probability", "epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "h_mag"
-        ]
-    )
-    query = query.add_columns(*tracklets.c["trksub", "station", "night"], SOURCE).select_from(
-        orbits.join(members).join(tracklets)
-    )
-    yield from connection.execute(query.where(IS_LINKAGE).order_by(orbits.c.id, tracklets.c.mjd_tdb))

@@ -16,8 +16,8 @@ from sqlalchemy import Engine
 from app.db.connect import full_url
 from app.errors import ArclinkError
 from app.jobs.launch import Launch
-from app.operations.launching import Process, launch
-from app.operations.priority import lower_priority
+from app.operations.processes.launching import Process, launch
+from app.operations.processes.priority import lower_priority
 from app.settings import Settings
 
 WORKER_COMMAND = [sys.executable, "-P", "-m", "worker"]  # -P: a folder named app or worker nearby is not ours

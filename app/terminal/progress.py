@@ -1,4 +1,4 @@
-"""Showing how a run is doing: a bar on a terminal, and elsewhere a line now and then."""
+"""Showing how reading and linking are doing: a bar on a terminal, and elsewhere a line now and then."""
 
 import contextlib
 import time
@@ -8,12 +8,13 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
 from rich.progress import Progress as Display
+from rich.text import Text
 
-from app.cli.shared.limits import Budget
 from app.db.runs import Progress
 from app.jobs.durations import duration_text
 from app.jobs.stages import STAGES
-from app.operations.waiting import ATTRIBUTING
+from app.operations.budget import Budget
+from app.operations.linking.waiting import ATTRIBUTING
 
 # A stage's first line of time left comes soon, and the later ones seldom enough for a log that people read.
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 15.0, 120.0
@@ -103,3 +104,14 @@ def showing_progress(budget: Budget) -> Iterator[Callable[[Progress], None]]:
             yield bar
     else:
         yield _Lines(budget)
+
+
+@contextlib.contextmanager
+def progress_line() -> Iterator[Callable[[str], None]]:
+    """One changing line on a terminal's standard error; nothing in a log."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda _: None
+        return
+    with console.status("Starting") as status:
+        yield lambda message: status.update(Text(message))

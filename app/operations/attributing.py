@@ -1,6 +1,5 @@
-"""Having workers attribute the stored tracklets to the loaded catalogue, and waiting for them."""
+"""Comparing the stored tracklets and linkages with the loaded catalogue of known objects."""
 
-import sys
 import time
 
 from sqlalchemy import Engine
@@ -10,7 +9,10 @@ from app.db.known_passes import has_pass_job, pass_progress, request_pass
 from app.errors import ArclinkError
 from app.jobs import queue
 from app.jobs.tasks import Task
-from app.operations.workers import running_workers
+from app.operations.processes.workers import running_workers
+from app.operations.watching import SILENT, Watcher
+from app.review.upkeep import known_matches
+from app.review.wording import count_of
 from app.settings import Settings
 
 _PAUSE_SECONDS = 0.1
@@ -35,15 +37,24 @@ def _progress(engine: Engine) -> tuple[int, int] | None:
         return progress
 
 
-def attribute_due(engine: Engine, settings: Settings) -> None:
-    """Do what is left. It can be stopped at any time: any later worker goes on."""
+def attribute_due(engine: Engine, settings: Settings, watcher: Watcher = SILENT) -> None:
+    """Have workers attribute the tracklets that are left. It can be stopped at any time: any later worker goes on."""
     if not _request(engine):
         return
     next_line = 0.0
     with running_workers(engine, settings) as workers:
         while (progress := _progress(engine)) or _request(engine):
             if progress and time.monotonic() >= next_line:
-                print("Attributing tracklets to known objects: {} of {} blocks".format(*progress), file=sys.stderr)
+                watcher.remark("Attributing tracklets to known objects: {} of {} blocks".format(*progress))
                 next_line = time.monotonic() + _LINE_SECONDS
             workers.check()
             time.sleep(_PAUSE_SECONDS)
+
+
+def compare_due(engine: Engine, watcher: Watcher = SILENT) -> None:
+    """Compare the linkages that no worker has got to yet."""
+    with engine.connect() as connection:
+        due = known_matches.count_uncompared(connection)
+    if due:
+        watcher.remark(f"Comparing {count_of(due, 'linkage')} with the known objects")
+        known_matches.compare_all(engine)

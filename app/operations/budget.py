@@ -1,38 +1,17 @@
-"""`--time-limit` and `--last-rung`, which the commands that link share."""
+"""How far linking may go: until when, and up to which rung."""
 
 import datetime
 import time
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
-import typer
 from sqlalchemy import Connection, func, select
 
 from app.db.runs import Limits
 from app.errors import SettingsError
 from app.jobs.durations import parse_duration
-from app.jobs.stages import ALL_PAIRS_RUNG, RUNGS
+from app.jobs.stages import ALL_PAIRS_RUNG
 
 _LONGEST_DAYS = 3650  # only keeps the deadline within the calendar
-
-TimeLimit = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TIME",
-        help="Stop cleanly this long after the command's start, such as 30s, 90m or 1h30m. "
-        "What is left stays in the backlog for the next run.",
-    ),
-]
-LastRung = Annotated[
-    int | None,
-    typer.Option(
-        metavar="N",
-        min=min(RUNGS),
-        max=max(RUNGS),
-        help="Leave the higher rungs of the search in the backlog. "
-        + "; ".join(f"{rung}: {title}" for rung, title in RUNGS.items())
-        + ".",
-    ),
-]
 
 
 class Budget(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 from sqlalchemy import Connection, Select, func, select
 
+from app.db.counts import by_grade, count_tracklets, group_linkages
 from app.db.relinks import RelinkState, relink_state
 from app.db.runs import progress
 from app.db.tables.observations import ingests, tracklets
@@ -14,8 +15,7 @@ from app.db.tables.runs import reopened, runs
 from app.ingest.nightly import NightlyRun, last_nightly
 from app.jobs import queue
 from app.jobs.stages import ALL_PAIRS_RUNG
-from app.operations.counts import by_grade, count_tracklets, group_linkages
-from app.operations.rung_work import RungWork, StageBacklog, backlog_by_stage, work_by_rung
+from app.operations.state.rung_work import RungWork, StageBacklog, backlog_by_stage, work_by_rung
 from app.vocabulary import Grade
 
 __all__ = ["Backlog", "Counts", "FailedJob", "Status", "Worker", "backlog", "last_nightly", "read_status"]

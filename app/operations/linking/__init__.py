@@ -1,0 +1,1 @@
+"""Asking for a run, and seeing it through."""

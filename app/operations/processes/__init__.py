@@ -1,0 +1,1 @@
+"""The worker processes that a command starts, and their priority."""

@@ -1,0 +1,1 @@
+"""What a database holds now: its linkages, their summary, the backlog and the status."""
