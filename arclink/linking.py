@@ -20,7 +20,7 @@ from app.terminal.display import TERMINAL
 from arclink.calls import CALLER, FilePath, TimeScale, public, settings_from
 from arclink.inputs import Given, Observations
 from arclink.linkages import Linkages, current_linkages
-from arclink.scratch import scratch_database
+from arclink.scratch import database_for_one_call
 
 
 @public
@@ -77,7 +77,7 @@ def link(
         given.require_usable(reports)
         watcher.remark(given.account(reports))
 
-    opened = scratch_database(given.size_bytes) if given and target is None else open_database(settings.database)
+    opened = database_for_one_call(given.size_bytes) if given and target is None else open_database(settings.database)
     with linked_database(opened, store if given else None, settings, deep, budget, watcher) as (engine, summary):
         result = current_linkages(engine, summary)
     if given:

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.astro.nbody import PropagationError
-from app.astro.observers import StationError, fixed_site
+from app.astro.observers import StationError
 from app.astro.planets import FIRST_MJD, LAST_MJD
 from app.astro.timescales import mjd_of_moment
 from app.errors import ArclinkError
-from app.observing.places import places
+from app.observing import ephemeris as observing
 from arclink.calls import public
 from arclink.orbit import Orbit
 from arclink.tables import Table, table_of
@@ -31,9 +31,11 @@ def ephemeris(orbit: Orbit, times: Any, station: str = "500") -> Table:
     state = np.asarray(orbit.state, np.float64)
     if state.shape != (6,) or not np.isfinite(state).all():
         raise ArclinkError("an orbit's state is six finite numbers")
+    trajectory = observing.Trajectory(state, orbit.epoch_mjd_tdb, orbit.covariance, orbit.h_mag)
     try:
-        site = fixed_site(str(station).upper().zfill(3))
-        return table_of(places(state, orbit.epoch_mjd_tdb, orbit.covariance, orbit.h_mag, site, _mjds_utc(times)))
+        return table_of(
+            observing.ephemeris(trajectory, observing.station_site(str(station).zfill(3)), _mjds_utc(times))
+        )
     except StationError as error:
         raise ArclinkError(str(error)) from None
     except PropagationError as error:

@@ -22,7 +22,7 @@ _MEMORY_FOLDER, _SMALL_INPUT_BYTES, _ROOM_BYTES = Path("/dev/shm"), 2_000_000, 2
 
 
 @contextlib.contextmanager
-def scratch_database(input_bytes: float) -> Iterator[Engine]:
+def database_for_one_call(input_bytes: float) -> Iterator[Engine]:
     """It goes afterwards, with all that the workers cached of it."""
     for parent in (Path(tempfile.gettempdir()), _MEMORY_FOLDER):
         _remove_abandoned(parent)

@@ -128,14 +128,23 @@ NAMES = {
         "ADVANCE_TASK": "app._compat.constants",
         "BLOCK_TASK": "app._compat.constants",
     },
+    "app.evaluation.linkages": {
+        "Linkage": "app.evaluation.linkages:ClaimedLinkage",
+    },
     "app.evaluation.queries": {
         "snapshot": "app.db.snapshots",
     },
     "app.evaluation.tables": {
         "Table": "app.formats.text_table",
     },
+    "app.formats.ades": {
+        "MJD_ZERO_DATE": "app.astro.timescales:MJD_ZERO",
+    },
     "app.formats.ades_tree": {
         "read_json": "app._compat.json_records",
+    },
+    "app.formats.mpcorb": {
+        "read_mpcorb": "app._compat.mpcorb_files",
     },
     "app.operations.status": {
         "last_nightly": "app.ingest.nightly",

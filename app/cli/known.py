@@ -14,7 +14,7 @@ from app.errors import ArclinkError
 from app.formats.spreadsheet import format_csv
 from app.known import catalogue
 from app.known.listing import KNOWN_TRACKLETS, count_known
-from app.operations.attributing import attribute_due, compare_due
+from app.operations import attributing
 from app.review.candidates.departures import count_discoveries
 from app.review.upkeep import known_matches
 from app.review.wording import count_of, moment
@@ -54,8 +54,8 @@ def load(
         for skipped in report.first_skipped:
             print(f"{file}: {skipped.unit} {skipped.number} skipped: {skipped.reason}", file=sys.stderr)
         print(f"Loaded {count_of(report.n_orbits, 'orbit')}; skipped {count_of(report.n_skipped, 'line')}.")
-        compare_due(engine, TERMINAL)
-        attribute_due(engine, settings, TERMINAL)
+        attributing.compare_due(engine, TERMINAL)
+        attributing.attribute_due(engine, settings, TERMINAL)
         with engine.connect() as connection:
             print(f"Linkages that are known objects: {len(known_matches.flagged(connection)):,}")
             print(_tracklet_counts(connection))
@@ -84,7 +84,7 @@ def _list_tracklets(
     settings = load_settings(config, database=database, workers=workers)
     require_existing(settings.database)
     with open_database(settings.database) as engine:
-        attribute_due(engine, settings, TERMINAL)
+        attributing.attribute_due(engine, settings, TERMINAL)
         with engine.connect() as connection:
             if catalogue.current_catalogue(connection) is None:
                 print("No MPCORB file is loaded, so only observations' own designations are listed.", file=sys.stderr)
@@ -98,7 +98,7 @@ def _list_tracklets(
 def list_flagged(database: options.Database = None, config: options.Config = None) -> None:
     """List the linkages that are known objects. For the tracklets that never entered the search, see `tracklets`."""
     with open_database(load_settings(config, database=database).database) as engine:
-        compare_due(engine, TERMINAL)
+        attributing.compare_due(engine, TERMINAL)
         with engine.connect() as connection:
             loaded, flagged = catalogue.current_catalogue(connection), known_matches.flagged(connection)
     if loaded is None and not flagged:

@@ -26,9 +26,6 @@ class ClaimedLinkage:
     orbit: Orbit | None = None
 
 
-Linkage = ClaimedLinkage  # as it was released
-
-
 def read_members(path: Path, truth: Truth) -> list[ClaimedLinkage]:
     """Read a file with one row per member tracklet. Every trkSub must be in the truth."""
     linkages: dict[str, ClaimedLinkage] = {}

@@ -8,14 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.astro.timescales import MJD_ZERO
 from app.formats import times
 from app.formats.column_names import NAMING_FIELDS, OTHER_KINDS
 from app.formats.ledger import Ledger, printable
 from app.formats.mpc_codes import designation_in, packed
 from app.formats.observations import FIELDS, MAG_RANGE, OBSERVATION, SITE_FIELDS, SITE_SYSTEMS, Observations
 
-MJD_ZERO_DATE = MJD_ZERO
 _BATCH = 20_000
 # As databases, spreadsheets, R, pandas and astropy write a missing value.
 NULLS = frozenset(("", "\\N", "NULL", "null", "None", "NaN", "nan", "NA", "N/A", "#N/A", "<NA>", "NaT", "--", "b''"))

@@ -1,22 +1,23 @@
-"""ADES records from Parquet and FITS tables. Rows are numbered from 1."""
+"""Observations from Parquet and FITS tables. Rows are numbered from 1."""
 
 import contextlib
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
 
-from app.formats.ades import Record
+from app.formats.ades import Record, to_observations
 from app.formats.astropy_header import declared_in, require_icrf
 from app.formats.column_mapping import Declared, Plan, TableOptions, mjd_of_parts
 from app.formats.column_names import key, scale_in
 from app.formats.extras import optional
-from app.formats.ledger import Ledger, printable
+from app.formats.ledger import printable
+from app.formats.observations import Observations
+from app.formats.opened import OpenedBytes
 from app.formats.streams import EXPANSION_GRACE, InputError, Limits, on_disk
 
-SIGNATURES = {b"PAR1\x15": "parquet", b"SIMPLE  =": "fits"}
 _ROWS_AT_ONCE = 20_000
 _LEAST_ROW_BYTES = 50  # as text; runs of equal values take next to nothing in Parquet
 _LONGEST_VALUE = 200
@@ -26,14 +27,21 @@ _MOST_FITS_TABLES = 100
 _YAML_MARKS = ("--BEGIN-ASTROPY-SERIALIZED-COLUMNS--", "--END-ASTROPY-SERIALIZED-COLUMNS--")
 
 Batch = dict[int, list[str]]  # the texts of some rows, by the column's index
+_BatchReader = Callable[[IO[bytes], str, Limits, TableOptions], Iterator[tuple[Plan, Batch]]]
 
 
-def read_binary_table(
-    blocks: Iterator[bytes], ledger: Ledger, limits: Limits, options: TableOptions
-) -> Iterator[Record]:
-    read, kind = (_parquet, "Parquet") if ledger.format == "parquet" else (_fits, "FITS")
-    with on_disk(blocks) as file:
-        for plan, batch in _guarded(read(file, ledger.name, limits, options), ledger.name, kind):
+def read_parquet(file: OpenedBytes) -> Iterator[Observations]:
+    return to_observations(_records(file, _parquet, "Parquet"), file.ledger)
+
+
+def read_fits(file: OpenedBytes) -> Iterator[Observations]:
+    return to_observations(_records(file, _fits, "FITS"), file.ledger)
+
+
+def _records(file: OpenedBytes, read: _BatchReader, kind: str) -> Iterator[Record]:
+    ledger = file.ledger
+    with on_disk(file.blocks) as copy:
+        for plan, batch in _guarded(read(copy, ledger.name, file.limits, file.options), ledger.name, kind):
             row = [""] * len(plan.names)
             for values in zip(*batch.values(), strict=True):
                 for index, value in zip(batch, values, strict=True):

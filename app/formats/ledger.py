@@ -12,7 +12,6 @@ Outcome = Literal["skipped", "duplicate"]
 _MAX_EXCERPTS = 10_000
 _EXCERPT_LENGTH = 200
 _MAX_REMARKS = 50
-_UNITS = {"xml": "record", "json": "record", "parquet": "row", "fits": "row"}
 
 
 class Note(NamedTuple):
@@ -27,10 +26,11 @@ class Note(NamedTuple):
 
 @dataclass
 class Ledger:
-    """Counts are of lines, or of records in XML and JSON. In the end, total = layout + skipped + duplicate + stored."""
+    """Counts are of `unit`s, which the format sets. In the end, total = layout + skipped + duplicate + stored."""
 
     name: str
     format: str = ""
+    unit: str = field(default="line", kw_only=True)
     total: int = 0
     layout: int = 0  # blank lines, comments and headers
     stored: int = 0
@@ -40,10 +40,6 @@ class Ledger:
     _single_lines: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
     _excerpts: dict[int, str] = field(default_factory=dict)
     _remarks: dict[str, tuple[int, int]] = field(default_factory=dict)  # how many lines it is about, and the first
-
-    @property
-    def unit(self) -> str:
-        return _UNITS.get(self.format, "line")
 
     @property
     def skipped(self) -> int:

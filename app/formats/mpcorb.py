@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 from app.astro.constants import GM_SUN
 from app.astro.timescales import date_of, mjd_of_date
-from app.formats.streams import InputError, Limits, read_lines, read_text
+from app.formats.streams import InputError
 
 MAX_HEADER_LINES = 200
 
@@ -75,20 +74,6 @@ class SkippedLine:
     number: int
     reason: str
     unit: str = "line"  # that `number` counts
-
-
-def read_mpcorb(path: Path) -> Iterator[MinorPlanet | SkippedLine]:
-    """Stream a plain or gzipped file, passing over its header and blank lines.
-
-    Raises InputError, possibly part-way, if the file is unreadable, cut short or not MPCORB.
-    """
-    try:
-        stream = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from error
-    with stream:
-        batches = read_lines(read_text(stream, str(path), Limits()), str(path), Limits())
-        yield from parse_lines((text for batch in batches for text in batch.texts), str(path))
 
 
 def parse_lines(lines: Iterable[str], name: str) -> Iterator[MinorPlanet | SkippedLine]:

@@ -1,21 +1,24 @@
-"""Reading observations from a file of any supported format, chosen by its content."""
+"""Reading observations from a file of any supported format, chosen by its content.
+
+A format is a reader and one entry in `BINARY_FORMATS` or `TEXT_FORMATS`. A reader that has ADES records hands them to
+`ades.to_observations`.
+"""
 
 import itertools
 import re
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Callable, Iterator
+from typing import IO, NamedTuple
 
-from app.formats import ades, ades_table, ades_xml, obs80
+from app.formats import ades, ades_table, ades_xml, binary_tables, obs80
 from app.formats.astropy_header import ECSV_START, declared_in, ecsv_header
-from app.formats.binary_tables import SIGNATURES, read_binary_table
 from app.formats.column_mapping import NO_OPTIONS, NOTHING_DECLARED, TableOptions
 from app.formats.json_tables import JsonReader
 from app.formats.ledger import Ledger
 from app.formats.observations import Observations
-from app.formats.streams import InputError, Limits, decoded_blocks, read_bytes, read_lines
+from app.formats.opened import OpenedBytes, OpenedText
+from app.formats.streams import InputError, Limits, decoded_blocks, read_bytes
 from app.formats.web_pages import is_web_page, preformatted_text
 
-_LINES_TO_SNIFF = 10_000
 _LINES_UNDER_A_TITLE = 100  # 80-column records may stand under a line that reads like a table's header
 _LINES_WITH_A_HEADER = 100  # where one that lacks columns is looked for
 _JSON_START = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*["}])')
@@ -24,37 +27,75 @@ _PSV_CONTEXT = re.compile(r"\s*# *version *=")
 _TABLE_FORMATS = {"|": "psv", " ": "text"}
 
 
-def _first_lines(head: str, name: str, limits: Limits) -> Iterator[tuple[int, str]]:
-    texts = (text for block in read_lines(iter([head]), name, limits) for text in block.texts)
-    return itertools.islice(((line, text) for line, text in enumerate(texts, 1) if text.strip()), _LINES_TO_SNIFF)
+class BinaryFormat(NamedTuple):
+    name: str  # in the report of an ingest
+    signature: bytes  # that its files start with
+    unit: str  # what the ledger counts
+    read: Callable[[OpenedBytes], Iterator[Observations]]
 
 
-def _sniff(head: str, name: str, limits: Limits, options: TableOptions) -> str | None:
-    if _XML_START.match(head):
-        return "xml"
-    if _JSON_START.match(head):
-        return "json"
-    lines = _first_lines(head, name, limits)
+class TextFormat(NamedTuple):
+    recognise: Callable[[OpenedText], str | None]  # the name in the report of an ingest, or None for another format
+    unit: str  # what the ledger counts
+    read: Callable[[OpenedText], Iterator[Observations]]
+
+
+def _starting(start: re.Pattern[str], name: str) -> Callable[[OpenedText], str | None]:
+    return lambda file: name if start.match(file.head) else None
+
+
+def _read_xml(file: OpenedText) -> Iterator[Observations]:
+    return ades.to_observations(ades_xml.read_xml(file.blocks, file.ledger, file.limits), file.ledger)
+
+
+def _read_json(file: OpenedText) -> Iterator[Observations]:
+    return ades.to_observations(JsonReader(file.ledger, file.limits, file.options).read(file.blocks), file.ledger)
+
+
+def _recognise_lines(file: OpenedText) -> str | None:
+    """80-column records or a table, by the first line that is a record or a header."""
+    lines = file.first_lines()
     for _, text in lines:
         if obs80.looks_like_record(text):
             return "obs80"
-        if header := ades_table.find_header(text, options):
+        if header := ades_table.find_header(text, file.options):
             below = itertools.islice(lines, 0 if "obstime" in header.names else _LINES_UNDER_A_TITLE)
             if any(obs80.looks_like_record(text) for _, text in below):
                 return "obs80"
-            return "ecsv" if ECSV_START.match(head) else _TABLE_FORMATS.get(header.separator, "csv")
+            return "ecsv" if ECSV_START.match(file.head) else _TABLE_FORMATS.get(header.separator, "csv")
     return None
 
 
-def _refusal(head: str, name: str, limits: Limits, options: TableOptions) -> InputError:
-    if not head.strip():
+def _read_lines(file: OpenedText) -> Iterator[Observations]:
+    ledger = file.ledger
+    if ledger.format == "obs80":
+        return obs80.read_obs80(file.lines(), ledger)
+    declared = declared_in(ecsv_header(file.head), ledger.name) if ledger.format == "ecsv" else NOTHING_DECLARED
+    return ades.to_observations(ades_table.read_table(file.lines(), ledger, file.options, declared), ledger)
+
+
+BINARY_FORMATS = (
+    BinaryFormat("parquet", b"PAR1\x15", "row", binary_tables.read_parquet),
+    BinaryFormat("fits", b"SIMPLE  =", "row", binary_tables.read_fits),
+)
+# The first that recognises a file reads it. The last is the least choosy, so a new one goes above it.
+TEXT_FORMATS = (
+    TextFormat(_starting(_XML_START, "xml"), "record", _read_xml),
+    TextFormat(_starting(_JSON_START, "json"), "record", _read_json),
+    TextFormat(_recognise_lines, "line", _read_lines),
+)
+
+
+def _refusal(file: OpenedText) -> InputError:
+    name = file.ledger.name
+    if not file.head.strip():
         return InputError(f"{name}: is empty")
-    if "\0" in head:
+    if "\0" in file.head:
         return InputError(f"{name}: is binary, not text")
-    for line, text in itertools.islice(_first_lines(head, name, limits), _LINES_WITH_A_HEADER):
-        if complaint := ades_table.complaint_about(text, options):
+    for line, text in itertools.islice(file.first_lines(), _LINES_WITH_A_HEADER):
+        if complaint := ades_table.complaint_about(text, file.options):
             return InputError(f"{name}, line {line}: {complaint}")
-    if _PSV_CONTEXT.match(head):
+    if _PSV_CONTEXT.match(file.head):
         return InputError(f"{name}: the PSV has no column header with obsTime; it may be truncated")
     return InputError(
         f"{name}: has no 80-column record, no column header with a time, ra and dec (see --column), and no XML or JSON"
@@ -69,28 +110,18 @@ def read_observations(
     content = read_bytes(stream, name, limits)
     start = next(content, b"")
     content = itertools.chain([start], content)
-    for signature, kind in SIGNATURES.items():
-        if start.startswith(signature):
-            ledger.format = kind
-            return ades.to_observations(read_binary_table(content, ledger, limits, options), ledger)
+    for binary in BINARY_FORMATS:
+        if start.startswith(binary.signature):
+            ledger.format, ledger.unit = binary.name, binary.unit
+            return binary.read(OpenedBytes(content, ledger, limits, options))
     blocks = decoded_blocks(content, name)
     head = next(blocks)
     if in_page := is_web_page(head):
         blocks = preformatted_text(itertools.chain([head], blocks), name)
         head = next(blocks) + next(blocks, "")
-    found = _sniff(head, name, limits, options)
-    if found is None:
-        raise (
-            InputError(f"{name}: is a web page, not observations") if in_page else _refusal(head, name, limits, options)
-        )
-    ledger.format = found
-    blocks = itertools.chain([head], blocks)
-    if found == "obs80":
-        return obs80.read_obs80(read_lines(blocks, name, limits), ledger)
-    if found == "xml":
-        return ades.to_observations(ades_xml.read_xml(blocks, ledger, limits), ledger)
-    if found == "json":
-        return ades.to_observations(JsonReader(ledger, limits, options).read(blocks), ledger)
-    declared = declared_in(ecsv_header(head), name) if found == "ecsv" else NOTHING_DECLARED
-    records = ades_table.read_table(read_lines(blocks, name, limits), ledger, options, declared)
-    return ades.to_observations(records, ledger)
+    file = OpenedText(head, itertools.chain([head], blocks), ledger, limits, options)
+    for text in TEXT_FORMATS:
+        if found := text.recognise(file):
+            ledger.format, ledger.unit = found, text.unit
+            return text.read(file)
+    raise InputError(f"{name}: is a web page, not observations") if in_page else _refusal(file)

@@ -1,4 +1,4 @@
-"""An orbit's ephemeris as a telescope needs it: place, motion, brightness, error ellipse and altitude."""
+"""Predictions as a telescope needs them: place, motion, brightness, error ellipse and altitude."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from app.astro import observers
 from app.astro.brightness import apparent_minus_absolute
 from app.astro.compiled import Floats
 from app.astro.constants import ARCSEC, AU_KM
-from app.astro.ephemeris import Prediction, predict, sky_axes
+from app.astro.ephemeris import Prediction, sky_axes
 from app.astro.planets import earth_state
 from app.astro.timescales import utc_to_tdb
 
@@ -51,31 +51,8 @@ def _vertical(site: Floats) -> Floats:
     return np.asarray(erfa.s2c(longitude, latitude))
 
 
-def places(
-    state: ArrayLike,
-    epoch_mjd_tdb: float,
-    covariance: ArrayLike | None,
-    h_mag: float | None,
-    site: ArrayLike,
-    mjd_utc: ArrayLike,
-) -> dict[str, Floats]:
-    """Columns by name, with a row for each time. Places are astrometric ICRF, integrated with the planets.
-
-    What cannot be known is NaN: V without H, the ellipse without a covariance, and altitudes at the geocentre.
-    Raises `PropagationError` if the orbit cannot be followed to these times.
-    """
-    views = viewpoints(site, mjd_utc)
-    spread = None if covariance is None else np.asarray(covariance, dtype=np.float64)
-    seen = predict(np.asarray(state), epoch_mjd_tdb, views.mjd_tdb, views.position, views.velocity, spread)
-    found = columns(seen, views, np.nan if h_mag is None else h_mag)
-    if covariance is None:
-        for name in ("sigma_major_arcsec", "sigma_minor_arcsec", "major_axis_angle_deg"):
-            found[name] = np.full(len(views.mjd_utc), np.nan)
-    return found
-
-
 def columns(seen: Prediction, views: Viewpoints, h_mag: Floats | float) -> dict[str, Floats]:
-    """The columns of `places`, for predictions that each have their own viewpoint."""
+    """The columns of an ephemeris, for predictions that each have their own viewpoint."""
     line_of_sight = sky_axes(seen.ra, seen.dec)[0]
     variances, axes = np.linalg.eigh(seen.sky_covariance)
     minor, major = np.sqrt(np.maximum(variances, 0)).T

@@ -5,16 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
-from app.astro.nbody import PropagationError, propagate
+from app.astro.nbody import PropagationError
 from app.astro.observers import stations
-from app.astro.timescales import utc_to_tdb
 from app.db.clauses import Record
 from app.errors import SettingsError
 from app.observing import places
-from app.observing.night import Night, altitudes_deg, night_at
+from app.observing.ephemeris import Trajectory, best_times, ephemeris
+from app.observing.night import Night, night_at
 from app.observing.tonight.models import Outing, evening_of, second_of
 from app.review.candidates.record import Candidate
 
@@ -51,15 +50,10 @@ def _is_on_ground(code: str) -> bool:
 
 
 def _rows(candidate: Candidate, nights: list[Night]) -> list[dict[str, Any]]:
-    """Each night at the dark time when the object stands highest, or at midnight if there is none."""
-    state, epoch = np.array(candidate.state_vector), candidate.epoch_mjd_tdb
-    times = np.array([night.midnight_mjd_utc for night in nights])
-    midnights = utc_to_tdb(times)
-    for k, (night, moved) in enumerate(zip(nights, propagate(state, epoch, midnights), strict=True)):
-        if night.dark:
-            times[k] = night.dark.mjd_utc[altitudes_deg(night.dark, moved[None], midnights[k]).argmax()]
     covariance = None if candidate.is_attribution else candidate.covariance  # a catalogue's orbit comes without one
-    table = places.places(state, epoch, covariance, candidate.h_mag, nights[0].site, times)
+    trajectory = Trajectory(candidate.state_vector, candidate.epoch_mjd_tdb, covariance, candidate.h_mag)
+    times = best_times(trajectory, nights)
+    table = ephemeris(trajectory, nights[0].site, times)
     return [
         place | {"time": second_of(time), "is_dark": night.dark is not None}
         for place, time, night in zip(places.rows(table), times, nights, strict=True)

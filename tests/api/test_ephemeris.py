@@ -12,7 +12,7 @@ from app.astro.ephemeris import predict
 from app.astro.observers import fixed_site, observer_position
 from app.astro.timescales import utc_to_tdb
 from app.db.tables.orbits import orbits
-from app.observing import places as sky_places
+from app.observing.ephemeris import Trajectory, ephemeris
 from tests.api import world
 from tests.api.world import get, refusal
 
@@ -77,7 +77,7 @@ def test_csv_from_the_geocentre_without_a_magnitude(client):
 
 
 def test_an_orbit_without_covariance_or_magnitude_claims_neither():
-    table = sky_places.places([2.5, 0, 0, 0, 0.01, 0.004], 60000, None, None, fixed_site("F51"), [60010, 60020])
+    table = ephemeris(Trajectory([2.5, 0, 0, 0, 0.01, 0.004], 60000), fixed_site("F51"), [60010, 60020])
     unknown = {name for name, column in table.items() if np.isnan(column).all()}
     assert unknown == {"v_mag", "sigma_major_arcsec", "sigma_minor_arcsec", "major_axis_angle_deg"}
 

@@ -10,7 +10,8 @@ from skyfield.data.mpc import load_mpcorb_dataframe
 
 from app.astro.orbit_classes import orbit_class
 from app.errors import ArclinkError
-from app.formats.mpcorb import MinorPlanet, SkippedLine, format_line, orbit_flags, parse_line, read_mpcorb
+from app.formats.mpcorb import MinorPlanet, SkippedLine, format_line, orbit_flags, parse_line
+from app.formats.orbit_files import read_orbit_file
 
 PLANET = MinorPlanet(
     designation="K20X01A",
@@ -37,7 +38,7 @@ HEADER = "ORBIT DATABASE\n\nProse of 2025, version 1.5.\nDes'n     H     G   Epo
 def read(tmp_path, content):
     path = tmp_path / "orbits.dat"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return list(read_mpcorb(path))
+    return list(read_orbit_file(path))
 
 
 def test_line_has_the_published_columns():
@@ -50,7 +51,7 @@ def test_real_lines_are_read_as_skyfield_reads_them(shared_data):
     path = shared_data / "formats" / "known_objects.mpcorb"
     with path.open("rb") as stream:
         table = load_mpcorb_dataframe(stream)
-    for planet, row in zip(read_mpcorb(path), table.itertuples(), strict=True):
+    for planet, row in zip(read_orbit_file(path), table.itertuples(), strict=True):
         assert (planet.designation, planet.name) == (row.designation_packed, row.designation)
         assert (planet.a, planet.e) == pytest.approx((row.semimajor_axis_au, row.eccentricity))
         assert [math.degrees(x) for x in (planet.i, planet.node, planet.peri, planet.mean_anomaly)] == pytest.approx(

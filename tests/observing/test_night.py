@@ -12,7 +12,7 @@ from app.astro.constants import AU_KM, MJD_ZERO_JD, TAU, YEAR
 from app.astro.elements import to_states
 from app.astro.nbody import propagate
 from app.astro.observers import fixed_site, geodetic_site
-from app.observing import places
+from app.observing.ephemeris import Trajectory, ephemeris
 from app.observing.night import altitudes_deg, coming_night, night_at
 from app.observing.visibility import Telescope, _may_fit, _rough_places, may_be_seen, observable
 
@@ -115,7 +115,7 @@ def test_the_sieve_loses_nothing(population):
     times = dark.mjd_utc[altitudes_deg(dark, moved, dark.mjd_tdb[0]).argmax(axis=1)]
     truth = set()
     for row, orbit in enumerate(zip(states, epochs, covariances, h_mag, strict=True)):
-        place = places.places(*orbit, fixed_site("G96"), times[row])
+        place = ephemeris(Trajectory(*orbit), fixed_site("G96"), times[row])
         if place["altitude_deg"] >= 35 and not place["v_mag"] > 21 and 6 * place["sigma_major_arcsec"] <= 120:
             truth.add(row)
     kept = may_be_seen(states, epochs, h_mag, dark, telescope) & _may_fit(states, epochs, covariances, dark, telescope)

@@ -1,6 +1,5 @@
 """Where to point a telescope at an orbit, and how wide a field it takes."""
 
-import math
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
@@ -19,12 +18,13 @@ from app.api.orbit_models import Status
 from app.api.orbit_queries import no_such_orbit
 from app.api.reading import reads
 from app.api.values import MjdUtc, Name, Number, PathId
-from app.astro import observers
 from app.astro.compiled import Floats
 from app.astro.nbody import PropagationError
+from app.astro.observers import StationError
 from app.astro.timescales import moment_of
 from app.db.tables.orbits import orbits
-from app.observing import places as sky_places
+from app.observing.ephemeris import Steps, Trajectory, ephemeris, site_at, station_site
+from app.observing.places import rows
 
 router = APIRouter(tags=["orbits"], dependencies=[READER])
 
@@ -89,10 +89,10 @@ def show_ephemeris(
         raise no_such_orbit(orbit_id)
     site, times = _site(query), _times(query, settings.api.max_ephemeris_length)
     try:
-        table = sky_places.places(orbit.state, orbit.epoch_mjd_tdb, orbit.covariance, orbit.h_mag, site, times)
+        table = ephemeris(Trajectory(orbit.state, orbit.epoch_mjd_tdb, orbit.covariance, orbit.h_mag), site, times)
     except PropagationError as error:
         raise HTTPException(422, f"orbit {orbit_id} cannot be followed to these times: {error}") from None
-    places = [{"time": moment_of(mjd)} | row for mjd, row in zip(times, sky_places.rows(table), strict=True)]
+    places = [{"time": moment_of(mjd)} | row for mjd, row in zip(times, rows(table), strict=True)]
     if query.format == "csv":
         return exports.csv_response(f"ephemeris-{orbit_id}", Place, places)
     about = {"orbit_id": orbit_id, "orbit_version": orbit.version, "orbit_status": orbit.status}
@@ -102,13 +102,12 @@ def show_ephemeris(
 def _site(query: EphemerisQuery) -> Floats:
     """Earth-fixed x, y, z."""
     if query.station is None and query.longitude_deg is not None and query.latitude_deg is not None:
-        longitude, latitude = np.radians([query.longitude_deg, query.latitude_deg])
-        return observers.geodetic_site(longitude, latitude, np.array(query.height_m))
+        return site_at(query.longitude_deg, query.latitude_deg, query.height_m)
     if query.station is None or query.longitude_deg is not None or query.latitude_deg is not None:
         raise HTTPException(422, "give either station, or longitude_deg and latitude_deg")
     try:
-        return np.array(observers.fixed_site(query.station.upper()))
-    except observers.StationError as error:
+        return station_site(query.station)
+    except StationError as error:
         raise HTTPException(422, f"{error}; give another, or longitude_deg and latitude_deg") from None
 
 
@@ -120,7 +119,6 @@ def _times(query: EphemerisQuery, limit: int) -> Floats:
         raise HTTPException(422, "give either time, or start and stop")
     if query.stop < query.start:
         raise HTTPException(422, "stop is before start")
-    step = query.step_hours / 24
-    count = math.floor((query.stop - query.start + 1e-9) / step) + 1  # rounding must not lose the last
-    at_most(limit, count, "times")
-    return query.start + step * np.arange(count, dtype=np.float64)
+    steps = Steps(query.start, query.stop, query.step_hours / 24)
+    at_most(limit, steps.count, "times")
+    return steps.times()
