@@ -1,11 +1,12 @@
-"""Orbits as the API shows them."""
+"""Orbits as the API shows them. A CSV has its columns in the order of the fields, so a new one goes last."""
 
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, create_model
 
 from app.api.lists.paging import Page
+from app.db.records import ORBIT_FIELDS, IsLinkage, MemberRecord, StateVector
 from app.review.queue import State
 from app.vocabulary import GradeName, OrbitStatusName
 
@@ -27,18 +28,20 @@ class Elements(BaseModel):
     q: float
 
 
-class Fit(Elements):
-    epoch_mjd_tdb: float
-    h_mag: float | None
-    orbit_class: str
-    grade: Grade
-    false_probability: float
-    rms_arcsec: float
-    normalised_rms: float
-    n_tracklets: int
-    n_nights: int
-    n_detections: int
-    arc_days: float
+def _as_stored(*names: str) -> Any:
+    """A base with these of an orbit's fields, as `OrbitRecord` states them."""
+    fields: dict[str, Any] = {name: (ORBIT_FIELDS[name].annotation, ORBIT_FIELDS[name]) for name in names}
+    return create_model("AsStored", **fields)
+
+
+_Fitted: Any = _as_stored(
+    *("epoch_mjd_tdb", "h_mag", "orbit_class", "grade", "false_probability", "rms_arcsec", "normalised_rms"),
+    *("n_tracklets", "n_nights", "n_detections", "arc_days"),
+)
+
+
+class Fit(_Fitted, Elements):
+    grade: Grade  # which lists its words in the schema
 
 
 class _Identified(BaseModel):
@@ -51,9 +54,7 @@ class Orbit(Fit, _Identified):
     version: int = Field(
         description="Rises with every change of members, grade or status, and when a relink moves a by over 0.01%"
     )
-    is_linkage: bool = Field(
-        description="False for the three-tracklet orbits of the paper's method, and for attributed ones"
-    )
+    is_linkage: IsLinkage
     eligible_under: list[str] = Field(description="The rule sets whose MPC criteria it meets")
     review_state: State | None
     known_as: str | None = Field(description="The packed designation of the known object that it is")
@@ -68,14 +69,8 @@ class OrbitPage(Page[Orbit]):
     )
 
 
-class Residuals(BaseModel):
+class Residuals(MemberRecord):
     """Observed minus computed, for each detection in time order."""
-
-    tracklet_id: int
-    h_mag: float | None
-    residual_east_arcsec: list[float]
-    residual_north_arcsec: list[float]
-    used: list[bool] = Field(description="False for a detection left out as an outlier")
 
 
 class Member(Residuals):
@@ -112,7 +107,7 @@ class Eligibility(BaseModel):
 
 class OrbitDetail(Orbit):
     sigmas: Elements = Field(description="One standard deviation of each element")
-    state: list[float] = Field(description="Heliocentric ICRF position (au) and velocity (au/day) at the epoch")
+    state: StateVector
     covariance: list[list[float]] = Field(description="Of the state")
     members: list[Member] = Field(description="In time order; empty once the orbit has ended")
     history: list[Version]

@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from app.api.lists.filters import Filters, Statement, without_unset, yes_or_no
 from app.api.lists.paging import Order, Paging, from_cursor_on
-from app.api.orbit_models import Grade, OrbitDetail, Status
+from app.api.orbit_models import Fit, Grade, OrbitDetail, Status
 from app.api.values import Count, Id, Moment, Name, Number
 from app.astro.elements import element_sigmas
 from app.astro.orbit_classes import ORBIT_CLASSES
@@ -45,12 +45,11 @@ _BOUNDED = {
     "arc": orbits.c.arc_days,
     "nights": orbits.c.n_nights,
 }
+_IN_DEGREES = {f"{name}_deg": func.degrees(orbits.c[name]) for name in ANGLES}
 
 ORBITS = select(
-    *orbits.c["id", "a", "e"],
-    *(func.degrees(orbits.c[name]).label(f"{name}_deg") for name in ANGLES),
-    *orbits.c["q", "epoch_mjd_tdb", "h_mag", "orbit_class", "grade", "false_probability"],
-    *orbits.c["rms_arcsec", "normalised_rms", "n_tracklets", "n_nights", "n_detections", "arc_days"],
+    orbits.c.id,
+    *(_IN_DEGREES[name].label(name) if name in _IN_DEGREES else orbits.c[name] for name in Fit.model_fields),
     *orbits.c["status", "merged_into", "version", "is_linkage", "updated_at"],
     literal_column("coalesce(eligible_under, '{}')").label("eligible_under"),
     candidates.c.state.label("review_state"),

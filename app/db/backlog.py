@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, insert, select
 
+from app.db.clauses import LARGEST_ID
 from app.db.tables.runs import backlog
 
 IdRange = tuple[int, int]  # inclusive
-ALL_IDS: IdRange = (0, 2**31 - 1)
+ALL_IDS: IdRange = (0, LARGEST_ID)
 
 
 class Window(NamedTuple):

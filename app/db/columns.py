@@ -6,45 +6,25 @@ from typing import Any, cast
 import numpy as np
 import psycopg
 from numpy.typing import NDArray
-from sqlalchemy import (
-    BigInteger,
-    Boolean,
-    ColumnElement,
-    Connection,
-    Double,
-    Integer,
-    Select,
-    SmallInteger,
-    Table,
-    func,
-    literal_column,
-    select,
-)
+from sqlalchemy import ColumnElement, Connection, Double, Select, Table, func, literal_column, select
 
-# The function that gives a value's binary form, and that form.
-_BINARY: dict[type, tuple[str, str]] = {
-    Boolean: ("boolsend", "?"),
-    SmallInteger: ("int2send", ">i2"),
-    Integer: ("int4send", ">i4"),
-    BigInteger: ("int8send", ">i8"),
-    Double: ("float8send", ">f8"),
-}
+from app.db.copying.binary import NUMBERS
 
 
 def read_arrays(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[NDArray[Any]]:
     """The query's columns, in its order, as bool, int64 or float64. Only floats may be null, which becomes NaN."""
     columns = list(query.subquery().c)
-    senders, forms = zip(*(_BINARY[type(column.type)] for column in columns), strict=True)
+    forms = [NUMBERS[type(column.type)] for column in columns]
     values = (func.coalesce(c, literal_column("'NaN'")) if isinstance(c.type, Double) else c for c in columns)
     joined = (
-        func.string_agg(getattr(func, sender)(value), literal_column("''"))
-        for sender, value in zip(senders, values, strict=True)
+        func.string_agg(getattr(func, form.sender)(value), literal_column("''"))
+        for form, value in zip(forms, values, strict=True)
     )
     statement = select(*joined).compile(connection, compile_kwargs={"render_postcompile": True})
     with cast(psycopg.Connection[Any], connection.connection.driver_connection).cursor(binary=True) as cursor:
         packed = cursor.execute(str(statement).encode(), statement.params, prepare=False).fetchall()[0]
     return [
-        np.frombuffer(data or b"", form).astype(column.type.python_type)
+        np.frombuffer(data or b"", form.dtype).astype(column.type.python_type)
         for column, form, data in zip(columns, forms, packed, strict=True)
     ]
 

@@ -7,24 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.db.records import MemberRecord, OrbitRecord
+from app.db.records import ORBIT_FIELDS, MemberRecord, OrbitRecord
+from app.db.stored_fields import dtype_of, is_nullable
 from app.packing import arrays_from_bytes, arrays_to_bytes
 
-_FLOATS = (
-    *("epoch_mjd_tdb", "a", "e", "i", "node", "peri", "mean_anomaly", "q", "h_mag"),
-    *("rms_arcsec", "normalised_rms", "arc_days", "single_arc_days", "rank", "log_odds", "false_probability"),
-)
-# The fitted columns of `orbits`. NaN is null.
-ORBIT = np.dtype(
-    [(name, "<f8") for name in _FLOATS]
-    + [("state", "<f8", 6), ("covariance", "<f8", 36)]
-    + [(name, "<i4") for name in ("n_tracklets", "n_nights", "single_nights", "n_detections")]
-    + [("is_linkage", "?"), ("orbit_class", "S16"), ("grade", "S16")]
-)
+ORBIT = dtype_of(ORBIT_FIELDS)  # NaN is null
 MEMBER = np.dtype([("tracklet_id", "<i4"), ("n_detections", "<i4"), ("h_mag", "<f8")])
 RESIDUAL = np.dtype([("residual_east_arcsec", "<f8"), ("residual_north_arcsec", "<f8"), ("used", "?")])
 PACKED_TERM = np.dtype("<u8")  # one term of an orbit's explanations
-ORBIT_COLUMNS, RESIDUAL_COLUMNS = tuple(ORBIT.fields or ()), tuple(RESIDUAL.fields or ())
+RESIDUAL_COLUMNS = tuple(RESIDUAL.fields or ())
 
 Rows = NDArray[Any]
 
@@ -47,6 +38,26 @@ def _none_for_nan(value: float) -> float | None:
     return None if math.isnan(value) else value
 
 
+def blank_orbits(count: int) -> Rows:
+    """Rows of ORBIT in which each field has its default, or zero if it has none."""
+    rows = np.zeros(count, ORBIT)
+    for name, field in ORBIT_FIELDS.items():
+        if not field.is_required():
+            rows[name] = _nan_for_none(field.default)
+    return rows
+
+
+def _with_present_fields(stored: Rows) -> Rows:
+    """An earlier release's rows lack the fields that came later, and may have the others in another order."""
+    if stored.dtype == ORBIT:
+        return stored
+    rows = blank_orbits(len(stored))
+    for name, field in ORBIT_FIELDS.items():
+        if field.is_required() or name in (stored.dtype.names or ()):
+            rows[name] = stored[name]
+    return rows
+
+
 class Fits(NamedTuple):
     orbits: Rows  # of ORBIT
     sizes: Rows  # how many members each has
@@ -60,7 +71,7 @@ class Fits(NamedTuple):
         members = [member for record in records for member in record.members]
         residuals = (zip(m.residual_east_arcsec, m.residual_north_arcsec, m.used, strict=True) for m in members)
         return cls(
-            np.array([tuple(_nan_for_none(getattr(r, name)) for name in ORBIT_COLUMNS) for r in records], ORBIT),
+            np.array([tuple(_nan_for_none(getattr(r, name)) for name in ORBIT_FIELDS) for r in records], ORBIT),
             np.array([len(record.members) for record in records], np.int64),
             np.array([(m.tracklet_id, len(m.used), _nan_for_none(m.h_mag)) for m in members], MEMBER),
             np.array([row for rows in residuals for row in rows], RESIDUAL),
@@ -76,7 +87,7 @@ class Fits(NamedTuple):
     def from_bytes(cls, packed: bytes) -> "Fits":
         orbits, sizes, members, residuals, *explained = arrays_from_bytes(packed)
         term_counts, terms = explained or (np.zeros_like(sizes), np.empty(0, PACKED_TERM))  # an older release has none
-        return cls(orbits, sizes, members, residuals, term_counts, terms)
+        return cls(_with_present_fields(orbits), sizes, members, residuals, term_counts, terms)
 
     def to_bytes(self) -> bytes:
         return arrays_to_bytes(self)
@@ -98,7 +109,8 @@ class Fits(NamedTuple):
 
     def record(self, place: int) -> OrbitRecord:
         one = self.take([place])
-        values = {name: one.orbits[name].tolist()[0] for name in ORBIT_COLUMNS}
+        values = {name: one.orbits[name].tolist()[0] for name in ORBIT_FIELDS}
+        values |= {name: _none_for_nan(values[name]) for name, field in ORBIT_FIELDS.items() if is_nullable(field)}
         members = [
             MemberRecord(
                 tracklet_id=tracklet_id,
@@ -109,6 +121,6 @@ class Fits(NamedTuple):
                 one.members.tolist(), starts_of(one.members["n_detections"]), strict=True
             )
         ]
-        record = OrbitRecord.model_validate(values | {"h_mag": _none_for_nan(values["h_mag"]), "members": members})
+        record = OrbitRecord.model_validate(values | {"members": members})
         record._terms = one.terms.tobytes()
         return record

@@ -12,6 +12,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Integer,
+    Table,
     case,
     cast,
     delete,
@@ -29,8 +30,9 @@ from app.db import runs
 from app.db.clauses import among
 from app.db.copying.bulk import copy_columns, copy_to_twin
 from app.db.explanations import add_explanations
-from app.db.fits import ORBIT_COLUMNS, RESIDUAL_COLUMNS, Fits, starts_of
+from app.db.fits import RESIDUAL_COLUMNS, Fits, starts_of
 from app.db.planning import planning_anew
+from app.db.records import ORBIT_FIELDS
 from app.db.tables.access import proposed_linkages
 from app.db.tables.orbits import explanations, last_members, members, orbit_history, orbits, rivals, vetoes
 from app.db.tables.review import candidate_events, candidates
@@ -112,8 +114,15 @@ def _add_members(
 
 
 def _fitted_columns(orbit_ids: Sequence[int], fits: Fits) -> dict[str, NDArray[Any]]:
-    columns = {"id": np.array(orbit_ids), **{name: fits.orbits[name] for name in ORBIT_COLUMNS}}
+    columns = {"id": np.array(orbit_ids), **{name: fits.orbits[name] for name in ORBIT_FIELDS}}
     return columns | {"class_probability": class_probabilities(columns["state"], columns["covariance"])}
+
+
+def _stage_fits(connection: Connection, orbit_ids: Sequence[int], fits: Fits) -> tuple[Table, dict[str, Any]]:
+    """A twin of `orbits` that holds the fits, and the values with which an update copies them from it."""
+    columns = _fitted_columns(orbit_ids, fits)
+    new = copy_to_twin(connection, orbits, columns)
+    return new, {name: new.c[name] for name in columns if name != "id"}
 
 
 def create(connection: Connection, fits: Fits, run_id: int | None, status: str = OrbitStatus.CURRENT) -> list[int]:
@@ -150,10 +159,9 @@ def replace(
     _vacate(connection, orbit_ids)
     if status == OrbitStatus.ATTRIBUTED:
         connection.execute(delete(last_members).where(among(last_members.c.orbit_id, orbit_ids)))
-    new = copy_to_twin(connection, orbits, _fitted_columns(orbit_ids, fits))
-    values = {name: new.c[name] for name in (*ORBIT_COLUMNS, "class_probability")} | _NEXT_VERSION
+    new, values = _stage_fits(connection, orbit_ids, fits)
     standing = {"status": status, "run_id": run_id, "unconfirmed": False}  # also for one whose rejection is undone
-    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, **standing))
+    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, **_NEXT_VERSION, **standing))
     _add_members(connection, orbit_ids, fits, status)
     for event in set(events.values()):
         note_history(connection, (orbit_id for orbit_id in events if events[orbit_id] == event), event, run_id)
@@ -164,14 +172,13 @@ def refit_in_place(connection: Connection, orbit_ids: Sequence[int], fits: Fits)
     if not orbit_ids:
         return
     lock_orbits(connection)
-    columns = _fitted_columns(orbit_ids, fits)
-    new = copy_to_twin(connection, orbits, columns)
+    new, values = _stage_fits(connection, orbit_ids, fits)
     its_rivals = update(rivals).where(rivals.c.orbit_id == orbits.c.id, orbits.c.id == new.c.id)
     connection.execute(its_rivals.values(rank=rivals.c.rank + new.c.rank - orbits.c.rank))
     has_moved = func.abs(new.c.a - orbits.c.a) > _SAME_FIT * func.abs(orbits.c.a)
     updated_at = case((has_moved, func.clock_timestamp()), else_=orbits.c.updated_at)
-    values = {name: new.c[name] for name in columns if name != "id"} | {"updated_at": updated_at, "unconfirmed": True}
-    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(values))
+    standing = {"updated_at": updated_at, "unconfirmed": True}
+    connection.execute(update(orbits).where(orbits.c.id == new.c.id).values(**values, **standing))
     for table in (members, explanations):
         connection.execute(delete(table).where(among(table.c.orbit_id, orbit_ids)))
     _add_members(connection, orbit_ids, fits)

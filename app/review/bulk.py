@@ -15,7 +15,7 @@ from app.db.tables.orbits import orbits
 from app.errors import ArclinkError
 from app.review import concerns, queue
 from app.review.candidates import events
-from app.review.candidates.record import CANDIDATES, Candidate
+from app.review.candidates.record import Candidate, candidates_where
 from app.review.decisions import approval_comment, check_comment, obstacle_to
 from app.review.errors import ConflictError
 from app.review.upkeep import sync
@@ -44,8 +44,8 @@ class Preview(BaseModel):
 
 
 def _read(connection: Connection, ids: Sequence[int]) -> dict[int, Candidate]:
-    rows = connection.execute(CANDIDATES.where(among(orbits.c.id, (n for n in ids if 0 < n <= LARGEST_ID))))
-    return {row.orbit_id: Candidate._make(row) for row in rows}
+    rows = candidates_where(connection, among(orbits.c.id, (n for n in ids if 0 < n <= LARGEST_ID)))
+    return {row.orbit_id: row for row in rows}
 
 
 def preview(connection: Connection, action: Action, chosen: Chosen, settings: ReviewSettings) -> Preview:

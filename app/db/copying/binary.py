@@ -9,13 +9,19 @@ from sqlalchemy import ARRAY, BigInteger, Boolean, Column, DateTime, Double, Int
 
 HEADER, TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 
-# Each type's binary form and its oid, which an array names as that of its elements.
-_NUMBERS: dict[type, tuple[str, int]] = {
-    Boolean: ("?", 16),
-    SmallInteger: (">i2", 21),
-    Integer: (">i4", 23),
-    BigInteger: (">i8", 20),
-    Double: (">f8", 701),
+
+class NumberForm(NamedTuple):
+    dtype: str  # of its bytes
+    oid: int  # which an array names as that of its elements
+    sender: str  # the SQL function that gives those bytes
+
+
+NUMBERS: dict[type, NumberForm] = {
+    Boolean: NumberForm("?", 16, "boolsend"),
+    SmallInteger: NumberForm(">i2", 21, "int2send"),
+    Integer: NumberForm(">i4", 23, "int4send"),
+    BigInteger: NumberForm(">i8", 20, "int8send"),
+    Double: NumberForm(">f8", 701, "float8send"),
 }
 _POSTGRES_EPOCH = np.datetime64("2000-01-01", "us")
 _NULL = -1  # as a length
@@ -29,8 +35,8 @@ class _Field(NamedTuple):
 def can_encode(column: Column[Any], values: NDArray[Any]) -> bool:
     kind = values.dtype.kind
     if isinstance(column.type, ARRAY):
-        return type(column.type.item_type) in _NUMBERS and values.ndim == 2
-    if type(column.type) in _NUMBERS:
+        return type(column.type.item_type) in NUMBERS and values.ndim == 2
+    if type(column.type) in NUMBERS:
         return kind in ("biuf" if isinstance(column.type, Double) else "biu")
     return kind in "SU" if isinstance(column.type, Text) else isinstance(column.type, DateTime) and kind == "M"
 
@@ -46,7 +52,8 @@ def _numbers(column: Column[Any], values: NDArray[Any], form: str) -> NDArray[An
     return converted
 
 
-def _arrays(column: Column[Any], values: NDArray[Any], form: str, oid: int) -> NDArray[Any]:
+def _arrays(column: Column[Any], values: NDArray[Any], number: NumberForm) -> NDArray[Any]:
+    form, oid = number.dtype, number.oid
     elements = np.dtype([("length", ">i4"), ("value", form)])
     arrays = np.empty(len(values), [("header", ">i4", 5), ("elements", elements, (values.shape[1],))])
     dimensions, has_nulls, lower_bound = 1, 0, 1
@@ -65,9 +72,9 @@ def _field(column: Column[Any], values: NDArray[Any]) -> _Field:
     if isinstance(column.type, DateTime):
         data = _as_bytes((values - _POSTGRES_EPOCH).astype("m8[us]").astype(">i8"))
     elif isinstance(column.type, ARRAY):
-        data = _as_bytes(_arrays(column, values, *_NUMBERS[type(column.type.item_type)]))
+        data = _as_bytes(_arrays(column, values, NUMBERS[type(column.type.item_type)]))
     else:
-        data = _as_bytes(_numbers(column, values, _NUMBERS[type(column.type)][0]))
+        data = _as_bytes(_numbers(column, values, NUMBERS[type(column.type)].dtype))
     lengths = np.full(len(values), data.shape[1])
     if column.nullable and values.dtype.kind == "f":
         lengths[np.isnan(values.reshape(len(values), -1)[:, 0])] = _NULL

@@ -21,6 +21,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
+from app.db.records import MEMBER_FIELDS, ORBIT_FIELDS
+from app.db.stored_fields import columns_of
 from app.db.tables.base import metadata
 from app.vocabulary import OrbitStatus
 
@@ -42,32 +44,12 @@ orbits = Table(
     Column("status", Text, nullable=False),
     Column("merged_into", ForeignKey("orbits.id")),
     Column("version", Integer, nullable=False),  # rises with every change of members, grade or status
-    Column("is_linkage", Boolean, nullable=False),  # false for the three-tracklet orbits of the paper's method
-    Column("epoch_mjd_tdb", Double, nullable=False),
-    Column("state", ARRAY(Double), nullable=False),  # heliocentric ICRF
-    Column("covariance", ARRAY(Double), nullable=False),  # of the state, 36 numbers by rows
-    # Osculating heliocentric elements, ecliptic J2000.
-    *(Column(name, Double, nullable=False) for name in ("a", "e", "i", "node", "peri", "mean_anomaly", "q")),
-    Column("h_mag", Double),
-    Column("orbit_class", Text, nullable=False),
-    Column("rms_arcsec", Double, nullable=False),
-    Column("normalised_rms", Double, nullable=False),
-    Column("n_tracklets", Integer, nullable=False),
-    Column("n_nights", Integer, nullable=False),
-    Column("n_detections", Integer, nullable=False),
-    Column("arc_days", Double, nullable=False),
-    Column("rank", Double, nullable=False, server_default="0"),  # the higher wins a tracklet
-    Column("log_odds", Double, nullable=False, server_default="0"),  # by which the search kept it
-    Column("false_probability", Double, nullable=False),
-    Column("grade", Text, nullable=False),
+    *columns_of(ORBIT_FIELDS),
     Column("run_id", ForeignKey("runs.id")),  # the run, and so the settings, behind this version
     Column("created_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("updated_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
     Column("unconfirmed", Boolean, nullable=False, server_default="false"),  # the relink's search has yet to meet it
     Column("class_probability", Double, nullable=False, server_default="1"),  # of `orbit_class`, by the covariance
-    # What `n_nights` and `arc_days` owe to single detections.
-    Column("single_nights", Integer, nullable=False, server_default="0"),
-    Column("single_arc_days", Double, nullable=False, server_default="0"),
     CheckConstraint("status IN ('current', 'merged', 'dissolved', 'rejected', 'attributed')", name="status"),
     CheckConstraint("grade IN ('secure', 'tentative')", name="grade"),
     _sort_index("id", "id"),
@@ -95,11 +77,7 @@ members = Table(
     metadata,
     Column("tracklet_id", ForeignKey("tracklets.id"), primary_key=True, autoincrement=False),
     Column("orbit_id", ForeignKey("orbits.id"), nullable=False, index=True),
-    Column("h_mag", Double),
-    # Observed minus computed, one entry per detection in time order.
-    Column("residual_east_arcsec", ARRAY(Double), nullable=False),
-    Column("residual_north_arcsec", ARRAY(Double), nullable=False),
-    Column("used", ARRAY(Boolean), nullable=False),
+    *columns_of(MEMBER_FIELDS),
 )
 
 # The members that an ended orbit had, if a person had decided on it. Its page is still of interest.
@@ -109,10 +87,7 @@ last_members = Table(
     metadata,
     Column("orbit_id", ForeignKey("orbits.id"), primary_key=True),
     Column("tracklet_id", ForeignKey("tracklets.id"), primary_key=True),
-    Column("h_mag", Double),
-    Column("residual_east_arcsec", ARRAY(Double), nullable=False),
-    Column("residual_north_arcsec", ARRAY(Double), nullable=False),
-    Column("used", ARRAY(Boolean), nullable=False),
+    *columns_of(MEMBER_FIELDS),
 )
 
 # Of current orbits: the ways in which their tracklets may be one object or several. Those of an older search have none.

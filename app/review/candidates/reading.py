@@ -13,7 +13,7 @@ from app.db.tables.known import CARRIED_DESIGNATION
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import last_members, members, orbits, rivals
 from app.jobs.methods import method_of
-from app.review.candidates.record import CANDIDATES, Candidate
+from app.review.candidates.record import Candidate, candidates_where
 from app.review.errors import NotFoundError
 from app.vocabulary import OrbitStatus
 
@@ -29,10 +29,10 @@ class Rival:
 
 
 def read_candidate(connection: Connection, orbit_id: int) -> Candidate:
-    row = connection.execute(CANDIDATES.where(orbits.c.id == orbit_id)).first() if 0 < orbit_id <= LARGEST_ID else None
-    if row is None:
+    found = candidates_where(connection, orbits.c.id == orbit_id) if 0 < orbit_id <= LARGEST_ID else ()
+    if not found:
         raise NotFoundError(f"there is no linkage {orbit_id}")
-    return Candidate._make(row)
+    return found[0]
 
 
 def read_members(connection: Connection, candidate: Candidate) -> Sequence[Record]:

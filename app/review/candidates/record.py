@@ -1,10 +1,12 @@
 """A candidate with its orbit, and the query that reads it."""
 
+from collections.abc import Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import cast
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, Connection, select
 
+from app.db.records import OrbitFields
 from app.db.tables.orbits import CLASS_IS_UNCERTAIN, orbits
 from app.db.tables.review import candidates
 from app.review.candidates.clauses import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE
@@ -12,8 +14,11 @@ from app.review.candidates.departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
 from app.review.candidates.restoring import IS_RESTORING
 
 
-class Candidate(NamedTuple):
-    """The tables in `app.db.tables` say what their columns mean."""
+class Candidate(OrbitFields):
+    """The fields of a row that `candidates_where` reads. The tables in `app.db.tables` say what they mean.
+
+    None is ever made: a bulk decision reads too many to copy each row into a model.
+    """
 
     # Of `candidates`
     orbit_id: int
@@ -30,36 +35,12 @@ class Candidate(NamedTuple):
     known_tracklets: int | None
     skipped_at: datetime | None
     is_attribution: bool
-    # Of `orbits`
+    # Of `orbits`, beside the fitted fields
     status: str  # an OrbitStatus
     merged_into: int | None
     version: int
-    is_linkage: bool
-    epoch_mjd_tdb: float
     state_vector: list[float]
-    covariance: list[float]
-    a: float
-    e: float
-    i: float
-    node: float
-    peri: float
-    mean_anomaly: float
-    q: float
-    h_mag: float | None
-    orbit_class: str
     class_probability: float
-    rms_arcsec: float
-    normalised_rms: float
-    n_tracklets: int
-    n_nights: int
-    n_detections: int
-    arc_days: float
-    single_nights: int
-    single_arc_days: float
-    rank: float
-    log_odds: float
-    false_probability: float
-    grade: str
     run_id: int | None
     unconfirmed: bool
     created_at: datetime
@@ -74,8 +55,8 @@ class Candidate(NamedTuple):
     is_discovery: bool
 
 
-_COLUMNS = {column.name: column for column in (*orbits.c, *candidates.c)} | {
-    "grade": orbits.c.grade,
+_COLUMNS = {column.name: column for column in (*candidates.c, *orbits.c)} | {
+    "state": candidates.c.state,
     "state_vector": orbits.c.state,
     "class_is_uncertain": CLASS_IS_UNCERTAIN,
     "is_live": IS_LIVE,
@@ -85,4 +66,8 @@ _COLUMNS = {column.name: column for column in (*orbits.c, *candidates.c)} | {
     "is_probably_accepted": IS_PROBABLY_ACCEPTED,
     "is_discovery": IS_DISCOVERY,
 }
-CANDIDATES = select(*(_COLUMNS[name].label(name) for name in Candidate._fields)).join_from(candidates, orbits)
+_CANDIDATES = select(*(_COLUMNS[name].label(name) for name in Candidate.model_fields)).join_from(candidates, orbits)
+
+
+def candidates_where(connection: Connection, which: ColumnElement[bool]) -> Sequence[Candidate]:
+    return cast(Sequence[Candidate], connection.execute(_CANDIDATES.where(which)).all())

@@ -8,7 +8,7 @@ from scipy.special import expit
 from app.astro.constants import ARCSEC
 from app.astro.elements import to_elements
 from app.astro.orbit_classes import orbit_class
-from app.db.fits import MEMBER, ORBIT, PACKED_TERM, RESIDUAL, Fits, Rows, starts_of
+from app.db.fits import MEMBER, PACKED_TERM, RESIDUAL, Fits, Rows, blank_orbits, starts_of
 from app.db.records import OrbitRecord
 from app.jobs.methods import PAPER_LINKAGE_BONUS
 from app.settings.linking import LinkingSettings
@@ -37,7 +37,7 @@ def _added_by_singles(linker: Linker, linkage: Linkage) -> tuple[int, float]:
 
 
 def _orbit_rows(linker: Linker, linkages: Sequence[Linkage]) -> Rows:
-    rows, fits = np.zeros(len(linkages), ORBIT), [linkage.fit for linkage in linkages]
+    rows, fits = blank_orbits(len(linkages)), [linkage.fit for linkage in linkages]
     rows["epoch_mjd_tdb"], rows["state"] = [fit.epoch for fit in fits], [fit.state for fit in fits]
     roots = np.array([fit.covariance_root for fit in fits])
     rows["covariance"] = (roots @ roots.swapaxes(1, 2)).reshape(len(rows), -1)
