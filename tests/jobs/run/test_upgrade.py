@@ -1,11 +1,16 @@
 """Runs that were left by the release before the backlog."""
 
+import json
+import zipfile
+from pathlib import Path
+
 import numpy as np
 import pytest
 from sqlalchemy import func, select, text
 
 from app.db.migrate import migrate
 from app.db.runs import deep_searched_id
+from app.db.schema import all_tables
 from app.db.tables.orbits import orbits, proposals
 from app.db.tables.runs import backlog, blocks
 from app.errors import ArclinkError
@@ -13,22 +18,25 @@ from app.evaluation.simulation import Plan, simulate
 from worker.jobs.settling.proposals import read_proposals
 from worker.jobs.tasks import linking
 
-BEFORE_THE_BACKLOG = """
-    DROP TABLE backlog, steps, relinks, explanations, shares, last_members, former_holdings CASCADE;
-    DROP TABLE designations, attributions, known_blocks, known_passes;
+BACKUP = Path(__file__).parents[2] / "db" / "released" / "774414b.zip"
+WHAT_ELSE_IT_LACKED = """
     DROP INDEX known_objects_designation_idx;
-    ALTER TABLE known_objects DROP h_mag, DROP first_observed, DROP last_observed, DROP uncertainty, DROP n_oppositions;
-    ALTER TABLE batch_links DROP designation;
-    ALTER TABLE detections DROP trk_mpc, DROP reported_mjd_utc;
-    ALTER TABLE candidates DROP skipped_at, DROP is_attribution;
-    ALTER TABLE ingests DROP undone_at;
-    ALTER TABLE runs DROP deadline, DROP last_rung, DROP takes_backlog, DROP ran_out_of_time, DROP search_version;
-    ALTER TABLE orbits DROP unconfirmed, DROP class_probability, DROP single_nights, DROP single_arc_days;
-    ALTER TABLE blocks DROP step_id, DROP covered, DROP cut_short;
     DELETE FROM proposals WHERE record IS NULL;
-    ALTER TABLE proposals DROP packed;
-    DELETE FROM procrastinate_jobs;
-    UPDATE alembic_version SET version_num = '0006_sort_indexes'"""
+    DELETE FROM procrastinate_jobs"""
+
+
+def go_back_to_the_release(connection):
+    """Drop the tables and columns that its backup does not have."""
+    with zipfile.ZipFile(BACKUP) as archive:
+        manifest = json.loads(archive.read("manifest.json"))
+    for name, table in all_tables().tables.items():
+        if name not in manifest["tables"]:
+            connection.execute(text(f"DROP TABLE {name} CASCADE"))
+        else:
+            for column in set(table.c.keys()) - set(manifest["tables"][name]["columns"]):
+                connection.execute(text(f"ALTER TABLE {name} DROP {column}"))
+    connection.execute(text(WHAT_ELSE_IT_LACKED))
+    connection.execute(text("UPDATE alembic_version SET version_num = :revision"), {"revision": manifest["revision"]})
 
 
 def as_if_upgraded(database):
@@ -36,7 +44,7 @@ def as_if_upgraded(database):
         fits = read_proposals(connection)
         for place in range(len(fits.orbits)):
             connection.execute(proposals.insert().values(record=fits.record(place).model_dump()))
-        connection.execute(text(BEFORE_THE_BACKLOG))
+        go_back_to_the_release(connection)
     database.engine.dispose()
     migrate(database.engine)
 
