@@ -11,7 +11,8 @@ import socket
 from sqlalchemy import Connection, insert, text
 
 from app.db.tables.jobs import worker_processes
-from app.jobs.queue import LIVE_WORKER_IDS, WORKER_LOCK
+from app.jobs import locks
+from app.jobs.queue import LIVE_WORKER_IDS
 from worker.jobs.tasks.declaring import give_up, record_error
 
 MAX_DEATHS = 5  # more than for errors: the job is seldom why its worker was killed
@@ -24,7 +25,7 @@ def register(connection: Connection) -> int:
     connection.execute(text("SET tcp_user_timeout = '60s'"))  # keepalives do not cover an unacknowledged reply
     worker_id: int = connection.execute(text("SELECT * FROM procrastinate_register_worker_v1()")).scalar_one()
     lock = text("SELECT pg_advisory_lock(CAST(:kind AS integer), CAST(:id AS integer))")
-    connection.execute(lock, {"kind": WORKER_LOCK, "id": worker_id})
+    connection.execute(lock, {"kind": locks.WORKER, "id": worker_id})
     connection.execute(insert(worker_processes).values(worker_id=worker_id, host=socket.gethostname(), pid=os.getpid()))
     return worker_id
 

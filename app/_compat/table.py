@@ -146,6 +146,9 @@ NAMES = {
     "app.formats.mpcorb": {
         "read_mpcorb": "app._compat.mpcorb_files",
     },
+    "app.jobs.queue": {
+        "WORKER_LOCK": "app.jobs.locks:WORKER",
+    },
     "app.operations.status": {
         "last_nightly": "app.ingest.nightly",
     },

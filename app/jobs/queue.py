@@ -10,10 +10,9 @@ from sqlalchemy import Connection, TextClause, text
 from app.jobs import locks
 
 INTERACTIVE = 10  # the priority of a job that someone is waiting for; others have 0
-WORKER_LOCK = locks.WORKER
 LIVE_WORKER_IDS = f"""
     SELECT objid::bigint FROM pg_locks
-    WHERE locktype = 'advisory' AND granted AND classid = {WORKER_LOCK} AND objsubid = 2
+    WHERE locktype = 'advisory' AND granted AND classid = {locks.WORKER} AND objsubid = 2
       AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"""
 _JOBS = """
     SELECT job.id, task_name, args, status::text, attempts,
