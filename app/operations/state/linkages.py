@@ -23,11 +23,6 @@ MEMBER_COLUMNS = (
     *("a", "e", "i_deg", "node_deg", "peri_deg", "mean_anomaly_deg", "h_mag", "source"),
 )
 
-
-MEMBER_KINDS = dict.fromkeys(MEMBER_COLUMNS, float) | {
-    **dict.fromkeys(("linkage", "night"), int),
-    **dict.fromkeys(("trksub", "station", "grade", "source"), str),
-}
 _ORBIT_COLUMNS = (
     orbits.c.id.label("linkage"),
     *orbits.c["grade", "false_probability", "orbit_class", "class_probability", "epoch_mjd_tdb", "a", "e"],
@@ -39,6 +34,8 @@ _ORBIT_COLUMNS = (
     candidates.c.known_designation.label("known_as"),
 )
 ORBIT_KINDS = {column.name: column.type.python_type for column in _ORBIT_COLUMNS}
+_KINDS = {column.name: column.type.python_type for column in tracklets.c} | ORBIT_KINDS | {"source": str}
+MEMBER_KINDS = {name: _KINDS[name] for name in MEMBER_COLUMNS}
 
 
 class LinkageRows(NamedTuple):
