@@ -33,9 +33,8 @@ def ephemeris(orbit: Orbit, times: Any, station: str = "500") -> Table:
         raise ArclinkError("an orbit's state is six finite numbers")
     trajectory = observing.Trajectory(state, orbit.epoch_mjd_tdb, orbit.covariance, orbit.h_mag)
     try:
-        return table_of(
-            observing.ephemeris(trajectory, observing.station_site(str(station).zfill(3)), _mjds_utc(times))
-        )
+        site = observing.station_site(str(station).zfill(3))
+        return table_of(observing.ephemeris(trajectory, site, _mjds_utc(times)))
     except StationError as error:
         raise ArclinkError(str(error)) from None
     except PropagationError as error:

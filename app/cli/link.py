@@ -59,8 +59,6 @@ def command(
         check_paths(files, None)
         store = functools.partial(ingest_and_report, inputs=files, settings=settings.ingest)
     check_output(output, files or [])
-    with linked_database(open_database(settings.database), store, settings, deep, budget, TERMINAL) as (
-        engine,
-        summary,
-    ):
+    opened = open_database(settings.database)
+    with linked_database(opened, store, settings, deep, budget, TERMINAL) as (engine, summary):
         report_linking(engine, summary, output)
