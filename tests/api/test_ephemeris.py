@@ -15,6 +15,7 @@ from app.db.tables.orbits import orbits
 from app.observing.ephemeris import Trajectory, ephemeris
 from tests.api import world
 from tests.api.world import get, refusal
+from tests.support import pluto
 
 
 def read_table(path):
@@ -42,6 +43,20 @@ def test_places_agree_with_horizons(shared_data, engine):
                 assert place["distance"] == pytest.approx(float(row["delta"]), rel=1e-5)
                 assert place["phase_deg"] == pytest.approx(float(row["alpha"]), abs=0.02)
                 assert row["G"] != "0.15" or place["v_mag"] == pytest.approx(float(row["V"]), abs=0.02)
+
+
+def test_pluto_s_places_agree_with_skyfield(engine):
+    due = pluto.seen_from_f51(pluto.EPOCH + np.array([-900.2, 0.3, 100.45, 2000.5]))
+    orbit = {"state": pluto.state().tolist(), "epoch_mjd_tdb": pluto.EPOCH}
+    with engine.begin() as connection:
+        connection.execute(insert(orbits), world.orbit_row(1, np.random.default_rng(0)) | orbit)
+    with world.make_client(engine, public_reading=True) as client:
+        places = get(client, "/orbits/1/ephemeris", station="F51", time=due["mjd_utc"].tolist())["items"]
+    tolerances = dict.fromkeys(("ra_deg", "dec_deg"), pluto.TOLERANCE_ARCSEC / 3600)
+    tolerances |= {"distance": 1e-5, "phase_deg": 0.001}
+    tolerances |= dict.fromkeys(("rate_east_arcsec_per_hour", "rate_north_arcsec_per_hour"), 0.002)
+    for name, tolerance in tolerances.items():
+        assert [place[name] for place in places] == pytest.approx(due[name].tolist(), abs=tolerance), name
 
 
 def test_ellipse_matches_the_scatter_of_sampled_orbits(client):

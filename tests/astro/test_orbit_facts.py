@@ -14,6 +14,7 @@ from app.astro.orbit_facts import body_state, facts_of, moid, uncertainty_parame
 from app.astro.planets import EARTH
 
 NO_ERROR = np.zeros((6, 6))
+EARTH_STATE = body_state(EARTH, 60_000.0)
 
 
 def by_eccentric_anomaly(state, anomalies):
@@ -21,9 +22,13 @@ def by_eccentric_anomaly(state, anomalies):
     return to_states(a, e, i, node, peri, anomalies - e * np.sin(anomalies))[:, :3]
 
 
-def moid_by_sampling(state, other):
-    """Kepler's equation and a tree of 400,000 points, which are 0.00002 au apart on the Earth's orbit."""
-    tree = KDTree(by_eccentric_anomaly(other, np.linspace(0, TAU, 400_000)), leafsize=256)
+@pytest.fixture(scope="module")
+def earth_s_orbit():
+    """A tree of 400,000 points, which are 0.00002 au apart."""
+    return KDTree(by_eccentric_anomaly(EARTH_STATE, np.linspace(0, TAU, 400_000)), leafsize=256)
+
+
+def moid_by_sampling(state, tree):
     anomalies = np.linspace(0, TAU, 1500)
     distances = tree.query(by_eccentric_anomaly(state, anomalies), eps=1e-3)[0]
     starts = anomalies[(distances <= np.roll(distances, 1)) & (distances <= np.roll(distances, -1))]
@@ -34,6 +39,7 @@ def moid_by_sampling(state, other):
     return min(minimize_scalar(distance, bounds=(x - 0.005, x + 0.005), options={"xatol": 1e-8}).fun for x in starts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "elements",
     [
@@ -44,9 +50,9 @@ def moid_by_sampling(state, other):
         (17.8, 0.967, 2.83, 1.02, 1.94, 0.7),  # like Halley's comet
     ],
 )
-def test_the_moid_agrees_with_dense_sampling(elements):
-    state, earth = to_states(*elements)[0], body_state(EARTH, 60_000.0)
-    assert moid(state, earth) == pytest.approx(moid_by_sampling(state, earth), abs=1e-5)
+def test_the_moid_agrees_with_dense_sampling(elements, earth_s_orbit):
+    state = to_states(*elements)[0]
+    assert moid(state, EARTH_STATE) == pytest.approx(moid_by_sampling(state, earth_s_orbit), abs=1e-5)
 
 
 def test_two_circles_in_one_plane_are_their_radii_apart():
@@ -54,6 +60,7 @@ def test_two_circles_in_one_plane_are_their_radii_apart():
     assert moid(inner, outer) == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_period_and_perihelion_are_jpl_s(shared_data):
     with (shared_data / "jpl/orbits.csv").open(newline="") as file:
         rows = [row for row in csv.DictReader(file) if float(row["e"]) < 1]

@@ -11,6 +11,7 @@ from app.astro.constants import AU_KM, YEAR
 from app.astro.elements import to_states
 from app.astro.nbody import propagate
 from benchmarks.fitting import fits_beside_jpl
+from tests.support import pluto
 from worker.fitting import uncertainty
 
 
@@ -35,6 +36,16 @@ def test_three_real_asteroids_against_jpl(shared_data):
         assert np.all(np.abs(np.subtract(fit.orbit.elements, jpl.elements)) < 3.5 * np.array(fit.orbit.sigmas))
 
 
+def test_pluto_s_places_give_its_orbit_in_de440():
+    nights = pluto.EPOCH + np.array([-1170, -800, -770, -430, -60, -30, 300, 660, 1030])
+    seen = pluto.seen_from_f51(np.add.outer(nights, [0.35, 0.37, 0.39]).ravel())[["mjd_utc", "ra_deg", "dec_deg"]]
+    fit = arclink.fit(seen.assign(trksub="pluto", station="F51"), epoch_mjd_tdb=pluto.EPOCH)
+    apart = fit.orbit.state - pluto.state()
+    assert len(fit.tracklets) == len(nights) and fit.tracklets["fits"].all()
+    assert np.linalg.norm(apart[:3]) < 1e-4 and apart @ np.linalg.solve(fit.orbit.covariance, apart) < 0.1
+
+
+@pytest.mark.slow
 def test_the_allowance_for_other_forces_is_the_scatter_of_kicked_orbits(one_object, monkeypatch):
     """Monte Carlo: orbits whose velocity takes a random walk are observed without error, and fitted."""
     walk, rng = 1e-8, np.random.default_rng(0)

@@ -47,8 +47,7 @@ def test_line_has_the_published_columns():
     assert parse_line(LINE) == PLANET
 
 
-def test_real_lines_are_read_as_skyfield_reads_them(shared_data):
-    path = shared_data / "formats" / "known_objects.mpcorb"
+def assert_read_as_skyfield_reads(path):
     with path.open("rb") as stream:
         table = load_mpcorb_dataframe(stream)
     for planet, row in zip(read_orbit_file(path), table.itertuples(), strict=True):
@@ -62,6 +61,25 @@ def test_real_lines_are_read_as_skyfield_reads_them(shared_data):
                 row.mean_anomaly_degrees,
             ]
         )
+
+
+def test_lines_are_read_as_skyfield_reads_them(tmp_path):
+    distant = replace(PLANET, designation="A1234", name="(101234) Far", a=543.21, e=0.93, i=math.radians(154.3))
+    (tmp_path / "orbits.dat").write_text(f"{LINE}\n{format_line(distant)}\n")
+    assert_read_as_skyfield_reads(tmp_path / "orbits.dat")
+
+
+def test_real_lines_are_read_as_skyfield_reads_them(shared_data):
+    assert_read_as_skyfield_reads(shared_data / "formats" / "known_objects.mpcorb")
+
+
+@pytest.mark.parametrize(
+    ("a", "e", "flags"),
+    [(0.74, 0.32, 2049), (0.92, 0.19, 2050), (1.47, 0.56, 2051), (1.46, 0.22, 2052), (2.7, 0.1, 0), (5.2, 0.1, 9)],
+    ids=["Atira", "Aten", "Apollo", "Amor", "main belt", "Trojan"],
+)
+def test_flags_hold_the_orbit_s_type_and_2048_for_a_neo(a, e, flags):
+    assert orbit_flags(orbit_class(a, e, 0.1), a, e) == flags
 
 
 def test_real_lines_are_written_back_with_the_mpcs_elements_and_types(shared_data):

@@ -122,6 +122,7 @@ def test_a_file_that_expands_too_far_is_refused(packing, monkeypatch):
         parse(content, Limits(max_bytes=9000))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", TEXTS)
 def test_fuzzing_finds_no_crash_and_loses_no_line(name):

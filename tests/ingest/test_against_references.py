@@ -1,6 +1,8 @@
 """Against JPL Horizons, skyfield, the IAU's ADES tools and real MPC files."""
 
 import importlib
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -55,6 +57,21 @@ def test_real_xml_and_psv_give_the_same_tracklets(shared_data, pair):
     assert len(xml.tracklets["id"]) == {"ades_g96_tracklets": 23, "ades_two_blocks": 2}[pair]
 
 
+def test_the_iau_s_conversions_of_80_columns_give_the_same_detections(tmp_path):
+    lines = [*tracklet(), *tracklet("ABC0002", day=6, station="G96"), *EDGES, *SATELLITE, *ROVER]
+    (tmp_path / "a.obs").write_text("\n".join(lines) + "\n")
+    for tool, source, target in (("mpc80coltoxml", "a.obs", "a.xml"), ("xmltopsv", "a.xml", "a.psv")):
+        subprocess.run([sys.executable, "-m", f"ades.{tool}", source, target], cwd=tmp_path, check=True)
+    obs, xml, psv = (read_tracklets([tmp_path / f"a.{suffix}"]) for suffix in ("obs", "xml", "psv"))
+    np.testing.assert_equal(tuple(xml), tuple(psv))
+    assert xml.tracklets["n_detections"].tolist() == obs.tracklets["n_detections"].tolist() == [1, 3, 3, 1, 1]
+    ours, theirs = obs[1], xml[1]
+    assert np.abs(theirs["mjd_utc"] - ours["mjd_utc"]).max() * DAY_S < 0.05
+    assert np.hypot(theirs["ra"] - ours["ra"], theirs["dec"] - ours["dec"]).max() < 0.03 * ARCSEC
+    for name in ("observer_x", "observer_y", "observer_z"):
+        assert np.abs(xml.tracklets[name] - obs.tracklets[name]).max() * AU_KM < 1
+
+
 def test_the_mpcs_three_formats_agree(shared_data):
     obs, *others = (read_tracklets([shared_data / f"formats/g96_2016SK99.{end}"])[1] for end in ("obs", "psv", "xml"))
     for other in others:
@@ -75,6 +92,7 @@ def test_real_80_column_files(shared_data, name, n_detections):
     assert read_tracklets([shared_data / f"formats/{name}.obs80"]).tracklets["n_detections"].tolist() == n_detections
 
 
+@pytest.mark.slow
 def test_the_real_itf_is_the_same_as_psv_and_when_written_again(shared_data, write):
     original = shared_data / "real-itf/itf_extract.obs.gz"
     rows = parse(original.read_bytes())[0][:12_000]

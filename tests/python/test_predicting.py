@@ -9,6 +9,7 @@ from astropy.time import Time
 
 import arclink
 from app.astro.elements import ECLIPTIC_TO_ICRF, to_states
+from tests.support import pluto
 
 
 def test_an_ephemeris_against_horizons(shared_data):
@@ -20,6 +21,14 @@ def test_an_ephemeris_against_horizons(shared_data):
     assert len(places) > 20 and np.isnan(places["v_mag"]).all()
     for ours, theirs in (("ra_deg", "RA"), ("dec_deg", "DEC")):
         assert places[ours] == pytest.approx(due[theirs].to_numpy(), abs=0.05 / 3600, rel=0)
+
+
+def test_an_ephemeris_against_skyfield():
+    due = pluto.seen_from_f51(pluto.EPOCH + np.linspace(-1000, 1000, 9))
+    places = arclink.ephemeris(arclink.Orbit(pluto.EPOCH, pluto.state()), due["mjd_utc"], "f51")
+    assert np.isnan(places["v_mag"]).all()
+    for name in ("ra_deg", "dec_deg"):
+        assert places[name] == pytest.approx(due[name].to_numpy(), abs=pluto.TOLERANCE_ARCSEC / 3600, rel=0)
 
 
 BELT_ORBIT = arclink.Orbit(60_000.0, to_states(2.5, 0.1, 0.2, 1.0, 1.0, 0.6)[0])

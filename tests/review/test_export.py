@@ -19,6 +19,7 @@ from app.review.errors import ConflictError
 from app.review.export import astrometry, submissions
 from app.settings.ingest import IngestSettings
 from tests.review.ades import validate_ades
+from tests.support.samples import ROVER, SATELLITE, tracklet
 from tests.support.sky import ELIGIBLE
 
 
@@ -48,6 +49,7 @@ def test_the_file_names_the_tracklets_and_the_orbit(sky, approve, export):
     assert ECLIPTIC_TO_ICRF @ in_skyfield.at(time(orbit.epoch)).xyz.au == pytest.approx(asteroid.state[:3], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_batches_hold_100_and_simultaneous_exports_share_nothing(sky, approve, export):
     crowd = sky.observe(tuple(range(3 * 103)))
     for start in range(0, len(crowd.days), 3):
@@ -130,6 +132,7 @@ def test_a_refused_linkage_that_grows_is_reviewed_again(sky, approve, export, gr
     assert sky.candidate(approve(asteroid)).state == "approved"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["psv", "obs"])
 def test_observations_read_back_under_one_label_each(sky, approve, export, tmp_path, kind):
     asteroids = approve(sky.link()), approve(sky.link())
@@ -148,6 +151,13 @@ def test_ades_passes_the_iau_validator(sky, approve, export, tmp_path):
     text = sky.do(submissions.batch_file, export(), "psv")
     assert "general is OK" in validate_ades(text, tmp_path)
     assert "general is OK" not in validate_ades(text.replace("|F51|", "|F51F51|"), tmp_path)
+
+
+def test_satellites_and_roving_observers_pass_the_iau_validator(engine, connection, write, tmp_path):
+    ingest_files(engine, [write([*SATELLITE, *ROVER, *tracklet(mag="", band="", catalogue="")])], IngestSettings())
+    text = astrometry.write(connection, {1: range(1, 4)}, "psv")
+    assert "ICRF_KM" in text and "WGS84" in text
+    assert "general is OK" in validate_ades(text, tmp_path)
 
 
 def test_real_odd_records_pass_the_iau_validator(engine, connection, shared_data, tmp_path):

@@ -15,6 +15,7 @@ from app.evaluation.decoy.copying import copy_decoys
 from app.evaluation.decoy.scramble import MAX_SLIDE, NUDGE, Circumstances, Motions, scramble
 from app.evaluation.queries import read_floats
 from app.evaluation.simulation import Plan, simulate
+from app.evaluation.simulation.itf import ItfPlan, write_survey
 from app.ingest import ingest_files, read_tracklets
 from app.settings.ingest import IngestSettings
 
@@ -36,6 +37,7 @@ def survey(request, tmp_path_factory):
     return survey.truth, read_tracklets([survey.write(tmp_path_factory.mktemp("survey"))[0]])[0]
 
 
+@pytest.mark.slow
 def test_no_decoy_lies_on_its_object_s_orbit_or_moves_along_it(survey):
     truth, columns = survey
     real, decoy, observer = scrambled(columns)
@@ -73,8 +75,8 @@ def test_motions_still_suit_their_place_relative_to_the_sun(survey):
     assert decoy_trend == pytest.approx(real_trend, abs=0.08)
 
 
-def test_real_deep_fields_stay_crowded_and_keep_their_slow_movers(shared_data):
-    columns = read_tracklets([shared_data / "real-itf/itf_extract.obs.gz"])[0]
+def assert_as_crowded_and_as_slow(path):
+    columns = read_tracklets([path])[0]
 
     def crowding(motions):
         tree = KDTree(np.column_stack([motions.direction, columns["night"]]))
@@ -86,6 +88,17 @@ def test_real_deep_fields_stay_crowded_and_keep_their_slow_movers(shared_data):
     real, decoy, _ = scrambled(columns)
     assert crowding(decoy) == pytest.approx(crowding(real), rel=0.1)
     assert slow(decoy) == pytest.approx(slow(real), rel=0.2)
+
+
+@pytest.mark.slow
+def test_deep_fields_stay_crowded_and_keep_their_slow_movers(tmp_path):
+    write_survey(ItfPlan(tracklets=4000, deep_share=0.8, seed=1), tmp_path)
+    assert_as_crowded_and_as_slow(tmp_path / "tracklets.obs.gz")
+
+
+@pytest.mark.slow
+def test_real_deep_fields_stay_crowded_and_keep_their_slow_movers(shared_data):
+    assert_as_crowded_and_as_slow(shared_data / "real-itf/itf_extract.obs.gz")
 
 
 @pytest.mark.parametrize(("count", "n_detections"), [(1, 4), (2, 2), (5, 1)])
