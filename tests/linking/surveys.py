@@ -1,5 +1,6 @@
 """Catalogues for tests of the kernels: exact two-body sights, and simulated surveys."""
 
+import itertools
 import tempfile
 from pathlib import Path
 
@@ -14,10 +15,7 @@ from app.settings.linking import LinkingSettings
 from worker.linking.catalogue import Catalogue, to_rows
 from worker.linking.growth.linker import Linker
 from worker.linking.ladder.rung2_close import triangles_of
-from worker.linking.ladder.rung4_match import sign_anchors
-from worker.linking.ladder.rung5_follow import sign_tracklets
-from worker.linking.ladder.rungs import anchors_of, close, follow_all_years, follow_in_apparition, match
-from worker.linking.ladder.tiling import index_signatures
+from worker.linking.ladder.rungs import anchors_of, close
 from worker.linking.sky.attributable import TRACKLET
 
 EPOCH = 57_000.0
@@ -57,6 +55,19 @@ def gaps(linker, ids):
     return np.diff(np.sort(linker.catalogue.tracklets["t"][list(ids)]))
 
 
+def has_three_nights(gaps):
+    """In one apparition, and two of them an anchor. `gaps` are the days between an object's tracklets."""
+    return any(min(a, b) < 60 and max(a, b) < 150 for a, b in itertools.pairwise(gaps))
+
+
+def has_two_pairs(gaps):
+    return np.sum(gaps < 60) == 2 and not any(a < 250 and b < 250 for a, b in itertools.pairwise(gaps))
+
+
+def has_one_pair(gaps):
+    return np.sum(gaps < 250) == 1 and gaps.min() < 100
+
+
 def assert_most(wanted, got, least, missed=1):
     """At least `least` are wanted, and no more than `missed` of them are lacking."""
     assert len(wanted) >= least and len(wanted - got) <= missed
@@ -67,28 +78,7 @@ def all_anchors(linker):
     return anchors_of(linker, np.flatnonzero(everything), everything)[0]
 
 
-def climb(linker, rung, anchors):
-    """One rung of the ladder on these anchors, with every tracklet fresh."""
-    catalogue = linker.catalogue
-    everything, tracklets = catalogue.present, catalogue.tracklets
-    if rung == 2:
-        triangles = triangles_of(anchors["i"].copy(), anchors["j"].copy(), everything)
-        return close(linker, anchors, triangles, everything)
-    if rung == 3:
-        return follow_in_apparition(linker, anchors, everything, everything, catalogue.index)
-    if rung == 4:
-        index = index_signatures(sign_anchors(tracklets, catalogue.background, anchors))
-        return match(linker, anchors, index, everything, everything)
-    index = index_signatures(sign_tracklets(tracklets, np.flatnonzero(everything)))
-    return follow_all_years(linker, anchors, index, index, everything, everything)
-
-
-def search(linker, rungs=(2, 3, 4, 5)):
-    """The linkages that the rungs propose. Each leaves out the anchors of what is beyond doubt."""
-    anchors, linkages = all_anchors(linker), []
-    for rung in rungs:
-        grower = climb(linker, rung, anchors)
-        linkages += [found.linkage for found in grower.found]
-        closed = [k for one in linkages if len(one.fit.ids) > 3 and one.significance.log_odds > 12 for k in one.fit.ids]
-        anchors = anchors[~np.isin(anchors["i"], closed) & ~np.isin(anchors["j"], closed)]
-    return linkages
+def close_all(linker, anchors):
+    """Rung 2's routine, on all the 3-cycles of these anchors."""
+    everything = linker.catalogue.present
+    return close(linker, anchors, triangles_of(anchors["i"].copy(), anchors["j"].copy(), everything), everything)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.linking.exact import TNO, Seen
-from tests.linking.surveys import all_anchors, assert_most, climb, simulated
+from tests.linking.surveys import all_anchors, assert_most, close_all, simulated
 from worker.linking.catalogue import Catalogue
 from worker.linking.ladder import rungs
 from worker.linking.ladder.anchors import MOST_ANCHORS, _circular_start
@@ -51,5 +51,5 @@ def copies():
 def test_copies_of_one_object_make_few_anchors_and_one_orbit(copies):
     anchors = all_anchors(copies)
     assert np.bincount(anchors["i"]).max() <= MOST_ANCHORS
-    [linked] = climb(copies, 2, anchors).found
+    [linked] = close_all(copies, anchors).found
     assert (len(linked.linkage.fit.ids), linked.linkage.significance.n_nights) == (500, 5)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 
 from app.astro.constants import GM_SUN, TAU
 from app.astro.elements import ECLIPTIC_TO_ICRF
@@ -19,6 +20,7 @@ from worker.linking.ladder.signatures import SIGNATURE, Matches, find_matches, s
 from worker.linking.maths.equinoctial import orbit_of
 
 
+@pytest.mark.slow
 def test_the_signature_index_reads_nearly_all_that_brute_force_matches():
     linker, _ = simulated(objects=0, unrelated=3000)
     signatures = sign_tracklets(linker.catalogue.tracklets, np.arange(1, 3001))

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from app.astro.constants import TAU
-from app.astro.elements import to_states
+from app.astro.constants import GM_SUN, TAU
+from app.astro.elements import to_elements, to_states
 from app.astro.vectors import Vec
 from tests.linking.exact import BELT, NEO, TNO, Seen, family_and_trial, flat, records
 from worker.linking.ladder.family import state_at_first
@@ -25,6 +25,7 @@ from worker.linking.ladder.thirds import (
 )
 from worker.linking.maths.offsets import Offset
 
+INNER_BELT = to_states(2.2, 0.1, 0.1, 1.0, 5.9, 0.6)[0]
 STRANGER = to_states(2.7, 0.12, 0.2, 1.0, 5.9, 0.6)[0]
 
 
@@ -51,6 +52,22 @@ def test_a_third_picks_its_own_orbit_out_of_the_family(state, days, way):
     best = thirds[thirds.log_odds.argmax()]
     assert best.log_odds > 8 and best.variance_x + best.variance_y < 1.2  # of the family's own 2
     assert (best.z_x - 1) ** 2 < 2 * best.variance_x and (best.z_y + 1) ** 2 < 2 * best.variance_y
+
+
+@pytest.mark.parametrize(
+    ("state", "arc_days", "z", "days"), [(INNER_BELT, 1, Vec(1.0, 1.0, 0.0), 9500), (NEO, 6, Vec(1.0, -1.0, 0.0), 7000)]
+)
+def test_other_numbers_of_revolutions_than_the_centre_s_are_fitted(state, arc_days, z, days):
+    """A short anchor leaves the period so loose that the true orbit is a lap or more behind the family's centre."""
+    family, _ = family_and_trial(Seen(state, [0, arc_days]))
+
+    def laps(z):
+        return math.sqrt(GM_SUN / to_elements(flat(state_at_first(family, z))).a ** 3) * days / TAU
+
+    thirds = thirds_of(Seen([state, state, flat(state_at_first(family, z))], [0, arc_days, days]), FAR_SIDE)
+    ahead = [round(laps(Vec(third.z_x, third.z_y, 0.0)) - laps(z)) for third in thirds]
+    assert laps(CENTRE) - laps(z) > 0.9
+    assert len(set(ahead)) == len(ahead) > 1 and ahead[thirds.log_odds.argmax()] == 0
 
 
 @pytest.mark.parametrize(("days", "way"), [(70, ON_TIME), (950, FAR_SIDE)])

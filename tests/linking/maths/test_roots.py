@@ -41,6 +41,7 @@ def test_a_turning_point_gives_the_imaginary_part_of_its_pair():
     assert math.isnan(roots.imaginary_part(parabola(-0.09), 2.0))
 
 
+@pytest.mark.slow
 def test_no_root_of_the_companion_matrix_is_lost():
     rows = simulated(objects=0, unrelated=400)[0].catalogue.tracklets
     i, j = np.random.default_rng(0).integers(1, len(rows), (2, 5000))

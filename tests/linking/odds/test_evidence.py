@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from app.astro.vectors import state_of
-from tests.linking.surveys import all_anchors, search, simulated
+from tests.linking.surveys import all_anchors, simulated
 from worker.linking.ladder.pair_sample import explain_anchors
+from worker.linking.ladder.scratch import largest_fit
 from worker.linking.odds.evidence import COLUMNS, Equations, Work, _log_integral, fill_shape, log_evidence
 from worker.linking.odds.explanations import explain
 from worker.linking.odds.terms import KINDS
@@ -32,12 +33,13 @@ def test_the_integral_over_the_prior_agrees_with_monte_carlo(speed_error):
 
 @pytest.fixture(scope="module")
 def survey():
-    return simulated(objects=40, tracklets_per_object=3, unrelated=3000, years=0.6, seed=3)
+    return simulated(objects=100, tracklets_per_object=3, unrelated=2800, years=0.6, seed=3)
 
 
+@pytest.mark.slow
 def test_a_pair_s_evidence_does_not_depend_on_the_linkage_that_it_is_seen_from(survey):
     """The anchor's own fit, which shares no code with the linear integral, is the truth."""
-    linker, _ = survey
+    linker, objects = survey
     catalogue = dataclasses.replace(linker.catalogue)
     catalogue.__dict__["measured_sigmas"] = catalogue.tracklets["sigma_position"] * 2  # the weights of that fit
     catalogue.__dict__["background"] = catalogue.background._replace(rate_density=np.zeros(catalogue.last_id + 1))
@@ -45,9 +47,9 @@ def test_a_pair_s_evidence_does_not_depend_on_the_linkage_that_it_is_seen_from(s
     terms = explain_anchors(catalogue.tracklets, catalogue.background, anchors)[0]
     by_anchor = {frozenset(ids): row[2]["value"] for ids, row in zip(anchors[["i", "j"]].tolist(), terms, strict=True)}
     errors = []
-    for linkage in search(linker, (2, 3)):
-        own = explain(catalogue, linkage.fit)
-        theirs = np.array([value for ids, value in by_anchor.items() if ids < linkage.fit.members])
+    for fit in filter(None, (largest_fit(linker, ids) for ids in objects)):
+        own = explain(catalogue, fit)
+        theirs = np.array([value for ids, value in by_anchor.items() if ids < fit.members])
         errors += [np.abs(value - theirs).min() for value in own["value"][(own["table"] == KINDS) & (own["code"] == 8)]]
     assert len(errors) > 220 and np.median(errors) < 0.33
 

@@ -39,6 +39,7 @@ def test_trials_count_the_tracklets_within_the_gap_and_never_fall_below_their_bo
         assert background.fewest_trials(seen.background, row.t, gap) <= within < trials
 
 
+@pytest.mark.slow
 def test_a_dense_field_has_more_trials_at_any_gap():
     linker, _ = simulated(objects=0, unrelated=400, years=3)
     rows, detections = linker.catalogue.tracklets[1:], linker.catalogue.detections
