@@ -6,8 +6,10 @@ BIN := .venv/bin
 DEMO := demo
 # One process more than two cores, as many tests wait for servers and workers.
 PYTEST_ARGS ?= -n 3 --dist loadfile --no-loadscope-reorder
+# With every core busy, the threads of NumPy's linear algebra would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS)
 
-.PHONY: help install demo test lint format wheel-check requirements
+.PHONY: help install demo compiled test-quick test lint format wheel-check requirements
 .NOTPARALLEL:
 
 help: ## list the targets
@@ -31,11 +33,16 @@ demo: .venv/.runtime ## simulate a survey, link it, and print the orbits and the
 	@echo "  $(BIN)/arclink token create me --role admin --database $(DEMO)/database"
 	@echo "  $(BIN)/arclink serve --database $(DEMO)/database"
 
-test: .venv/.dev ## run the tests; as root, first install Chromium and PostgreSQL with apt-get if they are missing
-	@.ci/install-system-packages || echo "Tests that need those packages will be skipped."
+compiled: .venv/.dev
 	$(BIN)/python -m compileall -q arclink app worker migrations
 	$(BIN)/arclink compile
-	$(BIN)/pytest $(PYTEST_ARGS)
+
+test-quick: compiled ## run all tests but the slow ones, in about two minutes
+	$(PYTEST) -m "not slow"
+
+test: compiled ## run all tests; as root, first install Chromium and PostgreSQL with apt-get if they are missing
+	@.ci/install-system-packages || echo "Tests that need those packages will be skipped."
+	$(PYTEST)
 
 lint: .venv/.dev ## check style, types and the arrows between packages
 	$(BIN)/ruff check .

@@ -42,6 +42,7 @@ def test_the_table_has_every_route(client):
     assert {f"{m.upper()} {path.removeprefix('/api/v1')}" for path in paths for m in paths[path]} == set(ROUTES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_every_route_against_every_role(server, callers, route):
     needed, request = ROUTES[route]

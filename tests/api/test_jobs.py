@@ -124,6 +124,7 @@ def test_unreadable_upload_is_refused_and_changes_nothing(client, answer):
     assert get(client, "/tracklets")["items"] == get(client, "/uploads/1/notes")["items"] == []
 
 
+@pytest.mark.slow
 def test_an_upload_is_undone_by_its_sender_and_by_no_other_contributor(client, engine, answer, run_jobs):
     upload = answer("/uploads", content=b"".join(map(survey.observations, survey.ELEMENTS)))
     assert get(client, "/orbits")["items"] and get(client, "/tracklets/1")["source"] == "upload:a contributor"

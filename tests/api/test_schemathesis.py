@@ -36,6 +36,7 @@ def schema(filled, headers):
         yield schemathesis.openapi.from_asgi("/api/v1/openapi.json", client.app)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_no_server_error(schema, headers, route):
     method, path = route.split()

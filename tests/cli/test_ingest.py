@@ -97,6 +97,7 @@ def test_nightly_skips_unchanged_content_however_it_is_packed(run, status, write
     assert "is unchanged" not in run("nightly", write(SNAPSHOT), "--no-link", "--min-detections", 2).stdout
 
 
+@pytest.mark.slow
 def test_nightly_records_a_refusal_and_can_be_forced(run, status, write):
     run("nightly", write(SNAPSHOT), "--no-link")
     assert run("nightly", write(tracklet("A")), "--no-link").code == 3
@@ -123,6 +124,7 @@ def test_a_run_that_died_shows_as_interrupted(status, engine):
     assert status()["last_nightly"]["outcome"] == "interrupted"
 
 
+@pytest.mark.slow
 def test_a_download_is_retried_until_it_is_whole(run, server, engine):
     server.replies = [503, "cut", "silent", "moved", gzip.compress(SNAPSHOT)]
     assert run("nightly", server.url, "--no-link").code == 0

@@ -15,6 +15,7 @@ def link_and_score(arclink, database_url, folder, *flags):
     return result, json.loads(arclink("score", "members.csv", folder / "truth.csv", "--json").stdout)
 
 
+@pytest.mark.worker_processes
 def test_a_simulated_survey(arclink, database_url, tmp_path):
     simulate(Plan(objects=40, unrelated=200)).write(tmp_path)
     result, score = link_and_score(arclink, database_url, tmp_path, "--deep")
@@ -25,6 +26,7 @@ def test_a_simulated_survey(arclink, database_url, tmp_path):
     assert "New: 0. Changed: 0." in arclink("link", "--database", database_url).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "completeness", "false"),
     [("real-f51", 1.0, 0), ("real-mixed", 0.996, 0), ("real-tno", 0.997, 0), ("real-rubin", 1.0, 0)],
@@ -34,6 +36,7 @@ def test_real_tracklets_of_known_objects(arclink, database_url, shared_data, nam
     assert score["completeness"] >= completeness and score["false_linkages"] <= false
 
 
+@pytest.mark.worker_processes
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -52,6 +55,8 @@ def test_a_mistake_is_one_line(arclink, database_url, arguments, cause):
     assert result.code != 0 and cause in result.stderr and len(result.stderr.splitlines()) == 1
 
 
+@pytest.mark.slow
+@pytest.mark.worker_processes
 def test_a_time_limit_stops_cleanly_and_the_next_run_goes_on(arclink, database_url, tmp_path):
     """The limit is over before the ingest is."""
     simulate(Plan(objects=40, unrelated=1200)).write(tmp_path)
@@ -62,6 +67,7 @@ def test_a_time_limit_stops_cleanly_and_the_next_run_goes_on(arclink, database_u
     assert score["completeness"] == 1 and "Backlog" not in result.stdout and "Finding anchors" in result.stdout
 
 
+@pytest.mark.worker_processes
 def test_an_empty_database(arclink, database_url):
     result = arclink("link", "--database", database_url)
     assert result.code == 0 and "0 of 0 tracklets" in result.stdout

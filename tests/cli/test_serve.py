@@ -30,6 +30,7 @@ def server(database_url, tmp_path):
         process.kill()
 
 
+@pytest.mark.slow
 def test_from_upload_to_ephemeris_and_ctrl_c(server, arclink, database_url):
     url = next(line for line in server.stderr if line.startswith("Review pages")).split()[-1]
     token = arclink("token", "create", "survey", "--role", "contributor", "--database", database_url).stdout.strip()

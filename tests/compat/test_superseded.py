@@ -9,6 +9,7 @@ from tests.linking.surveys import simulated
 from worker.linking.prior.ranging import density
 
 
+@pytest.mark.slow
 def test_the_released_search_by_patches_still_links():
     from worker.linking import anchored
 

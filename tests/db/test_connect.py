@@ -51,6 +51,7 @@ def test_a_bad_address_is_one_line_without_the_password(refusal, target, complai
     assert complaint in refusal(target.format(port=free_port()))
 
 
+@pytest.mark.slow
 def test_a_server_that_refuses_says_why(debian, refusal):
     assert "password authentication failed" in refusal(f"postgresql://owner:hunter2@127.0.0.1:{debian.port}/postgres")
     assert "does not exist" in refusal(debian.new_url() + "_absent")
@@ -58,6 +59,7 @@ def test_a_server_that_refuses_says_why(debian, refusal):
     assert "encoding is SQL_ASCII" in refusal(debian.new_url("OWNER owner TEMPLATE template0 ENCODING 'SQL_ASCII'"))
 
 
+@pytest.mark.slow
 def test_another_programs_tables_are_left_alone(debian, refusal):
     url = debian.new_url()
     with open_database(url, migrated=False) as engine, engine.begin() as connection:
@@ -71,6 +73,7 @@ def test_a_newer_schema_is_refused(connection, database_url, refusal):
     assert "newer arclink" in refusal(database_url)
 
 
+@pytest.mark.slow
 def test_a_killed_client_frees_its_locks_in_mid_query(database_url, connection, family):
     script = """
 import sys
@@ -85,6 +88,7 @@ create_engine(sys.argv[1]).connect().exec_driver_sql("SELECT pg_advisory_lock(7)
     wait_until(lambda: connection.scalar(locks) == 0, "the lock to go")
 
 
+@pytest.mark.slow
 def test_workers_outlast_a_restart_of_the_server(debian):
     def workers():
         with engine.connect() as connection:
@@ -104,6 +108,7 @@ def test_a_transaction_pooler_is_refused(engine, refusal, mode):
         assert "transaction pooler" in refusal(url)
 
 
+@pytest.mark.slow
 def test_a_session_pooler_will_do(engine):
     with pooler(engine, "session") as url, open_database(url, migrated=False) as pooled, pooled.connect() as connection:
         assert connection.scalar(text("SELECT current_database()")) == engine.url.database

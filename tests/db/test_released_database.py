@@ -139,6 +139,7 @@ def test_its_reviews_can_be_read_and_its_approval_exported(arclink, database_url
     assert links(review("export")) == [held[orbit_id] for orbit_id in release.in_state("approved")]
 
 
+@pytest.mark.slow
 def test_it_links_on_and_relinks_with_every_decision_kept(arclink, database_url, engine, release):
     def assert_as_expected():
         assert members(engine) == expected

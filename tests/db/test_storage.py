@@ -74,6 +74,7 @@ def fill_new_tables(connection, source, filled):
         filled[name] = connection.execute(text(copy), {"rows": rows}).rowcount
 
 
+@pytest.mark.slow
 def test_each_migration_upgrades_a_filled_database(reviewed, blank):
     filled = {}
     for revision in migrate.revisions():
@@ -99,6 +100,7 @@ def next_release(tmp_path, monkeypatch):
     return add
 
 
+@pytest.mark.slow
 def test_an_older_backup_is_upgraded_as_it_is_restored(backup, blank, next_release, arclink):
     next_release("UPDATE orbits SET note = 'upgraded'")
     assert arclink("restore", backup, "--database", full_url(blank)).code == 0
@@ -117,6 +119,7 @@ def test_a_failed_upgrade_changes_nothing_and_a_backup_never_upgrades(database_u
         assert "note" not in [column["name"] for column in inspect(engine).get_columns("orbits")]
 
 
+@pytest.mark.slow
 def test_moving_to_an_older_outside_server_and_back_keeps_every_row(reviewed, backup, debian, arclink, tmp_path):
     original, outside = all_rows(full_url(reviewed)), debian.new_url()
     assert len(original["candidate_events"]) >= 7
@@ -132,6 +135,7 @@ def test_moving_to_an_older_outside_server_and_back_keeps_every_row(reviewed, ba
         assert "Made batch 2" in arclink("review", "export", "--database", "embedded").stderr  # the counters came too
 
 
+@pytest.mark.slow
 def test_nothing_is_overwritten(backup, database_url, arclink, tmp_path):
     assert arclink("restore", backup, "--database", database_url).code == 0
     before = all_rows(database_url)
@@ -147,6 +151,7 @@ def with_manifest(files, **changes):
     return files | {MANIFEST: json.dumps(json.loads(files[MANIFEST]) | changes)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
@@ -163,6 +168,7 @@ def test_a_bad_backup_restores_nothing(backup, blank, arclink, tmp_path, change,
     assert all_rows(full_url(blank)) == {}
 
 
+@pytest.mark.slow
 def test_a_cut_or_corrupted_file_restores_nothing(backup, blank, arclink, tmp_path):
     content = backup.read_bytes()
     middle = len(content) // 2

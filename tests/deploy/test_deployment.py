@@ -62,6 +62,7 @@ def test_the_pins_satisfy_the_project(file):
         assert pins[canonicalize_name(requirement.name)] in requirement.specifier
 
 
+@pytest.mark.slow
 def test_the_scheduler_marks_a_failed_run(family, tmp_path):
     scheduler = family.start(ROOT / "deploy" / "every-day", soon(), "sh", "-c", "exit 3", cwd=tmp_path)
     assert re.match(r"next run in [12] s", scheduler.stdout.readline())
@@ -70,6 +71,7 @@ def test_the_scheduler_marks_a_failed_run(family, tmp_path):
     assert (tmp_path / "last-run-failed").exists()
 
 
+@pytest.mark.slow
 def test_the_services_link_a_snapshot_together(debian, survey, linked, family, tmp_path):
     url, port = make_url(debian.new_url()), str(free_port())
     environment = {"PATH": PATH, "PGPASSWORD": debian.password, "PYTHONUNBUFFERED": "1"}

@@ -70,6 +70,7 @@ def test_only_the_fields_make_a_designation():
     assert rows["designation"].astype(str).tolist() == ["03666", "J04O00A", "CK25N010", "", ""]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("together", [True, False])
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("named", [tracklet(), as_csv(ades_rows(permID="99942", provID="2004 MN4"))], ids=["80", "csv"])
@@ -96,6 +97,7 @@ def test_apophis_is_the_same_in_two_roundings(ingest, current):
     assert current() == [("r13M7Bs", 2, "99942")]
 
 
+@pytest.mark.slow
 def test_no_detection_is_lost_or_doubled_when_copies_differ_in_length(ingest, current, engine):
     parts = [tracklet("A", steps=(0, 1)), tracklet("B", steps=(2, 3)), numbered(steps=range(5))]
     for order, snapshot in itertools.product((parts, parts[::-1]), (False, True)):

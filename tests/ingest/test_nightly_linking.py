@@ -1,12 +1,15 @@
-"""Snapshots and linking together, on a simulated survey, with real workers."""
+"""Snapshots and linking together, on a simulated survey."""
 
 import json
 
 import numpy as np
+import pytest
 from sqlalchemy import text
 
 from app.evaluation.linkages import current_linkages
 from app.evaluation.simulation import Plan, simulate
+
+pytestmark = pytest.mark.slow
 
 
 def test_linkages_follow_the_snapshots(arclink, engine, database_url, write):
@@ -36,6 +39,7 @@ def test_linkages_follow_the_snapshots(arclink, engine, database_url, write):
     assert not any(backlog.values())
 
 
+@pytest.mark.usefixtures("instant_retries")
 def test_failed_jobs_are_reported_and_made_good_by_a_retry(arclink, engine, database_url, write):
     survey = simulate(Plan(objects=4, tracklets_per_object=6, years=3, classes=("MBA",), noise=0.3))
     night = ("nightly", write(survey.obs80()), "--workers", 1, "--database", database_url)

@@ -85,6 +85,7 @@ def test_a_known_object_never_enters_the_search_and_returns_if_the_next_catalogu
     assert not sky.do(read_candidate, attribution).is_live
 
 
+@pytest.mark.slow
 def test_an_attribution_is_exported_as_a_link_to_the_designation_and_only_once(sky, attribute, link, export):
     asteroid = sky.observe((0,))
     attribute(asteroid.mpcorb_line("K05A01B", **GOOD))
@@ -104,6 +105,7 @@ def test_an_attribution_is_exported_as_a_link_to_the_designation_and_only_once(s
     assert [sky.do(read_candidate, n).tracklet_ids for n in offered(sky, known="yes")] == [[3]]
 
 
+@pytest.mark.slow
 def test_a_person_can_return_tracklets_to_the_search(sky, attribute, link, run_jobs):
     asteroid = sky.observe()
     line = asteroid.mpcorb_line("00001", **GOOD)
@@ -121,6 +123,7 @@ def test_a_person_can_return_tracklets_to_the_search(sky, attribute, link, run_j
     assert (withheld(sky), offered(sky, known="yes"), link()) == ([1, 2, 3, 4], [number], [])
 
 
+@pytest.mark.slow
 def test_a_linkage_that_is_not_taken_for_the_known_object_loses_its_tracklets(sky, attribute, link, monkeypatch):
     asteroid = sky.observe((*ELIGIBLE, 500))
     assert link() == [6]
@@ -129,6 +132,7 @@ def test_a_linkage_that_is_not_taken_for_the_known_object_loses_its_tracklets(sk
     assert link() == [] and withheld(sky) == asteroid.tracklet_ids
 
 
+@pytest.mark.slow
 def test_a_failed_block_stops_the_run_until_it_is_resumed(sky, load, link, monkeypatch):
     def fail(*_):
         raise ArclinkError("no room")
@@ -142,6 +146,7 @@ def test_a_failed_block_stops_the_run_until_it_is_resumed(sky, load, link, monke
     assert rows(sky, select(func.count()).select_from(known_passes)) == [1]
 
 
+@pytest.mark.slow
 def test_observations_with_a_designation_are_that_object(sky, approve, export):
     asteroid = sky.store(sky.observe(prov_id=["2005 AB1", "", "", "2005 AB1", ""]))
     published = sky.store(sky.observe(perm_id=["99942"] * 5))
@@ -158,6 +163,7 @@ def test_observations_with_a_designation_are_that_object(sky, approve, export):
     assert sent["trksubs"][0][1] == "2017 09 28.25000000"
 
 
+@pytest.mark.slow
 def test_an_approval_is_returned_when_the_object_proves_to_be_new(sky, attribute, approve):
     asteroid, other = sky.link(), sky.observe((0,))
     attribute(asteroid.mpcorb_line("00001", **GOOD))
@@ -185,6 +191,7 @@ def test_an_object_of_one_apparition_is_extended_only_as_the_mpc_allows(times, a
     assert all(one.passed for one in check(Identification(times, 0, set(), None, a, q), 237))
 
 
+@pytest.mark.slow
 def test_the_catalogue_says_which_objects_have_one_apparition(sky, attribute):
     asteroid = sky.observe((470,))
     last_observed = datetime.date(2017, 12, 1)
@@ -193,6 +200,7 @@ def test_the_catalogue_says_which_objects_have_one_apparition(sky, attribute):
     assert [one.code for one in sky.do(eligibility.checklist, number, "mpc-2026") if not one.passed] == ["extension"]
 
 
+@pytest.mark.slow
 def test_the_command_the_api_and_the_pages_show_them(sky, arclink, database_url, tmp_path):
     asteroid = sky.observe((0,), trksubs=["+cmd"])
     (tmp_path / "orbits").write_text(asteroid.mpcorb_line("K05A01B", **GOOD))

@@ -2,6 +2,8 @@
 
 import time
 
+import pytest
+
 from app.db import runs
 from app.db.known_passes import request_pass
 from app.known import catalogue
@@ -14,6 +16,7 @@ from app.terminal.display import TERMINAL
 from tests.support.sky import Sky
 
 
+@pytest.mark.slow
 def test_the_pass_is_shown_and_a_time_limit_does_not_wait_for_it(engine, tmp_path, run_jobs, capfd):
     sky = Sky(engine, tmp_path)
     known, _ = sky.observe(), sky.observe()

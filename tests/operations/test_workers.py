@@ -36,7 +36,9 @@ def busy_worker(connection, other_than=None):
     return wait_until(find, "a worker to take the job")
 
 
-def test_a_killed_or_disconnected_worker_is_replaced_and_its_job_rerun(engine, live, gated_job):
+@pytest.mark.slow
+def test_a_killed_or_disconnected_worker_is_replaced_and_its_job_rerun(engine, live, gated_job, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
     with supervision.running_workers(engine, Settings(), 1, compile_first=False, niceness=1) as workers:
         first = busy_worker(live)
         assert workers.pids == [first.pid]
@@ -54,6 +56,7 @@ def test_a_killed_or_disconnected_worker_is_replaced_and_its_job_rerun(engine, l
         wait_until(lambda: queue.find_job(live, gated_job).status == "succeeded", "the job")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", [0, 1], ids=["first", "forked"])
 def test_workers_that_were_launched_together_live_and_die_apart(engine, live, victim):
     def enrolled():
@@ -69,6 +72,7 @@ def test_workers_that_were_launched_together_live_and_die_apart(engine, live, vi
     assert queue.live_workers(live) == [] and not any(map(psutil.pid_exists, before + after))
 
 
+@pytest.mark.slow
 def test_a_job_whose_outcome_could_not_be_stored_is_run_again(engine, live, gated_job):
     live.execute(
         text("""
@@ -93,6 +97,7 @@ def test_stopping_hands_the_job_back_without_counting_it(engine, live, gated_job
     assert not psutil.pid_exists(pid)
 
 
+@pytest.mark.slow
 def test_no_worker_starts_before_the_kernels_are_compiled(engine, live, monkeypatch, tmp_path):
     at_compilation = []
     monkeypatch.setenv("ARCLINK_CACHE", str(tmp_path))
@@ -112,6 +117,7 @@ def test_workers_that_cannot_start_are_reported(engine, monkeypatch):
         wait_until(workers.check, "the error")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "code"), [(press_ctrl_c, 130), (lambda process: process.terminate(), 143)])
 def test_the_worker_command_stops_cleanly(database_url, live, family, arclink, tmp_path, stop, code):
     assert arclink("worker", "--check", "--database", database_url).code == 1
@@ -125,6 +131,7 @@ def test_the_worker_command_stops_cleanly(database_url, live, family, arclink, t
     assert family.alive() == []
 
 
+@pytest.mark.slow
 def test_ctrl_c_during_the_first_compilation_leaves_nothing(family, tmp_path):
     command = family.start(*ARCLINK, "compile", environment={"ARCLINK_CACHE": str(tmp_path)})
     wait_until(lambda: len(family.alive()) > 2, "the compilers to start")

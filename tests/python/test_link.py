@@ -98,6 +98,7 @@ def test_a_mistake_names_the_argument(simulated, arguments, message):
         arclink.link(**{"observations": simulated.observations} | arguments)
 
 
+@pytest.mark.slow
 def test_the_example_runs_beside_the_users_own_modules_and_leaves_only_its_plot(run_python, tmp_path):
     for name in ("app", "worker", "migrations"):
         (tmp_path / f"{name}.py").write_text("mine = True")
@@ -115,6 +116,7 @@ def test_the_example_runs_beside_the_users_own_modules_and_leaves_only_its_plot(
     assert left == {"app.py", "worker.py", "migrations.py", "tmp", "orbits.png"} and not run_python.family.alive()
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_nothing_and_no_table_library_is_imported(run_python, tmp_path):
     script = (
         "import sys, arclink\n"

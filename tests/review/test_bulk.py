@@ -45,6 +45,7 @@ def api(sky):
         yield client
 
 
+@pytest.mark.slow
 def test_warnings_come_first_and_can_be_asked_for(sky):
     plain = sky.link(false_probability=1e-9)
     cases = {
@@ -79,6 +80,7 @@ def test_ranges_of_elements(sky):
     assert listed(sky, a_min=2.2, a_max=3.1, i_max=23) == [small.id, large.id]
 
 
+@pytest.mark.slow
 def test_bulk_approval_has_the_guards_of_one(sky, approve):
     good, failing, done, withdrawn = sky.link(), sky.link(INELIGIBLE), approve(sky.link()), sky.link()
     sky.withdraw(withdrawn.tracklet_ids[0])
@@ -125,6 +127,7 @@ def test_a_skip_or_a_note_decides_nothing(sky):
     assert not sky.do(lambda connection: connection.scalars(select(orbits.c.id).where(HAS_PATRON)).all())
 
 
+@pytest.mark.slow
 def test_a_rejection_is_undone_under_the_same_id(sky, run_jobs, approve):
     asteroid = sky.link()
     sky.do(decisions.reject, Decision(asteroid.id, "first", comment="a slip"))
@@ -152,6 +155,7 @@ def test_a_rejection_stays_where_a_better_linkage_has_the_tracklets(sky, run_job
     assert "a better linkage" in sky.do(events.history, rejected)[0].comment
 
 
+@pytest.mark.slow
 def test_the_commands(sky, arclink, database_url, tmp_path):
     def review(*arguments):
         return arclink("review", *arguments, "--database", database_url)
@@ -229,6 +233,7 @@ def test_a_search_finds_a_tracklet_that_is_not_linked(sky):
     assert all(words in row.text_content() for words in ("Pan-STARRS 1", "2017-09-22", "files", "not linked"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("h_mag", "hazard"), [(19.0, "potentially"), (23.0, "no"), (None, "perhaps: H is unknown")])
 def test_a_candidate_s_page_has_the_usual_facts(sky, h_mag, hazard):
     asteroid = sky.link(state=elements.to_states(1.6, 0.4, 0.02, 3.0, 1.0, 1.3)[0], h_mag=h_mag)

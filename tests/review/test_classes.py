@@ -34,6 +34,7 @@ def test_an_exact_orbit_is_certain_and_one_without_a_covariance_is_not():
     assert class_probabilities(states, np.array([np.zeros(36), np.full(36, np.nan)])).tolist() == [1, 0]
 
 
+@pytest.mark.slow
 def test_it_is_marked_in_counts_lists_and_details(sky, arclink, database_url):
     sure, vague = sky.link(), sky.link(covariance=VAGUE)
     assert "Secure linkages: 2 (1 MBA; of uncertain class: 1 MBA)" in str(sky.do(summarise, None, 0.0))

@@ -3,11 +3,15 @@
 import csv
 from collections import defaultdict
 
+import pytest
+
 from app.jobs.queue import job_counts
 from app.known.listing import KNOWN_TRACKLETS
 from app.review import queue
 from app.review.upkeep import known_matches
 from tests.review.ades import validate_ades
+
+pytestmark = pytest.mark.slow
 
 
 def read_csv(path):

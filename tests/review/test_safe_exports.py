@@ -45,6 +45,7 @@ def test_an_upload_is_an_objection_and_never_makes_a_linkage_eligible(sky, days,
     assert ("mpc-2026" not in sky.candidate(asteroid).eligible_under) == is_needed
 
 
+@pytest.mark.slow
 def test_a_name_that_the_mpc_cannot_resolve_is_an_objection(sky):
     odd = sky.link()
     sky.set_tracklet(odd.tracklet_ids[0], trksub="\\/(a) b"), sky.set_tracklet(odd.tracklet_ids[1], trksub="ninechars")
@@ -69,6 +70,7 @@ def test_an_export_doubts_an_old_catalogue_and_tracklets_of_no_snapshot(sky):
     assert "loaded 45 days ago" in sky.do(export_doubts, [asteroid.id])[0]
 
 
+@pytest.mark.slow
 def test_an_export_whose_tracklets_leave_was_probably_accepted(sky, approve, export, arclink, database_url):
     taken, waiting = approve(sky.link()), approve(sky.link())
     send(sky, taken.tracklet_ids + waiting.tracklet_ids), forget_files(sky), export()
@@ -160,6 +162,7 @@ def test_undoing_an_ingest_restores_what_its_source_held(sky, snapshot):
     assert standing(sky) == ([], [])
 
 
+@pytest.mark.slow
 def test_the_undo_command_refits_linkages(sky, arclink, database_url):
     asteroid = sky.observe()
     sky.observe((500,), state=asteroid.state)

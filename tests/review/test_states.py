@@ -57,6 +57,7 @@ def test_an_orbit_that_is_no_linkage_is_no_candidate(sky):
     assert [sky.store(asteroid).id] == listed(sky)
 
 
+@pytest.mark.slow
 def test_what_is_offered_and_in_what_order(sky):
     doubtful, sure, surer = sky.link(false_probability=0.005), sky.link(), sky.link(SIX_NIGHTS)
     tentative, short, failing = (
@@ -85,6 +86,7 @@ def test_rule_sets_from_the_settings_reach_old_and_new_linkages(sky):
     assert listed(sky, lenient) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "objection"),
     [
@@ -110,6 +112,7 @@ def test_refreshing_an_unchanged_orbit_changes_nothing(sky, approve):
     assert sky.candidate(asteroid) == before
 
 
+@pytest.mark.slow
 def test_refresh_never_reuses_a_plan_made_for_smaller_tables(sky, connection):
     asteroid = sky.link()
     for _ in range(15):
@@ -118,6 +121,7 @@ def test_refresh_never_reuses_a_plan_made_for_smaller_tables(sky, connection):
     assert connection.scalar(used) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "why"),
     [
@@ -186,6 +190,7 @@ def test_dropping_a_tracklet_refits_the_rest(sky, approve, run_jobs):
     approve(asteroid)
 
 
+@pytest.mark.slow
 def test_the_linker_respects_a_rejection_and_a_drop(sky, run_jobs):
     def link():
         sky.do(runs.request_run)

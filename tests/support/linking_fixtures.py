@@ -1,5 +1,6 @@
 """Linking through real PostgreSQL, with the jobs run in the test's own process."""
 
+import contextlib
 import itertools
 
 import pytest
@@ -56,6 +57,18 @@ class Database:
     def score(self, truth):
         with self.engine.connect() as connection:
             return score(current_linkages(connection), truth)
+
+
+@pytest.fixture
+def copy_of(new_database, tmp_path):
+    """`copy_of(database)` is the test's own copy of one that a whole file shares."""
+    with contextlib.ExitStack() as copies:
+
+        def copy(original):
+            original.engine.dispose()  # a template may have no other user
+            return Database(copies.enter_context(new_database(template=original.engine.url.database)), tmp_path)
+
+        yield copy
 
 
 @pytest.fixture

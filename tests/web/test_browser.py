@@ -1,12 +1,15 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from playwright.sync_api import expect
 
 from app.db import tokens
 from app.review.candidates import events
 from tests.support.sky import ELIGIBLE, INELIGIBLE
 from tests.web.browser import check_layout, chromium, queue_page, serving
+
+pytestmark = pytest.mark.slow
 
 
 def test_from_login_to_export_by_keyboard(sky, run_jobs):

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from playwright.sync_api import expect
 
 from app.db import runs, tokens
@@ -11,6 +12,7 @@ from tests.support.sources import forget_files, send
 from tests.web.browser import check_layout, chromium, queue_page, serving
 
 
+@pytest.mark.slow
 def test_from_bulk_approval_to_the_designation(sky, load, run_jobs):
     def work():
         with ThreadPoolExecutor(1) as pool:  # this thread has the browser's event loop

@@ -84,6 +84,7 @@ def test_the_table_of_roles_covers_every_route():
     assert routes == set(LEAST_ROLE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ROLES)
 def test_every_route_against_every_role(sky, requests, role):
     browser = Browser(sky, role, api={"public_reading": True})
@@ -104,6 +105,7 @@ def test_every_route_against_every_role(sky, requests, role):
     assert (count_events(sky) > before) == (role == "admin")
 
 
+@pytest.mark.slow
 def test_every_form_needs_its_own_logins_csrf_token(sky, requests):
     browser, other = Browser(sky), Browser(sky, name="other")
     before = count_events(sky)

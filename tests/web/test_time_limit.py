@@ -1,11 +1,13 @@
 """The time limit of requests that read in a transaction."""
 
+import pytest
 from sqlalchemy import text
 
 from app.settings import Settings
 from tests.support.pages import Browser
 
 
+@pytest.mark.slow
 def test_a_page_or_route_that_reads_gives_up_at_the_time_limit(sky, connection):
     browser = Browser(sky)
     browser.app.state.settings = Settings(api={"query_timeout_seconds": 0.2})

@@ -41,6 +41,7 @@ def cost_of(client, path):
     return rows_read(plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("listing", "depth"),
     [

@@ -61,6 +61,8 @@ def test_an_export_that_cannot_be_written_makes_no_batch(sky, review, approve, t
     assert (tmp_path / "old.json").read_text() == "kept" and not (tmp_path / "new.json").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.worker_processes
 def test_drop_starts_a_worker_and_waits(sky, review):
     asteroid = sky.link((*ELIGIBLE, 500))
     assert "is not one of its tracklets" in review("drop", asteroid.id, "nobody").stderr
@@ -78,6 +80,7 @@ def test_a_rule_set_from_the_settings_file(sky, review, tmp_path):
     assert "choose from mpc-2026, paper, mine" in review("list", "--rule-set", "other").stderr
 
 
+@pytest.mark.slow
 def test_known_objects(sky, arclink, review, database_url, tmp_path):
     known, new = sky.link(), sky.link()
     assert "no MPCORB file is loaded" in arclink("known", "list", "--database", database_url).stderr

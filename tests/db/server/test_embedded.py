@@ -64,6 +64,7 @@ def test_the_server_stops_with_its_last_user_and_listens_on_no_port(folder, fami
     assert server_processes(folder) == []
 
 
+@pytest.mark.slow
 def test_commands_may_create_one_folder_together(tmp_path, family):
     folder = tmp_path / "new"
     commands = [family.start(*ARCLINK, "migrate", "--database", folder) for _ in range(3)]
@@ -96,6 +97,7 @@ def test_killing_the_keeper_stops_the_server(folder):
         wait_until(lambda: not server_processes(folder), "the server to stop")
 
 
+@pytest.mark.slow
 def test_a_power_cut_is_survived_though_another_process_has_the_old_pid(folder, family):
     holder = hold(family, folder)
     processes = server_processes(folder)
@@ -141,6 +143,7 @@ def test_root_can_use_programs_installed_in_its_private_home(tmp_path, family):
     assert not os.access(copy, os.F_OK)
 
 
+@pytest.mark.slow
 def test_an_interrupted_creation_is_redone(tmp_path):
     (tmp_path / f"{keeper.CLUSTER}.new1" / "base").mkdir(parents=True)
     with open_database(tmp_path, migrated=False) as engine, engine.connect() as connection:

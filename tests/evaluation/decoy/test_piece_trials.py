@@ -39,6 +39,7 @@ def decoy_of(source, target):
     return linkages(target)
 
 
+@pytest.mark.slow
 def test_pieces_link_as_before_and_no_object_s_years_do(engine, new_database, tmp_path):
     truth = read_truth(link_survey(engine, tmp_path, Plan(objects=60, tracklets_per_object=7, years=4), "auto").truth)
     survey = simulate(Plan(objects=60, tracklets_per_object=7, years=4))
@@ -55,6 +56,7 @@ def test_pieces_link_as_before_and_no_object_s_years_do(engine, new_database, tm
     assert len(of_one_object - long_pieces) <= 5 and all(len(names) == 3 for names in of_one_object - long_pieces)
 
 
+@pytest.mark.slow
 def test_wrong_joins_agree_with_the_truth_whole_and_in_a_sample(engine, tmp_path):
     write_survey(ItfPlan(tracklets=12_000, deep_share=0.3, seed=4), tmp_path)
     ingest_files(engine, [tmp_path / "tracklets.obs.gz"], Settings().ingest)
@@ -89,6 +91,7 @@ def test_joins_are_scaled_by_the_sample_and_set_beside_their_shape_and_band():
     assert bands["0.5 to 1"].wrong_joins_high == pytest.approx(3.689 * 5, rel=1e-3)  # Garwood's limit for no events
 
 
+@pytest.mark.slow
 def test_the_command_reports_and_leaves_no_trace(linked_survey, arclink, tmp_path):
     before, url = contents(linked_survey.engine), full_url(linked_survey.engine)
     result = arclink(

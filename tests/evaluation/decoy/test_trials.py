@@ -29,6 +29,8 @@ def test_counts_become_an_expectation_with_its_poisson_interval():
     assert expect("secure", None, decoys).real_linkages is None
 
 
+@pytest.mark.slow
+@pytest.mark.worker_processes
 def test_a_database_s_decoy_links_nothing_and_leaves_no_trace(linked_survey, arclink, tmp_path):
     before = contents(linked_survey.engine)
     result = arclink("decoy", "--database", full_url(linked_survey.engine), "--scratch", ".", "--workers", 1, "--json")
@@ -39,6 +41,7 @@ def test_a_database_s_decoy_links_nothing_and_leaves_no_trace(linked_survey, arc
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_decoy_of_a_few_months_in_files_links_nothing(arclink, tmp_path):
     path, _ = simulate(Plan(objects=25, years=0.4)).write(tmp_path / "survey")
     result = arclink("decoy", path, "--scratch", ".", "--workers", 1)
@@ -48,6 +51,7 @@ def test_the_decoy_of_a_few_months_in_files_links_nothing(arclink, tmp_path):
     assert [entry.name for entry in tmp_path.iterdir()] == ["survey"]
 
 
+@pytest.mark.slow
 def test_an_interrupted_decoy_removes_its_database(engine, tmp_path):
     def interrupt(scratch):
         assert list((tmp_path / "scratch").iterdir())

@@ -28,6 +28,7 @@ def test_the_page_is_self_contained_and_needs_no_truth(linked_survey, arclink, t
     assert all(base64.b64decode(image).startswith(b"\x89PNG") for image in re.findall(r'base64,(.*?)"', page))
 
 
+@pytest.mark.slow
 def test_with_a_truth_the_page_agrees_with_score_and_shows_the_paper_s_limits(engine, arclink, tmp_path):
     linked = link_survey(engine, tmp_path, Plan(objects=20, tracklets_per_object=6), "paper")
     linked.truth.write_text(linked.truth.read_text().replace("MBA", "<b>belt</b>"))
@@ -42,6 +43,7 @@ def test_with_a_truth_the_page_agrees_with_score_and_shows_the_paper_s_limits(en
     assert "&lt;b&gt;belt" in page and "<b>belt" not in page
 
 
+@pytest.mark.slow
 def test_a_run_that_linked_nothing_still_has_a_report(engine, arclink, tmp_path):
     linked = link_survey(engine, tmp_path, Plan(objects=0, unrelated=2), "auto")
     assert arclink("report", "--database", full_url(engine), "--truth", linked.truth).code == 0

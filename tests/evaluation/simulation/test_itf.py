@@ -83,6 +83,7 @@ def test_few_objects_have_three_nights_inside_15_days(folder):
     assert 0 < truth.object[spans < 15].nunique() < 0.1 * truth.object[spans.notna()].nunique()
 
 
+@pytest.mark.slow
 def test_the_next_night_follows_the_survey_and_holds_some_of_its_objects(folder):
     survey, night = truth_of(folder), truth_of(folder / "next-night")
     assert len(night) == night.object.nunique() == PLAN.next_night
@@ -138,6 +139,7 @@ def wide_features(folder):
     }
 
 
+@pytest.mark.slow
 def test_the_survey_is_like_the_reference_one(folder, shared_data):
     ours = wide_features(folder)
     for name, values in wide_features(shared_data / "sim-itf").items():

@@ -65,6 +65,7 @@ def linkages(database):
     return {names: grades[orbit_id] for orbit_id, names in database.orbits().items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "paper"])
 def test_a_series_of_limited_runs_ends_as_one_run(survey, database, other_database, method):
     other_database.link(survey.obs80(), method=method)
@@ -87,6 +88,7 @@ def test_a_stopped_run_has_settled_what_it_found(survey, database):
         assert sum(rung.found for rung in work_by_rung(connection, 1)) >= len(database.orbits()) > 0
 
 
+@pytest.mark.slow
 def test_new_tracklets_go_first_and_nothing_is_lost(survey, halves, database, other_database):
     other_database.link(survey.obs80())
     database.link(halves[0], limits=ONE_BLOCK)
@@ -98,6 +100,7 @@ def test_new_tracklets_go_first_and_nothing_is_lost(survey, halves, database, ot
     assert backlog(database) == {}
 
 
+@pytest.mark.slow
 def test_the_papers_graph_is_whole_when_new_tracklets_meet_a_backlog(survey, halves, database, other_database):
     other_database.link(survey.obs80(), method="paper")
     database.link(halves[0], limits=ONE_BLOCK, method="paper")
@@ -106,6 +109,7 @@ def test_the_papers_graph_is_whole_when_new_tracklets_meet_a_backlog(survey, hal
     assert database.graph() == other_database.graph()
 
 
+@pytest.mark.slow
 def test_higher_rungs_wait_and_nights_that_were_put_off_are_searched_together(halves, database):
     for lines in halves:
         database.link(lines, limits=Limits(last_rung=2))
@@ -117,6 +121,7 @@ def test_higher_rungs_wait_and_nights_that_were_put_off_are_searched_together(ha
     assert backlog(database) == {} and len(database.orbits()) >= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [ONE_BLOCK, Limits(last_rung=2)], ids=["time", "rung"])
 def test_a_run_that_no_command_asked_for_leaves_the_backlog(halves, database, limits):
     database.link(halves[0], limits=limits)

@@ -22,6 +22,7 @@ def batches(survey, n=3):
     return [survey.obs80(part == k) for k in range(n)]
 
 
+@pytest.mark.slow
 def test_three_batches_give_the_papers_graph_of_one(survey, database, other_database):
     other_database.link(survey.obs80(), method="paper")
     for lines in batches(survey):
@@ -32,6 +33,7 @@ def test_three_batches_give_the_papers_graph_of_one(survey, database, other_data
     assert database.score(survey.truth).completeness >= 0.6  # the paper's limits lose a third
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("deep", "completeness"), [(None, 1.0), (False, 0.9)])
 def test_three_batches_find_what_one_finds(survey, database, other_database, deep, completeness):
     other_database.link(survey.obs80(), deep)
@@ -42,6 +44,7 @@ def test_three_batches_find_what_one_finds(survey, database, other_database, dee
     assert thrice.false_linkages == once.false_linkages == 0
 
 
+@pytest.mark.slow
 def test_a_second_run_does_only_new_work(survey, database):
     first, second = batches(survey, 2)
     database.link(first, method="paper")
@@ -56,6 +59,7 @@ def test_a_second_run_does_only_new_work(survey, database):
     )
 
 
+@pytest.mark.slow
 def test_a_database_keeps_its_settings(survey, database):
     first, second = batches(survey, 2)
     database.link(first, method="paper", max_chi4=4)
@@ -99,6 +103,7 @@ def test_a_new_tracklet_anchors_completes_and_extends(lone, database):
     assert len(database.graph()[1]) == 1
 
 
+@pytest.mark.slow
 def test_the_deep_search_catches_up_when_asked(lone, database):
     database.link(lines_of(lone, [1, 2, 3, 4]), deep_max_tracklets=0)
     assert database.orbits() == {} and database.link() is None
@@ -107,6 +112,7 @@ def test_the_deep_search_catches_up_when_asked(lone, database):
     assert database.link(deep=True) is None
 
 
+@pytest.mark.slow
 def test_withdrawn_tracklets_leave_and_come_back(lone, database):
     for places, sizes in (([0, 1, 2, 3, 4], [5]), ([0, 1, 2, 3], [4]), ([2, 3], []), ([0, 1, 2, 3, 4], [5])):
         database.link(lines_of(lone, places), snapshot=True)
@@ -114,6 +120,7 @@ def test_withdrawn_tracklets_leave_and_come_back(lone, database):
     assert events(database) == ["created", "reduced", "dissolved", "created"]
 
 
+@pytest.mark.slow
 def test_a_rejected_linkage_returns_only_with_a_new_tracklet(lone, database):
     database.link(lines_of(lone, [0, 1, 2, 3]))
     with database.engine.begin() as connection:

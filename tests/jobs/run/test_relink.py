@@ -20,7 +20,7 @@ from app.review.decisions import Decision
 from app.review.export import submissions
 from app.settings.linking import LinkingSettings
 from app.settings.review import ReviewSettings
-from tests.support.linking_fixtures import relink
+from tests.support.linking_fixtures import Database, relink
 from worker.jobs.tasks import linking
 
 ONE_BLOCK = Limits(deadline=datetime.datetime(2000, 1, 1, tzinfo=datetime.UTC))
@@ -52,6 +52,20 @@ def review(database):
     return exported, approved, rejected, trimmed
 
 
+@pytest.fixture(scope="module")
+def after_review(lines, new_database, tmp_path_factory):
+    """A database to copy, and the four orbits that were decided on."""
+    with new_database() as engine:
+        database = Database(engine, tmp_path_factory.mktemp("relink"))
+        database.link(lines)
+        yield database, review(database)
+
+
+@pytest.fixture
+def database_after_review(after_review, copy_of):
+    return copy_of(after_review[0]), after_review[1]
+
+
 def decided(database):
     by_people = candidates.c.orbit_id.in_(select(candidate_events.c.orbit_id))
     queries = select(candidates).where(by_people), select(candidate_events), select(vetoes), select(batch_links)
@@ -62,15 +76,15 @@ def everything(database):
     return database.orbits(), decided(database), sorted(database.rows(select(*orbit_history.c["orbit_id", "version"])))
 
 
-def test_nothing_changes_where_nothing_should(lines, database):
-    database.link(lines)
-    review(database)
+def test_nothing_changes_where_nothing_should(database_after_review):
+    database, _ = database_after_review
     before = everything(database)
     assert relink(database).searches and state(database) is None
     assert everything(database) == before and len(before[0]) >= 14
     assert all(database.graph()) and database.rows(select(orbits.c.id).where(orbits.c.unconfirmed)) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "second"), [("auto", "paper"), ("paper", "auto")])
 def test_another_method_gives_what_a_new_database_would(lines, database, other_database, first, second):
     other_database.link(lines, method=second)
@@ -83,14 +97,15 @@ def test_another_method_gives_what_a_new_database_would(lines, database, other_d
     assert second == "auto" or database.graph() == other_database.graph()
 
 
-def test_what_the_search_no_longer_finds_ends_unless_a_person_decided_on_it(lines, database):
-    database.link(lines)
-    exported, approved, _, trimmed = review(database)
+@pytest.mark.slow
+def test_what_the_search_no_longer_finds_ends_unless_a_person_decided_on_it(database_after_review):
+    database, (exported, approved, _, trimmed) = database_after_review
     before = decided(database)
     relink(database, min_edge_log_ratio=1000.0, **NO_ANCHORS)
     assert database.orbits().keys() == {exported, approved, trimmed} and decided(database) == before
 
 
+@pytest.mark.slow
 def test_without_all_pairs_a_secure_linkage_that_was_not_met_stays(lines, database):
     database.link(lines)
     before = database.orbits()
@@ -98,17 +113,17 @@ def test_without_all_pairs_a_secure_linkage_that_was_not_met_stays(lines, databa
     assert database.orbits() == before and state(database) is None
 
 
-def test_an_orbit_that_fails_the_new_limits_ends_and_its_approval_returns(lines, database):
-    database.link(lines)
-    exported, approved, *_ = review(database)
+@pytest.mark.slow
+def test_an_orbit_that_fails_the_new_limits_ends_and_its_approval_returns(database_after_review):
+    database, (exported, approved, *_) = database_after_review
     relink(database, max_normalised_rms=1e-3)
     states = dict(database.rows(select(*candidates.c["orbit_id", "state"])))
     assert database.orbits() == {} and (states[exported], states[approved]) == ("exported", "pending")
 
 
-def test_a_new_threshold_needs_no_search_and_returns_approvals_that_it_doubts(lines, database):
-    database.link(lines)
-    exported, approved, *_ = review(database)
+@pytest.mark.slow
+def test_a_new_threshold_needs_no_search_and_returns_approvals_that_it_doubts(database_after_review):
+    database, (exported, approved, *_) = database_after_review
     before, n_blocks = database.orbits(), database.rows(select(func.count()).select_from(blocks))
     assert not relink(database, secure_probability=1e-300).searches
     assert database.orbits() == before and database.rows(select(func.count()).select_from(blocks)) == n_blocks
@@ -123,9 +138,9 @@ def test_a_new_threshold_needs_no_search_and_returns_approvals_that_it_doubts(li
     assert (states[exported], states[approved]) == ("exported", "approved")
 
 
-def test_it_can_be_stopped_after_every_block(lines, database):
-    database.link(lines)
-    review(database)
+@pytest.mark.slow
+def test_it_can_be_stopped_after_every_block(database_after_review):
+    database, _ = database_after_review
     before, stops = everything(database), 0
     first = relink(database, limits=ONE_BLOCK)
     while state(database) == "unfinished":
@@ -135,15 +150,15 @@ def test_it_can_be_stopped_after_every_block(lines, database):
     assert everything(database) == before and stops > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["refit", "match"])
-def test_it_resumes_after_a_crash(lines, database, monkeypatch, stage):
+def test_it_resumes_after_a_crash(database_after_review, monkeypatch, stage):
     def settle_unless_there(connection, run, step, settle=linking.settle_step):
         if step.stage == stage:
             raise ArclinkError("stopped")
         settle(connection, run, step)
 
-    database.link(lines)
-    review(database)
+    database, _ = database_after_review
     before = everything(database)
     with monkeypatch.context() as patch:
         patch.setattr(linking, "settle_step", settle_unless_there)
@@ -154,6 +169,7 @@ def test_it_resumes_after_a_crash(lines, database, monkeypatch, stage):
     assert everything(database) == before and state(database) is None
 
 
+@pytest.mark.slow
 def test_after_an_upgrade_it_is_due_and_takes_todays_defaults(lines, database, arclink):
     database.link(lines, min_third_log_odds=-10.0, max_pair_chi2=15.0)
     url = full_url(database.engine)
@@ -171,6 +187,8 @@ def test_after_an_upgrade_it_is_due_and_takes_todays_defaults(lines, database, a
         assert stored_settings(connection) == LinkingSettings(max_pair_chi2=15.0)
 
 
+@pytest.mark.slow
+@pytest.mark.worker_processes
 def test_the_command_first_ends_a_run_that_was_interrupted(lines, database, arclink):
     database.ingest(lines)
     with database.engine.begin() as connection:

@@ -15,8 +15,11 @@ from app.db.tables.orbits import orbits, proposals
 from app.db.tables.runs import backlog, blocks
 from app.errors import ArclinkError
 from app.evaluation.simulation import Plan, simulate
+from tests.support.linking_fixtures import Database
 from worker.jobs.settling.proposals import read_proposals
 from worker.jobs.tasks import linking
+
+pytestmark = pytest.mark.slow
 
 BACKUP = Path(__file__).parents[2] / "db" / "released" / "774414b.zip"
 WHAT_ELSE_IT_LACKED = """
@@ -54,22 +57,29 @@ def lines():
     return simulate(Plan(objects=10, seed=5)).obs80() + simulate(Plan(objects=2, one_per_apparition=True)).obs80()
 
 
+@pytest.fixture(scope="module")
+def undisturbed(lines, new_database, tmp_path_factory):
+    with new_database() as engine:
+        database = Database(engine, tmp_path_factory.mktemp("undisturbed"))
+        database.link(lines)
+        yield database
+
+
 @pytest.mark.parametrize("stage", ["anchors", "pairs", "join"])
-def test_an_unfinished_run_resumes(lines, database, other_database, monkeypatch, stage):
+def test_an_unfinished_run_resumes(lines, database, undisturbed, monkeypatch, stage):
     def settle_unless_there(connection, run, step, settle=linking.settle_step):
         if step.stage == stage:
             raise ArclinkError("stopped")
         settle(connection, run, step)
 
-    other_database.link(lines)
     with monkeypatch.context() as patch:
         patch.setattr(linking, "settle_step", settle_unless_there)
         database.link(lines)
     as_if_upgraded(database)
     assert database.link() == 1
-    assert set(database.orbits().values()) == set(other_database.orbits().values())
+    assert set(database.orbits().values()) == set(undisturbed.orbits().values())
     n_blocks = select(func.count()).select_from(blocks)
-    assert database.rows(n_blocks) == other_database.rows(n_blocks) and database.rows(select(backlog)) == []
+    assert database.rows(n_blocks) == undisturbed.rows(n_blocks) and database.rows(select(backlog)) == []
 
 
 @pytest.mark.parametrize("deep", [None, False])
@@ -81,8 +91,8 @@ def test_only_an_all_pairs_search_that_was_left_out_is_owed(lines, database, dee
     assert database.link(deep=True) == (2 if deep is False else None)
 
 
-def test_stored_orbits_get_their_class_probability(lines, database):
-    database.link(lines)
+def test_stored_orbits_get_their_class_probability(undisturbed, copy_of):
+    database = copy_of(undisturbed)
     with database.engine.begin() as connection:
         vague = np.diag([1e-2] * 3 + [1e-5] * 3).ravel().tolist()
         connection.execute(orbits.update().where(orbits.c.id == 2).values(covariance=vague))

@@ -1,5 +1,6 @@
 """False-link probabilities against the truth, where deep fields offer chance many real pairs to join."""
 
+import pytest
 from scipy.stats import poisson
 
 from app.db.runs import Limits
@@ -14,6 +15,7 @@ def agree(counted, predicted):
     )
 
 
+@pytest.mark.slow
 def test_every_band_holds_as_many_false_linkages_as_it_predicts(database, tmp_path):
     write_survey(ItfPlan(tracklets=40_000, deep_share=0.7, seed=1), tmp_path)
     database.link((tmp_path / "tracklets.obs.gz").read_bytes(), limits=Limits(None, 4, True))

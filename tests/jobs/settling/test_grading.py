@@ -33,6 +33,7 @@ def lines():
     return simulate(Plan(objects=60, tracklets_per_object=3, unrelated=1500, years=3, seed=2)).obs80()
 
 
+@pytest.mark.slow
 def test_current_orbits_and_no_others_have_explanations(lines, database):
     database.link(lines, deep=False, snapshot=True)
     before = set(database.orbits())
@@ -41,6 +42,7 @@ def test_current_orbits_and_no_others_have_explanations(lines, database):
     assert {row.orbit_id for row in database.rows(select(explanations))} == set(database.orbits())
 
 
+@pytest.mark.slow
 def test_an_older_search_s_orbits_keep_its_formula(lines, database):
     database.link(lines, deep=False)
     with database.engine.begin() as connection:
@@ -53,6 +55,7 @@ def test_an_older_search_s_orbits_keep_its_formula(lines, database):
     assert np.allclose(stored, false_probabilities(*evidence, 1680), rtol=0.12, atol=1e-6) and max(stored) > 1e-4
 
 
+@pytest.mark.slow
 def test_proposals_that_an_older_release_packed_are_read(lines, database):
     database.link(lines, deep=False)
     orbit = database.rows(CURRENT)[0]
@@ -66,6 +69,7 @@ def test_proposals_that_an_older_release_packed_are_read(lines, database):
     assert (both.record(0)._terms, both.record(1)._terms) == (b"", fits.terms.tobytes())
 
 
+@pytest.mark.slow
 def test_a_relink_does_not_lower_grades_while_it_has_no_anchors(lines, database):
     database.link(lines, deep=False)
     before = {row.id: (row.grade, row.false_probability) for row in database.rows(CURRENT)}

@@ -69,6 +69,7 @@ def test_they_join_at_once_or_later_and_leave_the_odds_alone(survey, database, o
     assert database.rows(select(rivals)) == []
 
 
+@pytest.mark.slow
 def test_they_stay_as_the_orbit_grows_and_through_a_relink(survey, database):
     database.link(survey.tracklets(*MOST[:-1]) + survey.singles(*TWO))
     ids = set(database.orbits())
@@ -84,18 +85,21 @@ def test_two_tracklets_and_any_number_of_them_are_no_linkage(survey, database):
     assert found(database) == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shift_arcsec", "method"), [(10.0, "auto"), (0.0, "paper")])
 def test_none_joins_that_is_off_the_track_or_under_the_papers_method(survey, database, shift_arcsec, method):
     database.link(survey.tracklets(*MOST) + survey.singles(*TWO, shift_arcsec=shift_arcsec), method=method)
     assert found(database) and not set().union(*found(database)) & set().union(*survey.sets(*TWO))
 
 
+@pytest.mark.slow
 def test_neither_of_two_on_one_exposure_joins(survey, database):
     twins = b"".join(line[:5] + b"~" + line[6:] for line in survey.singles(2, shift_arcsec=0.02).splitlines(True))
     database.link(survey.tracklets(*MOST) + survey.singles(2) + twins)
     assert found(database) == survey.sets(*MOST)
 
 
+@pytest.mark.slow
 def test_single_ends_fail_the_mpcs_rule_until_one_is_dropped(survey, database):
     database.link(survey.tracklets(1, 2, 3, 4, 5, 6) + survey.singles(0, 7))
     orbit_id = next(orbit_id for orbit_id in database.orbits() if len(single_ids(database, orbit_id)) == 2)
@@ -113,6 +117,7 @@ def test_single_ends_fail_the_mpcs_rule_until_one_is_dropped(survey, database):
     assert passes() and single_ids(database, orbit_id) == [kept]
 
 
+@pytest.mark.slow
 def test_a_rejected_linkage_does_not_return_with_one_more(survey, database):
     database.link(survey.tracklets(*MOST))
     orbit_id, names = min(database.orbits().items())
@@ -122,6 +127,7 @@ def test_a_rejected_linkage_does_not_return_with_one_more(survey, database):
     assert len(found(database)) == N_OBJECTS - 1 and not names & set().union(*found(database))
 
 
+@pytest.mark.slow
 def test_a_proposal_may_hold_them_and_is_told_which_does_not_fit(survey, database):
     database.link(survey.tracklets(*MOST) + survey.singles(*TWO))
     first, second, *_ = (orbit_id for orbit_id, names in database.orbits().items() if len(names) == N_TRACKLETS)
