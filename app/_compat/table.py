@@ -32,6 +32,7 @@ MODULES = {
     "app.operations.workers": "app.operations.processes.workers",
     "app.review.astrometry": "app.review.export.astrometry",
     "app.review.candidate": "app.review.candidates.reading",
+    "app.review.concerns": "app.review.objections",
     "app.review.display.wording": "app.review.wording",
     "app.review.dossier": "app.review.display.dossier",
     "app.review.eligibility": "app.review.criteria.eligibility",
@@ -155,11 +156,19 @@ NAMES = {
     "app.operations.summary": {
         "member_rows": "app.operations.state.linkages",
     },
+    "app.review.concerns": {
+        "advice": "app._compat.advice",
+        "orbit_advice": "app._compat.advice",
+    },
     "app.review.criteria.linkage": {
+        "Linkage": "app.review.criteria.linkage:Sightings",
         "MJD_ZERO": "app.astro.timescales",
     },
     "app.review.decisions": {
         "REFIT_TASK": "app._compat.constants",
+    },
+    "app.review.known.matching": {
+        "Catalogue": "app.known.matching:KnownOrbits",
     },
     "app.review.queue": {
         "NEGLIGIBLE": "app.review.candidates.clauses",

@@ -131,9 +131,6 @@ class KnownOrbits:
         return Match(index, int(within.sum()), float(np.median(offsets[within])))
 
 
-Catalogue = KnownOrbits  # as it was released
-
-
 def _shape(states: Floats) -> Floats:
     r, v = states[..., :3], states[..., 3:]
     momentum = np.cross(r, v)

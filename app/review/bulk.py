@@ -1,7 +1,7 @@
 """Approving or rejecting many candidates together, under the guards that one has."""
 
 import hashlib
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from typing import Literal
 
@@ -12,14 +12,12 @@ from app.db import orbits as orbit_store
 from app.db.clauses import LARGEST_ID, among
 from app.db.planning import planning_anew
 from app.db.tables.orbits import orbits
-from app.errors import ArclinkError
-from app.review import concerns, queue
-from app.review.candidates import events
+from app.review import queue
 from app.review.candidates.record import Candidate, candidates_where
-from app.review.decisions import approval_comment, check_comment, obstacle_to
+from app.review.decisions import check_comment, check_reason, record_approvals, record_rejections
 from app.review.errors import ConflictError
-from app.review.upkeep import sync
-from app.review.upkeep.attributed_candidates import gather_for
+from app.review.objections import objections_of
+from app.review.obstacles import obstacle_to
 from app.review.warnings import Code, warnings_of
 from app.settings.review import ReviewSettings
 
@@ -55,9 +53,11 @@ def preview(connection: Connection, action: Action, chosen: Chosen, settings: Re
         reasons = {n: obstacle_to(rows[n], DONE[action]) if n in rows else "there is no such linkage" for n in ids}
         obstacles = {n: reason for n, reason in reasons.items() if reason}
         possible = [rows[n] for n in ids if n not in obstacles]
-        objections = concerns.objections_of(connection, possible, settings) if action == "approve" else {}
+        objections = objections_of(connection, possible, settings) if action == "approve" else {}
         ready = [row.orbit_id for row in possible if row.orbit_id not in objections]
-        warnings = Counter(code for codes in warnings_of(connection, ready, only_quick=True).values() for code in codes)
+        rule_set = chosen.rule_set if isinstance(chosen, queue.Selection) else settings.rule_set
+        warned = warnings_of(connection, ready, rule_set, only_quick=True)
+    warnings = Counter(code for codes in warned.values() for code in codes)
     facts = action, sorted((row.orbit_id, row.revision, objections.get(row.orbit_id)) for row in possible)
     seen = hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
     return Preview(
@@ -78,21 +78,15 @@ def decide(
 ) -> Preview:
     """Decide those that can be, and say which those were. `seen` is that of the preview which the actor agreed to."""
     check_comment(comment)
-    if action == "reject" and not comment.strip():
-        raise ArclinkError("a rejection needs a reason")
+    if action == "reject":
+        check_reason(comment)
     orbit_store.lock_orbits(connection)
     plan = preview(connection, action, chosen, settings)
     if seen not in (None, plan.seen):
         raise ConflictError("some of these linkages have changed since the preview; nothing was saved")
-    by_comment = defaultdict(list)
-    for orbit_id in plan.decided(force):
-        by_comment[approval_comment(comment, plan.objections.get(orbit_id, []))].append(orbit_id)
-    with planning_anew(connection):
-        for text, ids in by_comment.items():
-            events.record(connection, ids, DONE[action], actor, text, state=DONE[action])
-        if action == "reject":
-            orbit_store.reject_all(connection, plan.ready)
     if action == "reject":
-        sync.refresh(connection, plan.ready)
-        gather_for(connection, plan.ready)
+        record_rejections(connection, plan.ready, actor, comment)
+    else:
+        with planning_anew(connection):
+            record_approvals(connection, {n: plan.objections.get(n, []) for n in plan.decided(force)}, actor, comment)
     return plan

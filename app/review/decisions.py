@@ -6,43 +6,36 @@ Each decision takes the linker's lock, so it sees no half-settled orbit and no o
 """
 
 import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from sqlalchemy import Connection, func, select, update
 
 from app.db import orbits as orbit_store
+from app.db.planning import planning_anew
 from app.db.tables.observations import tracklets
 from app.db.tables.review import batch_links, candidates
 from app.errors import ArclinkError
 from app.jobs import queue
 from app.jobs.tasks import Task
-from app.review import concerns
 from app.review.candidates import events
 from app.review.candidates.reading import read_candidate
 from app.review.candidates.record import Candidate
 from app.review.candidates.restoring import lift_rejection
 from app.review.errors import ConflictError
+from app.review.objections import objections
+from app.review.obstacles import ALLOWED_FROM, obstacle_to
 from app.review.upkeep import sync
 from app.review.upkeep.attributed_candidates import gather_for
 from app.settings.review import ReviewSettings
-from app.vocabulary import OrbitStatus, ReviewState
+from app.vocabulary import ReviewState
 
 MAX_COMMENT = 2000
 FAILED = "failed: "  # starts the comment of a refit that could not be done
 
 Outcome = Literal["accepted", "refused"]
-
-# By action, as the history words it: the states in which it can be taken.
-_ALLOWED_FROM = {
-    "approved": (ReviewState.PENDING,),
-    "rejected": (ReviewState.PENDING, ReviewState.APPROVED, ReviewState.REFUSED),
-    "refitted": (ReviewState.PENDING, ReviewState.APPROVED, ReviewState.REFUSED),
-    "reopened": (ReviewState.APPROVED, ReviewState.REFUSED, ReviewState.REJECTED),
-    "skipped": (ReviewState.PENDING,),
-    "accepted": (ReviewState.EXPORTED, ReviewState.REFUSED),
-    "refused": (ReviewState.EXPORTED, ReviewState.ACCEPTED),
-}
 
 
 @dataclass(frozen=True)
@@ -54,31 +47,40 @@ class Decision:
 
 
 def possible_actions(candidate: Candidate) -> set[str]:
-    return {action for action in _ALLOWED_FROM if action != "skipped" and obstacle_to(candidate, action) is None}
+    return {action for action in ALLOWED_FROM if action != "skipped" and obstacle_to(candidate, action) is None}
 
 
 def approve(connection: Connection, decision: Decision, settings: ReviewSettings, force: bool = False) -> None:
     candidate = _claim(connection, decision, "approved")
-    objections = concerns.objections(connection, candidate, settings)
-    if objections and not force:
-        raise ConflictError(f"linkage {decision.orbit_id} was not approved. {'. '.join(objections)}")
-    comment = approval_comment(decision.comment, objections)
-    events.record(connection, [decision.orbit_id], "approved", decision.actor, comment, state=ReviewState.APPROVED)
+    against = objections(connection, candidate, settings)
+    if against and not force:
+        raise ConflictError(f"linkage {decision.orbit_id} was not approved. {'. '.join(against)}")
+    record_approvals(connection, {decision.orbit_id: against}, decision.actor, decision.comment)
 
 
-def approval_comment(comment: str, overridden: list[str]) -> str:
-    return f"{comment.strip()}\nOverridden: {'. '.join(overridden)}".strip() if overridden else comment.strip()
+def record_approvals(connection: Connection, overridden: Mapping[int, list[str]], actor: str, comment: str) -> None:
+    """Of candidates that have no obstacle, each with the objections that it overrides. Hold `lock_orbits`."""
+    by_comment = defaultdict(list)
+    for orbit_id, against in overridden.items():
+        by_comment[f"{comment.strip()}\nOverridden: {'. '.join(against)}" if against else comment].append(orbit_id)
+    for text, ids in by_comment.items():
+        events.record(connection, ids, "approved", actor, text.strip(), state=ReviewState.APPROVED)
 
 
 def reject(connection: Connection, decision: Decision) -> None:
     """Unless it is reopened, the linker will not make this set again. Its tracklets are free for others."""
-    if not decision.comment.strip():
-        raise ArclinkError("a rejection needs a reason")
+    check_reason(decision.comment)
     _claim(connection, decision, "rejected")
-    _record(connection, decision, "rejected", state=ReviewState.REJECTED)
-    orbit_store.reject(connection, decision.orbit_id)
-    sync.refresh(connection, [decision.orbit_id])
-    gather_for(connection, [decision.orbit_id])
+    record_rejections(connection, [decision.orbit_id], decision.actor, decision.comment)
+
+
+def record_rejections(connection: Connection, orbit_ids: Sequence[int], actor: str, reason: str) -> None:
+    """Of candidates that have no obstacle. Hold `lock_orbits`."""
+    with planning_anew(connection):
+        events.record(connection, orbit_ids, "rejected", actor, reason.strip(), state=ReviewState.REJECTED)
+        orbit_store.reject_all(connection, orbit_ids)
+    sync.refresh(connection, orbit_ids)
+    gather_for(connection, orbit_ids)
 
 
 def reopen(connection: Connection, decision: Decision) -> None:
@@ -164,6 +166,11 @@ def check_comment(comment: str) -> None:
         raise ArclinkError(f"a comment is UTF-8 text of at most {MAX_COMMENT:,} characters")
 
 
+def check_reason(comment: str) -> None:
+    if not comment.strip():
+        raise ArclinkError("a rejection needs a reason")
+
+
 def _claim(connection: Connection, decision: Decision, action: str) -> Candidate:
     check_comment(decision.comment)
     orbit_store.lock_orbits(connection)
@@ -175,21 +182,3 @@ def _claim(connection: Connection, decision: Decision, action: str) -> Candidate
     if obstacle := obstacle_to(candidate, action):
         raise ConflictError(f"linkage {decision.orbit_id} cannot be {action}: {obstacle}")
     return candidate
-
-
-def obstacle_to(candidate: Candidate, action: str) -> str | None:
-    if candidate.state not in _ALLOWED_FROM[action]:
-        return f"it is {candidate.state}"
-    if action in ("accepted", "refused"):
-        return None  # the MPC takes accepted tracklets out of the ITF, which ends the orbit here
-    if candidate.state == ReviewState.REJECTED:
-        return "a tracklet was withdrawn" if candidate.has_withdrawn else None
-    if not candidate.is_live:
-        return "it is waiting for a refit" if candidate.status == OrbitStatus.REJECTED else "it is no longer a linkage"
-    if candidate.dropping_id is not None:
-        return "it is waiting for a refit"
-    if action == "approved" and candidate.has_withdrawn:
-        return "a tracklet was withdrawn, and the next linking run will refit it"
-    if action == "approved" and not candidate.has_undesignated:
-        return f"all its observations are of {candidate.known_name} already, so there is nothing to send"
-    return None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
-from sqlalchemy import ColumnElement, Connection, Select, UnaryExpression, false, func, select
+from sqlalchemy import ColumnElement, Connection, Result, Select, UnaryExpression, false, func, select
 
 from app.astro.orbit_classes import ORBIT_CLASSES
 from app.db.clauses import Record
@@ -12,9 +12,9 @@ from app.db.tables.observations import tracklets
 from app.db.tables.orbits import CLASS_IS_UNCERTAIN, orbits
 from app.db.tables.review import candidates
 from app.formats.mpc_codes import packed
-from app.review.candidates.clauses import HAS_WITHDRAWN_MEMBER, IS_LIVE, NEGLIGIBLE
+from app.review.candidates.clauses import HAS_WITHDRAWN_MEMBER, IS_KNOWN, IS_LIVE, NEGLIGIBLE
 from app.review.candidates.departures import IS_DISCOVERY, IS_PROBABLY_ACCEPTED
-from app.review.warnings import HAS_QUICK_WARNING, N_QUICK_WARNINGS, WARNINGS, Code
+from app.review.warnings import HAS_QUICK_WARNING, N_QUICK_WARNINGS, WARNINGS, Code, limits_of
 from app.settings.review import ReviewSettings
 from app.vocabulary import Grade, GradeName, ReviewState, ReviewStateName
 
@@ -85,7 +85,7 @@ def eligible(rule_set_name: str | ColumnElement[str]) -> ColumnElement[bool]:
 
 
 def count(connection: Connection, selection: Selection) -> int:
-    return connection.execute(_selected(selection, func.count())).scalar_one()
+    return int(_read(connection, selection, _selected(selection, func.count())).scalar_one())
 
 
 def count_by_state(connection: Connection) -> dict[str, int]:
@@ -110,7 +110,7 @@ def page(connection: Connection, selection: Selection, limit: int | None, offset
         candidates.c.skipped_at,
     ).join_from(candidates, orbits)
     ranked = rows.where(orbits.c.id.in_(ids.correlate(None))).order_by(*_ORDERS[selection.order], orbits.c.id)
-    return connection.execute(ranked).all()
+    return _read(connection, selection, ranked).all()
 
 
 def neighbours(connection: Connection, selection: Selection, orbit_id: int) -> tuple[int | None, int | None]:
@@ -118,12 +118,18 @@ def neighbours(connection: Connection, selection: Selection, orbit_id: int) -> t
     order = (*_ORDERS[selection.order], orbits.c.id)
     before, after = (step(orbits.c.id).over(order_by=order) for step in (func.lag, func.lead))
     ranked = _selected(selection, orbits.c.id, before.label("before"), after.label("after")).subquery()
-    row = connection.execute(select(ranked).where(ranked.c.id == orbit_id)).first()
-    return (row.before, row.after) if row else (None, connection.scalar(_ranked_ids(selection).limit(1)))
+    row = _read(connection, selection, select(ranked).where(ranked.c.id == orbit_id)).first()
+    if row is None:
+        return None, _read(connection, selection, _ranked_ids(selection).limit(1)).scalar()
+    return row.before, row.after
 
 
 def all_ids(connection: Connection, selection: Selection) -> list[int]:
-    return list(connection.scalars(_ranked_ids(selection)))
+    return list(_read(connection, selection, _ranked_ids(selection)).scalars())
+
+
+def _read(connection: Connection, selection: Selection, query: Select[*tuple[Any, ...]]) -> Result[*tuple[Any, ...]]:
+    return connection.execute(query, limits_of(connection, selection.rule_set))
 
 
 def _ranked_ids(selection: Selection) -> Select[*tuple[Any, ...]]:
@@ -142,7 +148,7 @@ def _selected(selection: Selection, *columns: Any) -> Select[*tuple[Any, ...]]:
             conditions.append(column == value)
     for condition, answer in (
         (eligible(selection.rule_set), selection.eligible),
-        (candidates.c.known_designation.is_not(None), selection.known),
+        (IS_KNOWN, selection.known),
     ):
         if answer in ("yes", "no"):
             conditions.append(condition if answer == "yes" else ~condition)

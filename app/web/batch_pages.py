@@ -57,7 +57,7 @@ def export(
 
 
 @router.get("/waiting.zip")
-def _download_waiting(_: Admin, connection: Database) -> Response:
+def download_waiting(_: Admin, connection: Database) -> Response:
     """The batches that have no answer, and show no sign of having been taken."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -8,7 +8,6 @@ from app.api.dependencies import Configured, Database
 from app.review import bulk, decisions
 from app.review.criteria import rule_sets
 from app.review.errors import ConflictError
-from app.review.warnings import WARNINGS
 from app.web.logins import DecidingAdmin
 from app.web.queue_page import View
 from app.web.rendering import page_router, redirect, render
@@ -45,7 +44,6 @@ def preview(
         scope=scope,
         ticked=linkage if linkage and scope == "ticked" else [],
         query=view.query,
-        labels={code: warning.label for code, warning in WARNINGS.items()},
         most_listed=_MOST_LISTED,
         max_comment=decisions.MAX_COMMENT,
     )

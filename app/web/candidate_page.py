@@ -15,7 +15,6 @@ from app.review.decisions import Decision, Outcome
 from app.review.display.dossier import read_dossier
 from app.review.display.facts import orbit_facts
 from app.review.export import astrometry
-from app.review.warnings import WARNINGS, warnings_of
 from app.web import candidate_plots
 from app.web.logins import DecidingAdmin, Viewer
 from app.web.queue_page import Notice, View
@@ -55,7 +54,6 @@ def show_candidate(
         no_workers=(candidate.dropping_id or candidate.is_restoring) and not live_workers(connection),
         facts=orbit_facts(candidate, dossier.members),
         detections=read_detections(connection, candidate.tracklet_ids),
-        warnings=[WARNINGS[code].label for code in warnings_of(connection, [orbit_id])[orbit_id] if candidate.is_live],
         max_comment=decisions.MAX_COMMENT,
         notice=notice,
     )
@@ -108,14 +106,14 @@ def reopen(decision: Decided, connection: Database, view: View) -> Response:
 
 
 @router.post("/skip")
-def _skip(decision: Decided, connection: Database, view: View) -> Response:
+def skip(decision: Decided, connection: Database, view: View) -> Response:
     onward = _onward(connection, view, decision, "skipped")
     decisions.skip(connection, decision)
     return onward
 
 
 @router.post("/note")
-def _note(decision: Decided, connection: Database, view: View) -> Response:
+def note(decision: Decided, connection: Database, view: View) -> Response:
     decisions.add_note(connection, decision)
     return redirect(f"/review/candidates/{decision.orbit_id}", **view.query, done="noted", linkage=decision.orbit_id)
 

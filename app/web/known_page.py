@@ -11,7 +11,7 @@ from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates
 from app.formats.mpc_codes import name_of
 from app.known.listing import KNOWN, KNOWN_TRACKLETS, count_known
-from app.review.candidates.clauses import IS_LIVE
+from app.review.candidates.clauses import IS_KNOWN, IS_LIVE
 from app.vocabulary import GradeName
 from app.web.logins import Viewer
 from app.web.rendering import page_router, render
@@ -32,7 +32,7 @@ def show_known(
     query = KNOWN_TRACKLETS.where(KNOWN.c.tracklet_id > after).order_by(KNOWN.c.tracklet_id).limit(_PAGE_SIZE + 1)
     rows = connection.execute(query if grade == "any" else query.where(KNOWN.c.grade == grade)).all()
     held = select(func.unnest(candidates.c.tracklet_ids).label("id"), candidates.c.orbit_id).join(orbits)
-    held_by = held.where(IS_LIVE, candidates.c.known_designation.is_not(None)).subquery()
+    held_by = held.where(IS_LIVE, IS_KNOWN).subquery()
     holders = connection.execute(select(held_by).where(among(held_by.c.id, (row.tracklet_id for row in rows))))
     return render(
         request,

@@ -8,11 +8,12 @@ from fastapi import Depends, Query, Request, Response
 from app.api.dependencies import Configured, Database
 from app.astro.orbit_classes import ORBIT_CLASSES
 from app.review import queue
+from app.review.candidates.clauses import OPEN_STATES
 from app.review.criteria import eligibility, rule_sets
 from app.review.display import listing
 from app.review.display.finding import tracklets_named
 from app.review.queue import Selection
-from app.review.warnings import WARNINGS, warnings_of
+from app.review.warnings import warnings_of
 from app.web.logins import Viewer
 from app.web.rendering import download, page_router, render
 
@@ -80,8 +81,8 @@ def show_queue(
         orders=get_args(queue.Order),
         notice=notice,
         tally=(count, done) if count is not None and done in ("approved", "rejected") else None,
-        warnings=warnings_of(connection, [row.orbit_id for row in rows]),
-        labels={code: warning.label for code, warning in WARNINGS.items()},
+        warnings=warnings_of(connection, [row.orbit_id for row in rows], view.selection.rule_set),
+        open_states=OPEN_STATES,
         found=tracklets_named(connection, view.selection.search) if view.selection.search else [],
     )
 

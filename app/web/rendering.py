@@ -25,6 +25,7 @@ from app.review.criteria import rules
 from app.review.criteria.linkage import night_date
 from app.review.display.facts import station_name
 from app.review.errors import ConflictError, NotFoundError
+from app.review.warnings import WARNINGS
 from app.web import logins
 from app.web.ephemeris_card import ephemeris_card
 
@@ -57,7 +58,7 @@ _templates.filters |= {
     "utc": lambda mjd_utc: f"{moment_of(mjd_utc):%Y-%m-%d %H:%M:%S}",
     "with_sigma": wording.with_sigma,
 }
-_templates.globals |= {"ephemeris_card": ephemeris_card, "sky": sky_wording}
+_templates.globals |= {"ephemeris_card": ephemeris_card, "sky": sky_wording, "WARNINGS": WARNINGS}
 
 
 class PageError(Exception):

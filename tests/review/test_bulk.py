@@ -61,7 +61,7 @@ def test_warnings_come_first_and_can_be_asked_for(sky):
     rival = {"orbit_id": cases["rival"].id, "tracklet_ids": [1, 2, 3], "rms_arcsec": 0.1, "false_probability": 0.5}
     sky.do(lambda connection: connection.execute(insert(rivals), [rival | {"rank": 12.0}]))
     expected = {asteroid.id: [code] for code, asteroid in cases.items()} | {plain.id: []}
-    assert sky.do(warnings_of, list(expected)) == expected
+    assert sky.do(warnings_of, list(expected), SETTINGS.rule_set) == expected
     assert all(listed(sky, warning=code) == [asteroid.id] for code, asteroid in cases.items())
     quick = [asteroid.id for asteroid in list(cases.values())[:5]]
     assert (sorted(listed(sky)[:5]), listed(sky)[5], listed(sky, order="rank")[0]) == (quick, plain.id, plain.id)

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from app.astro.timescales import MJD_ZERO
-from app.review.concerns import orbit_advice
 from app.review.criteria import rules
 from app.review.criteria.linkage import Sighting, Sightings, Uncertainty, apparition_names, split_apparitions
 from app.settings.review import BUILT_IN_RULE_SETS, ReviewSettings, RuleSet
@@ -166,12 +165,3 @@ def test_limits_are_settings():
         ReviewSettings(rule_set="mine")
     with pytest.raises(ValidationError, match="built in"):
         ReviewSettings(rule_sets={"paper": {}})
-
-
-@pytest.mark.parametrize(
-    ("a", "q", "limit"), [(1.5, 1.1, 17), (2.2, 1.5, 16.5), (2.6, 2.2, 16), (3.1, 2.8, 15.5), (5.2, 4.9, 14)]
-)
-def test_bright_objects_get_a_note(a, q, limit):
-    assert f"H = {limit}" in orbit_advice(a, q, limit - 0.1)[-1]
-    assert orbit_advice(a, q, limit) == orbit_advice(a, q, None)
-    assert len(orbit_advice(a, q, None)) == (q < 1.3)

@@ -14,10 +14,10 @@ from app.formats.streams import InputError
 from app.ingest import ingest_files
 from app.ingest.undo import UndoError, undo_ingest
 from app.known import catalogue
-from app.review import concerns
 from app.review.candidates.reading import read_members
 from app.review.export import submissions
 from app.review.export.doubts import export_doubts
+from app.review.objections import objections_of
 from app.settings.ingest import IngestSettings
 from app.settings.review import ReviewSettings
 from tests.support.pages import Browser
@@ -27,7 +27,7 @@ from tests.support.sources import forget_files, send
 
 
 def objections(sky, asteroid):
-    return sky.do(concerns.objections, sky.candidate(asteroid), ReviewSettings())
+    return sky.do(objections_of, [sky.candidate(asteroid)], ReviewSettings()).get(asteroid.id, [])
 
 
 @pytest.mark.parametrize(("days", "is_needed"), [(ELIGIBLE, True), ((*ELIGIBLE, 500), False)])

@@ -150,7 +150,7 @@ def list_candidates(
     with _as_refusals():
         selection = query.selection(connection, settings.review)
     rows = queue.page(connection, selection, query.limit, query.offset)
-    warnings = warnings_of(connection, [row.orbit_id for row in rows])
+    warnings = warnings_of(connection, [row.orbit_id for row in rows], selection.rule_set)
     items = [Candidate(**row._asdict(), warnings=warnings[row.orbit_id]) for row in rows]
     total, offset = queue.count(connection, selection), query.offset + query.limit
     following = f"{request.url.path}?{request.url.include_query_params(offset=offset).query}"

@@ -9,8 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 from sqlalchemy import Connection, Engine
 
-from app.cli.review import bulk
-from app.cli.review import filters as filters
+from app.cli.review import bulk, filters
 from app.cli.review.common import Actor, actor_name, opened, transaction
 from app.cli.shared import options
 from app.errors import ArclinkError
@@ -78,7 +77,7 @@ def list_candidates(
         rows = queue.page(connection, selection, limit or 50)
         ids = [row.orbit_id for row in rows]
         checklists = eligibility.checklists(connection, ids, selection.rule_set)
-        print(text.queue_table(rows, checklists, warnings_of(connection, ids)))
+        print(text.queue_table(rows, checklists, warnings_of(connection, ids, selection.rule_set)))
         if search and (found := [row for row in tracklets_named(connection, search) if not row.is_linkage]):
             print(f"\n{text.found_table(found)}")
         total = queue.count(connection, selection)
@@ -207,8 +206,8 @@ def reopen(
             print(f"Linkage {linkage} is pending again.")
 
 
-@command.command("skip")
-def _skip(
+@command.command()
+def skip(
     linkage: Linkage,
     comment: Comment = "",
     actor: Actor = None,
@@ -221,8 +220,8 @@ def _skip(
     print(f"Skipped linkage {linkage}.")
 
 
-@command.command("note")
-def _note(
+@command.command()
+def note(
     linkage: Linkage,
     words: Annotated[str, typer.Argument(metavar="TEXT", help="The note, in quotes.")],
     actor: Actor = None,

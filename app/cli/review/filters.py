@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from app.astro.orbit_classes import ORBIT_CLASSES
 from app.review import queue
 from app.review.criteria import rule_sets
-from app.review.warnings import Code
+from app.review.warnings import CodeOrAmount
 from app.settings.review import ReviewSettings
 from app.vocabulary import GradeName
 
@@ -24,9 +24,7 @@ Known = Annotated[
 ]
 MinNights = Annotated[int | None, typer.Option(min=1, help="The fewest nights.", rich_help_panel=_PANEL)]
 OrbitClass = Annotated[str | None, typer.Option("--class", help=", ".join(ORBIT_CLASSES), rich_help_panel=_PANEL)]
-HasWarning = Annotated[
-    Literal[Code, "some", "none"] | None, typer.Option(help="A warning that it has.", rich_help_panel=_PANEL)
-]
+HasWarning = Annotated[CodeOrAmount | None, typer.Option(help="A warning that it has.", rich_help_panel=_PANEL)]
 Ranges = Annotated[
     list[str] | None,
     typer.Option(

@@ -4,15 +4,12 @@ from sqlalchemy import Connection, any_, exists, func, select
 
 from app.db.tables.observations import ingests, tracklets
 from app.db.tables.review import batch_links, candidates
+from app.review.candidates.clauses import HAS_LIVE_NAMESAKE, IS_KNOWN, SENT_STATES
 from app.vocabulary import ReviewState
 
-_successor = tracklets.alias("successor")
 _HAS_LEFT = (
     tracklets.c.withdrawn_at.is_not(None)
-    & ~exists()
-    .where(*(_successor.c[name] == tracklets.c[name] for name in ("trksub", "station", "night")))
-    .where(_successor.c.withdrawn_at.is_(None))  # a tracklet that changed is stored again
-    .correlate(tracklets)
+    & ~HAS_LIVE_NAMESAKE  # a tracklet that changed is stored again
     & ~exists().where(ingests.c.id == tracklets.c.ingest_id, ingests.c.undone_at.is_not(None)).correlate(tracklets)
 )
 _N_LEFT = select(func.count()).where(tracklets.c.id == any_(batch_links.c.tracklet_ids), _HAS_LEFT)
@@ -31,7 +28,7 @@ IS_PROBABLY_ACCEPTED = (
 
 # Sent as a new object and taken, and a catalogue has its designation.
 IS_DISCOVERY = (
-    candidates.c.known_designation.is_not(None)
+    IS_KNOWN
     & exists()
     .where(batch_links.c.orbit_id == candidates.c.orbit_id, batch_links.c.designation.is_(None))
     .where((batch_links.c.outcome == ReviewState.ACCEPTED) | LINK_IS_PROBABLY_ACCEPTED)
@@ -40,7 +37,7 @@ IS_DISCOVERY = (
 
 
 def count_discoveries(connection: Connection) -> int:
-    is_sent = candidates.c.state.in_((ReviewState.EXPORTED, ReviewState.ACCEPTED))
+    is_sent = candidates.c.state.in_(SENT_STATES)
     return connection.execute(select(func.count()).where(is_sent, IS_DISCOVERY)).scalar_one()
 
 

@@ -12,7 +12,9 @@ from app.db.sources import SOURCE
 from app.db.tables.known import CARRIED_DESIGNATION
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import last_members, members, orbits, rivals
+from app.db.tables.review import candidates
 from app.jobs.methods import method_of
+from app.review.candidates.clauses import IS_RIVAL
 from app.review.candidates.record import Candidate, candidates_where
 from app.review.errors import NotFoundError
 from app.vocabulary import OrbitStatus
@@ -62,10 +64,13 @@ def read_detections(connection: Connection, tracklet_ids: Sequence[int]) -> dict
 
 
 def read_rivals(connection: Connection, candidate: Candidate) -> list[Rival]:
-    """Likeliest first. A set that lies wholly within the candidate is no rival."""
+    """Likeliest first."""
     own = set(candidate.tracklet_ids)
     stored = connection.execute(
-        select(rivals).where(rivals.c.orbit_id == candidate.orbit_id).order_by(rivals.c.rank.desc())
+        select(rivals)
+        .join(candidates, IS_RIVAL)
+        .where(rivals.c.orbit_id == candidate.orbit_id)
+        .order_by(rivals.c.rank.desc())
     ).all()
     settings = stored_settings(connection)
     ranks_are_odds = settings is None or method_of(settings).rank.is_odds
@@ -83,7 +88,6 @@ def read_rivals(connection: Connection, candidate: Candidate) -> list[Rival]:
             _false_beside(candidate, rival, ranks_are_odds),
         )
         for rival in stored
-        if not own.issuperset(rival.tracklet_ids)
     )
     return sorted(found, key=lambda rival: rival.false_probability)
 

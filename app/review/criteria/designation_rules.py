@@ -11,12 +11,12 @@ from app.db.tables.known import IS_DESIGNATED
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import orbits
 from app.db.tables.review import candidates, known_objects
-from app.review.candidates.clauses import CARRIED_DESIGNATIONS, IS_LIVE
+from app.review.candidates.clauses import CARRIED_DESIGNATIONS, IS_KNOWN, IS_LIVE
+from app.review.criteria.populations import NEO_Q, TNO_A
 from app.review.criteria.rules import MOOT, Check
 from app.review.wording import count_of
 
 _ONE_TRACKLET_DAYS = 0.75  # the MPC takes a shorter arc for one tracklet
-_NEO_Q, _TNO_A = 1.3, 30.0
 
 
 class Identification(NamedTuple):
@@ -48,7 +48,7 @@ def _one_object(link: Identification) -> Check:
 
 def _extension(link: Identification, gap_days: float) -> Check:
     """An object of one apparition is the only one that the MPC is wary of extending."""
-    is_tno, is_neo = link.a > _TNO_A, link.q < _NEO_Q
+    is_tno, is_neo = link.a > TNO_A, link.q < NEO_Q
     if is_tno:
         rule, reach, remedy = "It does not extend a TNO of one apparition", 1.0, "a report to the MPC by hand"
     elif is_neo:
@@ -78,7 +78,7 @@ def read_identifications(connection: Connection, orbit_ids: Sequence[int]) -> di
         select(*orbits.c["id", "a", "q"], times, n_uploaded, CARRIED_DESIGNATIONS.label("carried"))
         .add_columns(*known_objects.c["first_observed", "last_observed"])
         .select_from(candidates.join(orbits).outerjoin(known_objects, has_one))
-        .where(among(orbits.c.id, orbit_ids), IS_LIVE, candidates.c.known_designation.is_not(None))
+        .where(among(orbits.c.id, orbit_ids), IS_LIVE, IS_KNOWN)
     )
     return {
         row.id: Identification(

@@ -1,8 +1,9 @@
 """Stored linkages against the rule sets."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, func, or_, select
@@ -15,12 +16,41 @@ from app.db.sources import HAS_UPLOADS, IS_ONLY_UPLOADED
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits
 from app.review.criteria import designation_rules, rule_sets, rules
+from app.review.criteria.designation_rules import Identification
 from app.review.criteria.linkage import Sighting, Sightings, Uncertainty
 from app.review.criteria.rules import Check
 from app.review.wording import count_of
 from app.settings.review import RuleSet
 
 _RELATIVE_STEP = 1e-7  # as in `element_sigmas`, whose results these must match
+
+
+class _NewObject(NamedTuple):
+    linkage: Sightings
+    rest: Sightings | None  # without its uploaded tracklets, if it has any
+
+
+def _checks(claim: _NewObject | Identification, rule_set: RuleSet) -> Iterator[Check]:
+    """A candidate is eligible if it passes all of these."""
+    if isinstance(claim, Identification):
+        yield from designation_rules.check(claim, rule_set.apparition_gap_days)
+        return
+    yield from rules.checks(claim.linkage, rule_set)
+    if claim.rest and rules.meets(claim.linkage, rule_set):
+        passed = bool(claim.rest.sightings) and rules.meets(claim.rest, rule_set)
+        left = f"{count_of(len(claim.rest.nights), 'night')} without them"
+        remedy = None if passed else "a snapshot that holds its uploaded tracklets"
+        yield Check("uploads", "It does not rely on uploaded tracklets", passed, left, remedy)
+
+
+def _read_claims(
+    connection: Connection, orbit_ids: Sequence[int], limits: Collection[RuleSet]
+) -> dict[int, _NewObject | Identification]:
+    """What an export would say of each: that it is a new object, or a known one."""
+    linkages = read_linkages(connection, orbit_ids, limits)
+    rests = without_uploads(connection, linkages)
+    as_new = {orbit_id: _NewObject(linkage, rests.get(orbit_id)) for orbit_id, linkage in linkages.items()}
+    return {**as_new, **designation_rules.read_identifications(connection, orbit_ids)}
 
 
 def checklist(connection: Connection, orbit_id: int, rule_set_name: str) -> list[Check]:
@@ -30,43 +60,16 @@ def checklist(connection: Connection, orbit_id: int, rule_set_name: str) -> list
 
 def checklists(connection: Connection, orbit_ids: Sequence[int], rule_set_name: str) -> dict[int, list[Check]]:
     rule_set = rule_sets.named(connection, rule_set_name)
-    linkages = read_linkages(connection, orbit_ids, [rule_set])
-    found = {orbit_id: rules.check(linkage, rule_set) for orbit_id, linkage in linkages.items()}
-    for orbit_id, rest in without_uploads(connection, linkages).items():
-        remedy = None if _meets(rest, rule_set) else "a snapshot that holds its uploaded tracklets"
-        left = f"{count_of(len(rest.nights), 'night')} without them"
-        if not rules.remedies(found[orbit_id]):
-            found[orbit_id].append(Check("uploads", "It does not rely on uploaded tracklets", not remedy, left, remedy))
-    known = designation_rules.read_identifications(connection, orbit_ids)
-    return found | {n: designation_rules.check(link, rule_set.apparition_gap_days) for n, link in known.items()}
+    return {n: list(_checks(claim, rule_set)) for n, claim in _read_claims(connection, orbit_ids, [rule_set]).items()}
 
 
 def sets_met(connection: Connection, orbit_ids: Sequence[int]) -> dict[int, list[str]]:
     """For each current orbit, the names of the rule sets it meets."""
     choices = rule_sets.available(connection)
-    linkages = read_linkages(connection, orbit_ids, choices.values())
-    rests = without_uploads(connection, linkages)
-    as_known = {
-        orbit_id: [
-            name
-            for name, rule_set in choices.items()
-            if not rules.remedies(designation_rules.check(link, rule_set.apparition_gap_days))
-        ]
-        for orbit_id, link in designation_rules.read_identifications(connection, orbit_ids).items()
+    return {
+        orbit_id: [name for name, rule_set in choices.items() if all(one.passed for one in _checks(claim, rule_set))]
+        for orbit_id, claim in _read_claims(connection, orbit_ids, choices.values()).items()
     }
-    as_new = {
-        orbit_id: [
-            name
-            for name, rule_set in choices.items()
-            if rules.meets(linkage, rule_set) and (orbit_id not in rests or _meets(rests[orbit_id], rule_set))
-        ]
-        for orbit_id, linkage in linkages.items()
-    }
-    return as_new | as_known
-
-
-def _meets(rest: Sightings, rule_set: RuleSet) -> bool:
-    return bool(rest.sightings) and rules.meets(rest, rule_set)
 
 
 def without_uploads(connection: Connection, linkages: dict[int, Sightings]) -> dict[int, Sightings]:

@@ -6,7 +6,6 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-from app.astro.timescales import MJD_ZERO as MJD_ZERO
 from app.astro.timescales import date_of
 
 
@@ -37,9 +36,6 @@ class Sightings:
     @cached_property
     def nights(self) -> set[int]:
         return {sighting.night for sighting in self.sightings}
-
-
-Linkage = Sightings  # as it was released
 
 
 def night_date(night: float) -> date:

@@ -3,25 +3,18 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from sqlalchemy import ColumnElement, Connection, exists, func, or_, select
+from sqlalchemy import ColumnElement, Connection, func, or_, select
 
 from app.db.clauses import among
 from app.db.sources import IS_ONLY_UPLOADED, SOURCE
 from app.db.tables.known import IS_DESIGNATED
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.review import candidates
-from app.review.candidates.clauses import IS_MEMBER
+from app.review.candidates.clauses import HAS_LIVE_NAMESAKE, IS_MEMBER
 from app.review.criteria.linkage import night_date
 
 _TRKSUB = r"^[-A-Za-z0-9_ ?+@.()/\\]{1,8}$"  # what ADES allows in one, old data included
 
-_namesake = tracklets.alias("namesake")
-HAS_LIVE_NAMESAKE = (
-    exists()
-    .where(*(_namesake.c[name] == tracklets.c[name] for name in ("trksub", "station", "night")))
-    .where(_namesake.c.id != tracklets.c.id, _namesake.c.withdrawn_at.is_(None))
-    .correlate(tracklets)
-)
 _TRK_MPC = select(func.min(detections.c.trk_mpc)).where(detections.c.tracklet_id == tracklets.c.id).correlate(tracklets)
 MPC_NAME = func.coalesce(_TRK_MPC.scalar_subquery(), tracklets.c.trksub)  # a trkMPC supersedes the observer's name
 IS_NO_TRKSUB: ColumnElement[bool] = ~MPC_NAME.regexp_match(_TRKSUB)

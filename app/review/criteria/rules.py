@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,15 +31,20 @@ Apparitions = list[list[int]]
 MOOT = "does not apply"
 
 
-def check(linkage: Sightings, rule_set: RuleSet) -> list[Check]:
+def checks(linkage: Sightings, rule_set: RuleSet) -> Iterator[Check]:
+    """One rule at a time, so that a caller can stop at the first failure."""
     apparitions = split_apparitions(linkage.nights, rule_set.apparition_gap_days)
-    verdicts = {code: _RULES[code](linkage, apparitions, rule_set) for code in rule_set.rules}
-    return [Check(code, rule, remedy is None, found, remedy) for code, (rule, found, remedy) in verdicts.items()]
+    for code in dict.fromkeys(rule_set.rules):
+        rule, found, remedy = _RULES[code](linkage, apparitions, rule_set)
+        yield Check(code, rule, remedy is None, found, remedy)
+
+
+def check(linkage: Sightings, rule_set: RuleSet) -> list[Check]:
+    return list(checks(linkage, rule_set))
 
 
 def meets(linkage: Sightings, rule_set: RuleSet) -> bool:
-    apparitions = split_apparitions(linkage.nights, rule_set.apparition_gap_days)
-    return all(_RULES[code](linkage, apparitions, rule_set).remedy is None for code in rule_set.rules)
+    return all(one.passed for one in checks(linkage, rule_set))
 
 
 def remedies(checks: list[Check]) -> str:

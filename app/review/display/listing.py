@@ -35,7 +35,7 @@ def queue_csv(connection: Connection, selection: queue.Selection, limit: int | N
     rows = queue.page(connection, selection, limit)
     ids = [row.orbit_id for row in rows]
     trksubs, decisions = _trksubs(connection, ids), _last_decisions(connection, ids)
-    warnings = warnings_of(connection, ids, only_quick=True)
+    warnings = warnings_of(connection, ids, selection.rule_set, only_quick=True)
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(COLUMNS)

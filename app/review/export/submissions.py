@@ -23,11 +23,12 @@ from app.formats.identifications import (
     write_identifications,
 )
 from app.review.candidates import events
-from app.review.candidates.clauses import HAS_UNDESIGNATED_MEMBER, HAS_WITHDRAWN_MEMBER, IS_LIVE, IS_UNCOMPARED
+from app.review.candidates.clauses import IS_UNCOMPARED
 from app.review.candidates.departures import LINK_IS_PROBABLY_ACCEPTED
 from app.review.criteria.provenance import MPC_NAME
 from app.review.errors import ConflictError, NotFoundError
 from app.review.export import astrometry
+from app.review.obstacles import CAN_BE_SENT
 from app.review.queue import RANK
 from app.review.upkeep import known_matches, sync
 from app.settings.review import ReviewSettings
@@ -161,8 +162,7 @@ def _ready() -> Select[*tuple[Any, ...]]:
             CLASS_IS_UNCERTAIN,
         )
         .join_from(candidates, orbits)
-        .where(_APPROVED, IS_LIVE, candidates.c.orbit_version == orbits.c.version)
-        .where(~HAS_WITHDRAWN_MEMBER, HAS_UNDESIGNATED_MEMBER)
+        .where(_APPROVED, CAN_BE_SENT, candidates.c.orbit_version == orbits.c.version)
         .order_by(*RANK, orbits.c.id)
     )
 

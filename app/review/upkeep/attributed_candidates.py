@@ -38,15 +38,13 @@ from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members, orbits, vetoes
 from app.db.tables.review import batch_links, candidates, known_objects
 from app.known.attributed_orbits import Described, describe
-from app.review.candidates.clauses import IS_DESIGNATED_ITSELF
+from app.review.candidates.clauses import IS_DESIGNATED_ITSELF, LINK_STANDS, OPEN_STATES
 from app.review.upkeep import sync
 from app.settings.linking import LinkingSettings
 from app.vocabulary import Grade, OrbitStatus, ReviewState
 
 _AT_ONCE = 5000  # candidates whose detections are in memory together
-_IS_OPEN = (orbits.c.status == OrbitStatus.ATTRIBUTED) & candidates.c.state.in_(
-    (ReviewState.PENDING, ReviewState.APPROVED, ReviewState.REFUSED)
-)
+_IS_OPEN = (orbits.c.status == OrbitStatus.ATTRIBUTED) & candidates.c.state.in_(OPEN_STATES)
 _IS_SAME_OBJECT = candidates.c.known_designation == attributions.c.designation
 _REJECTED = select(func.unnest(candidates.c.tracklet_ids).label("tracklet_id"), candidates.c.known_designation).where(
     candidates.c.is_attribution, candidates.c.state == ReviewState.REJECTED
@@ -63,10 +61,7 @@ _IS_IN_ITS_LINKAGE = exists().where(
     candidates.c.orbit_id == members.c.orbit_id,
     _IS_SAME_OBJECT | IS_DESIGNATED_ITSELF,
 )
-_WAS_SENT = exists().where(
-    batch_links.c.tracklet_ids.bool_op("@>")(array([tracklets.c.id])),
-    batch_links.c.outcome.is_distinct_from(ReviewState.REFUSED),
-)
+_WAS_SENT = exists().where(batch_links.c.tracklet_ids.bool_op("@>")(array([tracklets.c.id])), LINK_STANDS)
 
 
 def _set(connection: Connection, name: str, value: ColumnElement[Any], which: ColumnElement[bool]) -> list[int]:

@@ -10,7 +10,7 @@ from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.review import candidates
 from app.formats.mpc_codes import name_of
 from app.review.candidates import events
-from app.review.candidates.clauses import CARRIED_DESIGNATIONS, IS_DESIGNATED_ITSELF
+from app.review.candidates.clauses import CARRIED_DESIGNATIONS, IS_DESIGNATED_ITSELF, SENT_STATES
 from app.vocabulary import ReviewState
 
 _BLANK = dict.fromkeys(("known_designation", "known_name", "known_offset_arcsec", "known_tracklets", "catalogue_id"))
@@ -25,7 +25,7 @@ def mark_known(
     connection.execute(its_own.values(known_designation=designation, **values))
     if designation == candidate.known_designation:
         return
-    if candidate.state in (ReviewState.EXPORTED, ReviewState.ACCEPTED):
+    if candidate.state in SENT_STATES:
         events.record(connection, [candidate.orbit_id], "designated", None, name)
     else:
         events.record(connection, [candidate.orbit_id], "flagged", None, f"the known object {name}")

@@ -22,19 +22,19 @@ from app.db.tables.review import candidates, known_objects
 from app.jobs.locks import Lock, take
 from app.known.catalogue import current_catalogue, read_catalogue
 from app.known.matching import Match, Observed
-from app.review.candidates.clauses import IS_UNCOMPARED
+from app.review.candidates.clauses import IS_DESIGNATED_ITSELF, IS_KNOWN, IS_UNCOMPARED, SENT_STATES
 from app.review.upkeep import sync
 from app.review.upkeep.known_marks import mark_known, mark_unknown
 from app.vocabulary import ReviewState
 
 _LINKAGES_AT_ONCE = 500
 # An orbit ends when the MPC takes its tracklets, but the next catalogue has its designation.
-_WAS_SENT = candidates.c.state.in_((ReviewState.EXPORTED, ReviewState.ACCEPTED)) & ~candidates.c.is_attribution
+_WAS_SENT = candidates.c.state.in_(SENT_STATES) & ~candidates.c.is_attribution
 _IS_DUE = (IS_LINKAGE | _WAS_SENT) & IS_UNCOMPARED
 
 
 def flagged(connection: Connection) -> Sequence[Record]:
-    known = select(candidates).join(orbits).where(IS_LINKAGE, candidates.c.known_designation.is_not(None))
+    known = select(candidates).join(orbits).where(IS_LINKAGE, IS_KNOWN)
     return connection.execute(known.order_by(candidates.c.orbit_id)).all()
 
 
@@ -79,9 +79,7 @@ def compare_with_attributions(connection: Connection, after_id: int) -> None:
     """Once more for the linkages that are not flagged, though a tracklet after this id is attributed to an object."""
     holders = select(members.c.orbit_id).join(attributions, attributions.c.tracklet_id == members.c.tracklet_id)
     is_holder = candidates.c.orbit_id.in_(holders.where(members.c.tracklet_id > after_id))
-    connection.execute(
-        update(candidates).where(is_holder, candidates.c.known_designation.is_(None)).values(catalogue_id=None)
-    )
+    connection.execute(update(candidates).where(is_holder, ~IS_KNOWN).values(catalogue_id=None))
     while compare_some(connection, is_holder):
         pass
 
@@ -137,9 +135,10 @@ def _store(connection: Connection, catalogue_id: int, due: Sequence[Record], mat
     if loaded is None or loaded.id != catalogue_id:
         return
     compared = {orbit.orbit_id: orbit.tracklet_ids for orbit in due}
-    now = connection.execute(select(candidates).where(among(candidates.c.orbit_id, compared)))
+    query = select(candidates, IS_DESIGNATED_ITSELF.label("is_designated_itself"))
+    now = connection.execute(query.where(among(candidates.c.orbit_id, compared)))
     unchanged = [candidate for candidate in now if candidate.tracklet_ids == compared[candidate.orbit_id]]
-    by_catalogue = [c for c in unchanged if not c.known_designation or c.known_offset_arcsec is not None]
+    by_catalogue = [c for c in unchanged if not c.is_designated_itself]
     for candidate in by_catalogue:
         if match := matches.get(candidate.orbit_id):
             _flag(connection, candidate, catalogue_id, match)

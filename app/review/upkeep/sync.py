@@ -14,7 +14,7 @@ from app.db.tables.review import candidates, catalogues, rule_sets
 from app.jobs import queue
 from app.jobs.tasks import Task
 from app.review.candidates import events
-from app.review.candidates.clauses import HAS_WITHDRAWN_MEMBER, IS_LIVE
+from app.review.candidates.clauses import HAS_WITHDRAWN_MEMBER, IS_KNOWN, IS_LIVE
 from app.review.criteria import eligibility
 from app.review.criteria.rule_sets import available
 from app.review.upkeep.known_marks import flag_designated
@@ -24,6 +24,8 @@ from app.vocabulary import Grade, ReviewState
 MATCH_PRIORITY = -1  # linking goes first
 
 _ORBITS_AT_ONCE = 10_000
+_WITHDRAWN = "a tracklet was withdrawn"
+_APPROVAL_LOST_A_TRACKLET = (candidates.c.state == ReviewState.APPROVED) & HAS_WITHDRAWN_MEMBER
 
 Verdict = tuple[str, ...]  # the names of the rule sets that a linkage meets
 
@@ -50,8 +52,8 @@ def refresh(connection: Connection, orbit_ids: Iterable[int]) -> None:
 
 def return_withdrawn(connection: Connection) -> list[int]:
     """Send back approved candidates that have lost a tracklet since the last linking run."""
-    ids = _select_ids(connection, candidates.c.state == ReviewState.APPROVED, HAS_WITHDRAWN_MEMBER)
-    events.send_back(connection, ids, "a tracklet was withdrawn")
+    ids = _select_ids(connection, _APPROVAL_LOST_A_TRACKLET)
+    events.send_back(connection, ids, _WITHDRAWN)
     return ids
 
 
@@ -69,7 +71,7 @@ def adopt_rule_sets(connection: Connection, settings: ReviewSettings) -> None:
 
 def _assess_known(connection: Connection, ids: Sequence[int]) -> None:
     """Their rules go by the candidate's own columns, so these must be up to date."""
-    is_known = among(candidates.c.orbit_id, ids) & candidates.c.known_designation.is_not(None)
+    is_known = among(candidates.c.orbit_id, ids) & IS_KNOWN
     were_known = _select_ids(connection, is_known)
     flag_designated(connection, ids)
     reassess(connection, sorted({*were_known, *_select_ids(connection, is_known)}))
@@ -93,7 +95,7 @@ def _return_outdated(connection: Connection, ids: Sequence[int]) -> None:
     causes = {
         "the linkage ended": approved & ~IS_LIVE,
         "its tracklets changed": (approved | refused) & IS_LIVE & other_members,
-        "a tracklet was withdrawn": approved & HAS_WITHDRAWN_MEMBER,
+        _WITHDRAWN: _APPROVAL_LOST_A_TRACKLET,
         "it became tentative": approved & (candidates.c.grade == Grade.SECURE) & (orbits.c.grade == Grade.TENTATIVE),
         "its orbit changed": approved & (changes != 0) & ~only_became_secure,
     }

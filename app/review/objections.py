@@ -1,19 +1,16 @@
-"""Reasons to think twice before sending a linkage to the MPC."""
+"""Why a candidate should not go to the MPC. An admin can override these."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from sqlalchemy import Connection, select
 
-from app.db.clauses import Record, among
-from app.db.tables.observations import tracklets
+from app.db.clauses import among
 from app.db.tables.review import batch_links, candidates
+from app.review.candidates.clauses import LINK_SHARES_TRACKLET, LINK_STANDS
 from app.review.candidates.record import Candidate
 from app.review.criteria import eligibility, rules
-from app.review.criteria.linkage import apparition_names, split_apparitions
 from app.review.criteria.provenance import objections_to_tracklets
-from app.review.warnings import BRIGHTNESS_LIMITS, IS_TWIN, OTHER
 from app.settings.review import ReviewSettings
 from app.vocabulary import Grade, ReviewState
 
@@ -53,11 +50,8 @@ def _earlier_exports(connection: Connection, orbit_ids: Sequence[int]) -> dict[i
     unchanged = batch_links.c.tracklet_ids == candidates.c.tracklet_ids
     links = connection.execute(
         select(candidates.c.orbit_id.label("candidate_id"), *batch_links.c["batch_id", "orbit_id", "outcome"])
-        .join_from(candidates, batch_links, batch_links.c.tracklet_ids.bool_op("&&")(candidates.c.tracklet_ids))
-        .where(
-            among(candidates.c.orbit_id, orbit_ids),
-            batch_links.c.outcome.is_distinct_from(ReviewState.REFUSED) | unchanged,
-        )
+        .join_from(candidates, batch_links, LINK_SHARES_TRACKLET)
+        .where(among(candidates.c.orbit_id, orbit_ids), LINK_STANDS | unchanged)
         .order_by(batch_links.c.batch_id)
     )
     found = defaultdict(list)
@@ -68,45 +62,3 @@ def _earlier_exports(connection: Connection, orbit_ids: Sequence[int]) -> dict[i
             else f"It shares tracklets with linkage {link.orbit_id}, exported in batch {link.batch_id}"
         )
     return found
-
-
-def advice(connection: Connection, candidate: Candidate, nights: Sequence[int], gap_days: float) -> list[str]:
-    """What the MPC discourages or handles by hand. None of it stops an approval."""
-    notes = [] if candidate.known_designation else orbit_advice(candidate.a, candidate.q, candidate.h_mag)
-    apparitions = split_apparitions(nights, gap_days)
-    lone = [
-        name
-        for name, dates in zip(apparition_names(apparitions), apparitions, strict=True)
-        if len(dates) == 1 and nights.count(dates[0]) == 1
-    ]
-    if lone and not candidate.known_designation:
-        notes.append(f"The MPC discourages a lone tracklet in an apparition ({', '.join(lone)})")
-    notes += [
-        f"{own} has a detection within 2″ and 2 s of one in {other}, which the MPC refuses"
-        for own, other in _twins(connection, candidate.tracklet_ids)
-    ]
-    return notes
-
-
-def orbit_advice(a: float, q: float, h_mag: float | None) -> list[str]:
-    notes = []
-    if q < 1.3:
-        notes.append("A new near-Earth object waits at the MPC for a circular issued by hand")
-    if a > 30:
-        notes.append("The MPC's automatic fit will probably fail on a trans-Neptunian object")
-    limit = _brightness_limit(a, q)
-    if h_mag is not None and h_mag < limit:
-        notes.append(f"The MPC holds an object brighter than H = {limit:g} on such an orbit, as it may be known")
-    return notes
-
-
-def _brightness_limit(a: float, q: float) -> float:
-    return next((limit for name, bound, limit in BRIGHTNESS_LIMITS if {"a": a, "q": q}[name] < bound), -math.inf)
-
-
-def _twins(connection: Connection, tracklet_ids: Sequence[int]) -> Sequence[Record]:
-    """Pairs of trkSubs: a member, and another tracklet that repeats one of its detections."""
-    pairs = select(tracklets.c.trksub, OTHER.c.trksub).join_from(tracklets, OTHER, IS_TWIN)
-    return connection.execute(
-        pairs.where(among(tracklets.c.id, tracklet_ids)).order_by(tracklets.c.id, OTHER.c.id)
-    ).all()
