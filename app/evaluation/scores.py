@@ -3,15 +3,16 @@
 import bisect
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 from pydantic import BaseModel
 
 from app.astro import nbody
 from app.errors import ArclinkError
-from app.evaluation.linkages import ClaimedLinkage
-from app.evaluation.reach import Moment, is_anchored, is_eligible
+from app.evaluation.linkages import GRADES, ClaimedLinkage
+from app.evaluation.reach import Kind, Moment, is_anchored, is_eligible, kind_of
 from app.evaluation.similarity import d_criterion
 from app.evaluation.truth import TrueObject, Truth
 from app.vocabulary import Grade
@@ -19,6 +20,8 @@ from app.vocabulary import Grade
 MIN_TRACKLETS = 4  # of a findable object, and of a linkage that finds it
 ACCURATE_D = 0.2  # the paper's limit for an accurate orbit
 BAND_EDGES = (0.0, 1e-4, 1e-3, 1e-2, 0.1, 0.5, 1.0)  # of the false-link probability
+
+Key = TypeVar("Key")
 
 
 class Recovery(BaseModel):
@@ -51,6 +54,14 @@ class Band(BaseModel):
     counted_false: int
 
 
+class FalseCount(BaseModel):
+    """Of a group of linkages. There is no prediction unless each has a false-link probability."""
+
+    linkages: int
+    predicted_false: float | None
+    counted_false: int
+
+
 class Singles(BaseModel):
     """Single detections in secure linkages."""
 
@@ -78,6 +89,9 @@ class Score(Recovery):
     anchored: Recovery | None = None
     eligible: Recovery | None = None
     singles: Singles | None = None  # None where the truth has no single detections
+    # By the value of a Kind. Each is empty unless the truth has the time of every tracklet that it concerns.
+    by_kind: dict[str, Recovery] = {}
+    false_by_kind: dict[str, dict[str, FalseCount]] = {}  # by the linkage's own kind, then by its grade
 
 
 def score(linkages: Sequence[ClaimedLinkage], truth: Truth, min_tracklets: int = MIN_TRACKLETS) -> Score:
@@ -115,7 +129,38 @@ def score(linkages: Sequence[ClaimedLinkage], truth: Truth, min_tracklets: int =
         anchored=recovery_where(is_anchored),
         eligible=recovery_where(is_eligible),
         singles=_singles(secure, found, truth) if truth.single_detections else None,
+        by_kind={kind: _recovery(bodies, found, counts) for kind, bodies in _by_kind(moments_of).items()},
+        false_by_kind=_false_by_kind(linkages, false, truth),
     )
+
+
+def _by_kind(moments_of: dict[Key, list[Moment]] | None) -> dict[str, set[Key]]:
+    """Every kind, if the times are known."""
+    if moments_of is None:
+        return {}
+    groups: dict[str, set[Key]] = {kind.value: set() for kind in Kind}
+    for key, moments in moments_of.items():
+        groups[kind_of(moments)].add(key)
+    return groups
+
+
+def _false_by_kind(
+    linkages: Sequence[ClaimedLinkage], false_names: set[str], truth: Truth
+) -> dict[str, dict[str, FalseCount]]:
+    def count(names: set[str], grade: str) -> FalseCount:
+        group = [linkage for linkage in linkages if linkage.name in names and linkage.grade == grade]
+        stated = [linkage.false_probability for linkage in group if linkage.false_probability is not None]
+        return FalseCount(
+            linkages=len(group),
+            predicted_false=sum(stated) if len(stated) == len(group) else None,
+            counted_false=sum(linkage.name in false_names for linkage in group),
+        )
+
+    trksubs_of = {linkage.name: linkage.trksubs - truth.single_detections or linkage.trksubs for linkage in linkages}
+    return {
+        kind: {grade: count(names, grade) for grade in GRADES}
+        for kind, names in _by_kind(_moments(trksubs_of, truth)).items()
+    }
 
 
 def _singles(secure: Sequence[ClaimedLinkage], found: dict[TrueObject, ClaimedLinkage], truth: Truth) -> Singles:
@@ -142,11 +187,11 @@ def _findable_objects(truth: Truth, counts: Counter[str], min_tracklets: int) ->
     return {body: trksubs for body, trksubs in trksubs_of.items() if len(trksubs) >= min_tracklets}
 
 
-def _moments(trksubs_of: dict[TrueObject, list[str]], truth: Truth) -> dict[TrueObject, list[Moment]] | None:
+def _moments(trksubs_of: Mapping[Key, Collection[str]], truth: Truth) -> dict[Key, list[Moment]] | None:
     """None where the truth lacks any of the times."""
     if not (truth.moment_of and all(trksub in truth.moment_of for own in trksubs_of.values() for trksub in own)):
         return None
-    return {body: [truth.moment_of[trksub] for trksub in trksubs] for body, trksubs in trksubs_of.items()}
+    return {key: [truth.moment_of[trksub] for trksub in trksubs] for key, trksubs in trksubs_of.items()}
 
 
 def true_object(linkage: ClaimedLinkage, truth: Truth) -> TrueObject | None:

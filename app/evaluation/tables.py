@@ -1,10 +1,19 @@
 """Results as small tables of text, for the terminal and the report page."""
 
-from app.evaluation.reach import ANCHOR_DAYS
-from app.evaluation.scores import ACCURATE_D, Band, Recovery, Score
+from app.evaluation.linkages import GRADES
+from app.evaluation.reach import ANCHOR_DAYS, Kind
+from app.evaluation.scores import ACCURATE_D, Band, FalseCount, Recovery, Score
 from app.formats.text_table import Table
 
 _NAMES_SHOWN = 10
+_RECOVERY_HEADER = ("findable", "found", "completeness", "whole")
+_FALSE_HEADER = ("linkages", "predicted false", "counted false")
+_KIND_LABELS: dict[str, str] = {
+    Kind.THREE_NIGHTS: "3 or more in one",
+    Kind.TWO_PAIRS: "2+2",
+    Kind.ONE_PAIR: "one pair",
+    Kind.NO_PAIR: "no pair",
+}
 
 
 def percent(ratio: float | None) -> str:
@@ -22,17 +31,32 @@ def expected(count: float) -> str:
 def score_tables(score: Score) -> list[Table]:
     tables = [Table("Score (secure linkages)", _headlines(score))]
     if score.by_class:
-        rows = [_class_row(name, recovery) for name, recovery in score.by_class.items()]
-        tables.append(Table("By class", rows, ("class", "findable", "found", "completeness", "whole")))
+        rows = [_recovery_row(name, recovery) for name, recovery in score.by_class.items()]
+        tables.append(Table("By class", rows, ("class", *_RECOVERY_HEADER)))
+    if score.by_kind:
+        rows = [_recovery_row(_KIND_LABELS[kind], recovery) for kind, recovery in score.by_kind.items()]
+        tables.append(Table("By kind (nights by apparition)", rows, ("kind", *_RECOVERY_HEADER)))
+    if rows := _false_rows(score.false_by_kind):
+        tables.append(Table("False linkages by their own kind", rows, ("kind", "grade", *_FALSE_HEADER)))
     if score.calibration:
         rows = [band_row(band) for band in score.calibration]
-        header = ("probability", "linkages", "predicted false", "counted false")
+        header = ("probability", *_FALSE_HEADER)
         tables.append(Table("False linkages by false-link probability (both grades)", rows, header))
     return tables
 
 
-def _class_row(name: str, group: Recovery) -> tuple[str, ...]:
+def _recovery_row(name: str, group: Recovery) -> tuple[str, ...]:
     return name, f"{group.findable:,}", f"{group.found:,}", percent(group.completeness), percent(group.whole_fraction)
+
+
+def _false_rows(false_by_kind: dict[str, dict[str, FalseCount]]) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = []
+    for grade in GRADES:
+        for kind, by_grade in false_by_kind.items():
+            if (group := by_grade[grade]).linkages:
+                predicted = "n/a" if group.predicted_false is None else expected(group.predicted_false)
+                rows.append((_KIND_LABELS[kind], grade, f"{group.linkages:,}", predicted, f"{group.counted_false:,}"))
+    return rows
 
 
 def band_row(band: Band) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import gzip
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -106,10 +107,46 @@ def test_anchored_and_eligible_objects_have_their_own_completeness(scored):
     assert "100.0% (1 of the 1 whose nights meet" in text
 
 
+@pytest.mark.parametrize(
+    ("days", "kind"),
+    [
+        ((0, 2, 5, 500), "three_nights"),
+        ((0, 120, 240, 1000, 1002, 1500, 1502), "three_nights"),
+        ((0, 2, 500, 502), "two_pairs"),
+        ((0, 2, 500, 1000, 1002, 1500, 1502), "two_pairs"),
+        ((0, 120, 500, 1000), "one_pair"),
+        ((0, 0.15, 5, 500), "one_pair"),  # two tracklets of one night
+        ((0, 121, 500, 1000), "no_pair"),
+        ((0, 0.15, 500, 1000), "no_pair"),
+    ],
+)
+def test_an_object_s_kind_is_its_nights_by_apparition(scored, days, kind):
+    by_kind = json.loads(scored(members_of(), timed_truth(a=days)).stdout)["by_kind"]
+    assert [name for name, group in by_kind.items() if group["findable"]] == [kind]
+
+
+def test_completeness_goes_by_the_object_s_kind_and_false_linkages_by_their_own(scored):
+    truth = timed_truth(a=(0, 2, 500, 1000, 1500), b=(0, 9, 500, 1000), c=(0, 500, 1000, 1500), d=(3, 7, 502, 1002))
+    linkages = [("secure", 0.001, "a1 a2 a3 a4"), ("secure", 0.004, "c0 c1 c2 b3"), ("tentative", 0.5, "b0 d0 d1")]
+    members = "linkage,trksub,station,grade,false_probability\n" + "".join(
+        f"{k},{name},F51,{grade},{chance}\n" for k, (grade, chance, own) in enumerate(linkages) for name in own.split()
+    )
+    result = json.loads(scored(members, truth).stdout)
+    completeness = {kind: group["completeness"] for kind, group in result["by_kind"].items()}
+    assert completeness == {"three_nights": None, "two_pairs": None, "one_pair": 1 / 3, "no_pair": 0}
+    assert result["false_by_kind"]["no_pair"]["secure"] == {"linkages": 2, "predicted_false": 0.005, "counted_false": 1}
+    assert result["false_by_kind"]["one_pair"]["secure"]["linkages"] == 0
+    text = scored(members, truth, flags=()).stdout
+    assert re.search(r"one pair +3 +1 +33.3% +0.0%", text)
+    assert re.search(r"3 or more in one +tentative +1 +0.5 +1", text)
+    assert re.search(r"no pair +secure +1 +n/a +0", scored(members_of("c0 c1 c2 c3"), truth, flags=()).stdout)
+
+
 @pytest.mark.parametrize("truth", [TRUTH_CSV, timed_truth(a=(0, 2, 5)) + "a3,a,F51,\n"])
-def test_without_all_the_times_nothing_is_said_of_anchored_or_eligible(scored, truth):
+def test_without_all_the_times_nothing_is_said_of_anchored_eligible_or_kinds(scored, truth):
     result = json.loads(scored(members_of(), truth).stdout)
     assert result["anchored"] is result["eligible"] is None
+    assert result["by_kind"] == {}
     assert "Anchored" not in scored(members_of(), truth, flags=()).stdout
 
 

@@ -13,6 +13,7 @@ from app.db.tables.graph import cycles, edges
 from app.db.tables.observations import tracklets
 from app.errors import ArclinkError
 from app.evaluation.queries import read_floats
+from app.evaluation.reach import Moment
 from app.evaluation.scores import ACCURATE_D, MIN_TRACKLETS
 from app.evaluation.similarity import Orbit, d_criterion
 from app.evaluation.truth import TrueObject, Truth
@@ -70,12 +71,13 @@ class Cycles(NamedTuple):
 
 def label_tracklets(connection: Connection, truth: Truth) -> Labels:
     object_index = np.full((connection.scalar(select(func.max(tracklets.c.id))) or 0) + 1, _ABSENT)
-    present, numbers = Truth({}, truth.moment_of, truth.single_detections), dict[TrueObject, int]()
-    query = select(tracklets.c.id, tracklets.c.trksub).where(tracklets.c.withdrawn_at.is_(None))
-    for tracklet_id, trksub in connection.execute(query):
+    present, numbers = Truth({}, {}, truth.single_detections), dict[TrueObject, int]()
+    query = select(*tracklets.c["id", "trksub", "mjd_tdb", "night"]).where(tracklets.c.withdrawn_at.is_(None))
+    for tracklet_id, trksub, mjd, night in connection.execute(query):
         if trksub not in truth.object_of:
             raise ArclinkError(f"trkSub {trksub!r} is not in the truth; give the truth of every file that was linked")
         body = present.object_of[trksub] = truth.object_of[trksub]
+        present.moment_of[trksub] = truth.moment_of.get(trksub) or Moment(mjd, night)
         object_index[tracklet_id] = numbers.setdefault(body, len(numbers))
     return Labels(present, list(numbers), object_index)
 

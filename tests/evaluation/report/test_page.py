@@ -40,6 +40,7 @@ def test_with_a_truth_the_page_agrees_with_score_and_shows_the_paper_s_limits(en
     assert found >= 8
     assert f"({found} of 20 objects" in page
     assert {"Edge completeness", "Edge correctness", "Edge accuracy", "3-cycles against M"} <= titles(page)
+    assert "<h3>By kind" in page and "by their own kind</h3>" in page  # though this truth has no times
     assert "&lt;b&gt;belt" in page and "<b>belt" not in page
 
 
