@@ -18,6 +18,8 @@ from tests.support.contents import results
 from tests.support.fixtures import succeed
 from tests.support.processes import ARCLINK, finish, postmaster_pid, press_ctrl_c, server_processes, wait_until
 
+pytestmark = pytest.mark.slow
+
 TRAPS = """
     CREATE TABLE traps (step text, times integer, last_pid integer);
     CREATE FUNCTION fall_asleep() RETURNS trigger LANGUAGE plpgsql AS $$
@@ -66,21 +68,22 @@ def undisturbed(linked, batches, new_database):
 class Scene:
     """An embedded database with traps, whose only user is `arclink link`: the test looks in without joining."""
 
-    def __init__(self, folder, family, steps, times=1):
-        self.folder, self.family, self.sprung = folder, family, set()
+    def __init__(self, folder, family, blows):
+        """`blows` lists for each step what disturbs it, each time that it comes. They are struck off as they fall."""
+        self.folder, self.family, self.blows = folder, family, blows
         with open_database(folder) as engine, engine.begin() as connection:
             connection.execute(text(TRAPS))
-            rows = [{"step": step, "times": times} for step in steps]
+            rows = [{"step": step, "times": len(own)} for step, own in blows.items()]
             connection.execute(text("INSERT INTO traps VALUES (:step, :times)"), rows)
         self.engine = create_engine(engine.url)
 
-    def link(self, disturb, *arguments):
+    def link(self, *arguments):
         """Run the command to its end, however many reruns that takes."""
         while True:
             command = self.family.start(*ARCLINK, "link", *arguments, "--workers", 1, "--database", self.folder)
             disturbed = False
-            while self._next_trap(command):
-                disturb(self, command)
+            while step := self._next_trap(command):
+                self.blows[step].pop(0)(self, command)
                 disturbed = True
             stderr = finish(command)
             wait_until(lambda: not self.family.alive() and not server_processes(self.folder), "every process to end")
@@ -98,9 +101,7 @@ class Scene:
             return step or command.poll() is not None
 
         step = wait_until(look, "a trap, or the end")
-        if step is not True:
-            self.sprung.add(step)
-        return step is not True
+        return None if step is True else step
 
     def results(self):
         self.engine.dispose()
@@ -128,33 +129,33 @@ def interrupt(scene, command):
     assert command.wait() == 130
 
 
-@pytest.mark.parametrize(
-    ("disturb", "steps"),
-    [
-        (kill_worker, AUTO_STEPS - {"ingest"}),  # the command ingests by itself
-        (kill_link, WRITING_STEPS | set(SEARCHING_STEPS[::2])),
-        (kill_postgres, WRITING_STEPS | set(SEARCHING_STEPS[1::2])),
-        (interrupt, {"ingest", "follow", "settle"}),
-    ],
-    ids=["worker", "link", "postgres", "ctrl-c"],
-)
-def test_a_rerun_ends_as_an_undisturbed_run(disturb, steps, batches, undisturbed, family, tmp_path):
-    scene = Scene(tmp_path / "db", family, steps)
+STEPS_OF_BLOW = {
+    kill_worker: AUTO_STEPS - {"ingest"},  # the command ingests by itself
+    kill_link: WRITING_STEPS | set(SEARCHING_STEPS[::2]),
+    kill_postgres: WRITING_STEPS | set(SEARCHING_STEPS[1::2]),
+    interrupt: {"ingest", "follow", "settle"},
+}
+
+
+def test_a_rerun_ends_as_an_undisturbed_run(batches, undisturbed, family, tmp_path):
+    blows = {step: [blow for blow, steps in STEPS_OF_BLOW.items() if step in steps] for step in AUTO_STEPS}
+    scene = Scene(tmp_path / "db", family, blows)
     for batch in batches:
-        scene.link(disturb, batch)
-    assert scene.sprung == steps
+        scene.link(batch)
+    assert blows == dict.fromkeys(AUTO_STEPS, [])
     assert scene.results() == undisturbed
 
 
-def test_so_does_a_rerun_of_the_papers_method(survey, engine, family, tmp_path):
-    succeed("link", survey, "--method", "paper", "--workers", 2, "--database", full_url(engine))
-    blows = [kill_worker, kill_postgres, kill_link]
-    scene = Scene(tmp_path / "db", family, PAPER_STEPS, times=len(blows))
-    scene.link(lambda *where: blows.pop()(*where), survey, "--method", "paper")
-    assert blows == []
+def test_so_does_a_rerun_of_the_papers_method(survey, engine, database_url, arclink, family, tmp_path):
+    assert arclink("link", survey, "--method", "paper", "--database", database_url).code == 0
+    blows = {step: [kill_link, kill_postgres, kill_worker] for step in PAPER_STEPS}
+    scene = Scene(tmp_path / "db", family, blows)
+    scene.link(survey, "--method", "paper")
+    assert blows == dict.fromkeys(PAPER_STEPS, [])
     assert scene.results() == results(engine)
 
 
+@pytest.mark.usefixtures("instant_retries")
 def test_a_run_goes_on_past_a_block_that_always_fails(survey, linked, engine, database_url, arclink):
     fault = "ALTER TABLE blocks ADD CONSTRAINT fault CHECK (stage <> 'match' OR seconds IS NULL OR error IS NOT NULL)"
     with engine.begin() as connection:
