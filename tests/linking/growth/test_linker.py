@@ -1,10 +1,12 @@
 """Growth and finishing, on objects whose tracklets are known."""
 
 import dataclasses
+import gzip
 
 import pytest
 
 from app.settings.linking import LinkingSettings
+from benchmarks.awkward_sets import WRITERS
 from worker.linking.odds.significance import significance
 
 
@@ -16,6 +18,13 @@ def test_four_tracklets_grow_into_their_object_unless_the_fifth_is_barred_or_vet
         vetoing = dataclasses.replace(linker, may_join=lambda ids, whole=whole: ids != whole.members)
         assert linker.grow(part).members == whole.members
         assert linker.grow(part, left_out.__eq__).members == vetoing.grow(part).members == part.members
+
+
+@pytest.mark.slow
+def test_an_object_of_more_tracklets_than_one_search_takes_comes_out_whole(database, tmp_path):
+    WRITERS["many-nights"](3000, 0, tmp_path)
+    database.link(gzip.decompress((tmp_path / "tracklets.obs.gz").read_bytes()), deep=False)
+    assert [len(trksubs) for trksubs in database.orbits().values()] == [3000]
 
 
 def test_a_linkage_needs_three_nights_and_the_least_odds_unless_it_is_given(small_survey, small_fits):

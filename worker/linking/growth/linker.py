@@ -26,6 +26,8 @@ from worker.linking.sky.sky_index import SkyIndex
 MIN_NIGHTS = 3  # two attributables leave an orbit only 2 degrees of freedom, too few to tell it from chance
 _WORTH_A_FIT = -1.0  # a candidate's log odds by the linear prediction; a lower limit mostly adds fits that fail
 _CERTAIN = 9.0  # log odds above which candidates are first tried all in one fit, which saves a fit for each
+# Lesser candidates join one a round, and were 1% of an object of 5,000 tracklets. So many members earn one more round.
+_MEMBERS_A_ROUND = 25
 _TWO_BODY_CHI2 = 25.0  # per tracklet; loose, as the n-body fit decides
 DOUBTFUL = 8.0  # log odds under which a linkage is tried without its weakest member
 
@@ -126,7 +128,9 @@ class Linker:
     def grow(self, fit: Fit, barred: Callable[[int], bool] = lambda _: False) -> Fit:
         """Add tracklets for as long as the orbit finds any that fit."""
         refused: set[int] = set()
-        for _ in itertools.islice(itertools.count(), self.method.growth.max_rounds):
+        for done in itertools.count():
+            if done >= (self.method.growth.max_rounds or math.inf) + len(fit.ids) // _MEMBERS_A_ROUND:
+                break
             candidates = {
                 k: score for k, score in self.candidates_of(fit).items() if k not in refused and not barred(k)
             }

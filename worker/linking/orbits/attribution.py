@@ -26,7 +26,7 @@ from worker.linking.sky.gate import Forecast, frame_toward, gate_of, sift
 from worker.linking.sky.sky_index import SkyIndex, cap_span, first_night_after
 
 CANDIDATE = np.dtype([("id", np.int64), ("score", np.float64)])
-MAX_CANDIDATES = 2000  # of one search, the orbit's own members included; it bounds the memory
+MAX_CANDIDATES = 2000  # of one search; it bounds the memory
 _MAX_SIGMA = 0.15  # radians; a vaguer prediction is not searched
 _MAX_CHI2 = 40.0  # four degrees of freedom; loose, as the odds and then the fit decide
 WIDENING = 1.5  # of the orbit's variances; more finds tracklets that a linear forecast misses, at lower odds for all
@@ -56,6 +56,12 @@ class Closeness(NamedTuple):
 
     direction: float
     rate: float
+
+
+@inline
+def search_bounds(known: Known) -> tuple[int, int]:
+    """The most candidates and tries. A search meets the orbit's own members again, and they must not use these up."""
+    return MAX_CANDIDATES + len(known.times), MAX_TRIES + len(known.times)
 
 
 @inline
@@ -198,11 +204,12 @@ def find_candidates(
         middle += times[k] < known.epoch
     if n > 0:
         integrate(table, known.state, known.epoch, times, states, by_epoch)  # nights that it fails to reach stay NaN
-    found, places = np.empty(MAX_CANDIDATES, CANDIDATE), np.empty(MAX_CANDIDATES, np.int64)
+    most_found, most_tries = search_bounds(known)
+    found, places = np.empty(most_found, CANDIDATE), np.empty(most_found, np.int64)
     spread, count, tries = np.empty((6, 6)), 0, 0
     for turn in range(2 * max(middle, n - middle)):
         k = middle + turn // 2 if turn % 2 else middle - 1 - turn // 2  # after and before the epoch in turn
-        if not 0 <= k < n or count == MAX_CANDIDATES or tries > MAX_TRIES:
+        if not 0 <= k < n or count == most_found or tries > most_tries:
             continue
         night, state, t = nights[k], state_of(states[k]), times[k]
         carry_spread(by_epoch[k], known.covariance_root, spread)
@@ -217,7 +224,7 @@ def find_candidates(
                 score = _paper_score(a, advance_bound(state, dt), limits)
             else:
                 score = _log_odds(tracklets, background, tracklet, known, advance_bound(state, dt), spread, dt, sigma)
-            if score > -math.inf and count < MAX_CANDIDATES:
+            if score > -math.inf and count < most_found:
                 found[count].id, found[count].score = tracklet, score
                 count += 1
     return found[:count]

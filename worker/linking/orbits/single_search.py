@@ -22,12 +22,11 @@ from app.astro.vectors import State, Vec, dot, norm, state_of
 from worker.linking.maths.offsets import measurement_covariance, plus_outer4
 from worker.linking.orbits.attribution import (
     CANDIDATE,
-    MAX_CANDIDATES,
-    MAX_TRIES,
     WIDENING,
     Known,
     carry_spread,
     nights_in_view,
+    search_bounds,
     search_horizon,
 )
 from worker.linking.orbits.two_body import delay
@@ -95,7 +94,8 @@ def find_singles(table: Floats, tracklets: Tracklets, index: SkyIndex, known: Kn
         times[k] = index.nights[nights[k]].t
     if n > 0:
         integrate(table, known.state, known.epoch, times, states, by_epoch)  # nights that it fails to reach stay NaN
-    found, spread, count, tries = np.empty(MAX_CANDIDATES, CANDIDATE), np.empty((6, 6)), 0, 0
+    most_found, most_tries = search_bounds(known)
+    found, spread, count, tries = np.empty(most_found, CANDIDATE), np.empty((6, 6)), 0, 0
     for k in range(n):
         night, state, earth = nights[k], state_of(states[k]), state_of(index.earth[nights[k]])
         carry_spread(by_epoch[k], known.covariance_root, spread)
@@ -107,7 +107,7 @@ def find_singles(table: Floats, tracklets: Tracklets, index: SkyIndex, known: Kn
         radius = 6 * sigma + wandering / norm(seen) + _LIGHT_ANGLE
         for start, stop in runs(cap_span(index, night, centre, radius)):
             for place in range(start, stop):
-                if _squared_chord(index, place, centre) > radius**2 or count == MAX_CANDIDATES or tries > MAX_TRIES:
+                if _squared_chord(index, place, centre) > radius**2 or count == most_found or tries > most_tries:
                     continue
                 a, tries = attributable(tracklets[index.ids[place]]), tries + 1
                 dt = a.t - times[k] - delay(advance_bound(state, a.t - times[k]), a.sight)
