@@ -54,8 +54,8 @@ def load(
         for skipped in report.first_skipped:
             print(f"{file}: {skipped.unit} {skipped.number} skipped: {skipped.reason}", file=sys.stderr)
         print(f"Loaded {count_of(report.n_orbits, 'orbit')}; skipped {count_of(report.n_skipped, 'line')}.")
-        attributing.compare_due(engine, TERMINAL)
         attributing.attribute_due(engine, settings, TERMINAL)
+        attributing.compare_due(engine, TERMINAL)
         with engine.connect() as connection:
             print(f"Linkages that are known objects: {len(known_matches.flagged(connection)):,}")
             print(_tracklet_counts(connection))

@@ -18,9 +18,10 @@ class Lock(IntEnum):
     PASSES = 0x61726361  # "arca": starting and ending the attribution of tracklets to known objects
     MATCHING = 0x6172636B  # "arck": comparing linkages with the known objects
     ORBITS = 0x6172636F  # "arco": changing an orbit, or deciding on one
-    RUN_START = 0x61726372  # "arcr": starting or resuming a linking run
+    RUN_START = 0x61726372  # "arcr": starting or resuming a linking run, or enrolling a worker
 
 
-def take(connection: Connection, lock: Lock) -> None:
-    """Wait for it, and hold it until the transaction ends."""
-    connection.execute(select(func.pg_advisory_xact_lock(literal(lock.value, BigInteger))))
+def take(connection: Connection, lock: Lock, *, shared: bool = False) -> None:
+    """Wait for it, and hold it until the transaction ends. Those who share it keep out only those who do not."""
+    wait_for = func.pg_advisory_xact_lock_shared if shared else func.pg_advisory_xact_lock
+    connection.execute(select(wait_for(literal(lock.value, BigInteger))))

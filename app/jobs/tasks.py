@@ -11,7 +11,8 @@ class Task(StrEnum):
     BLOCK = "linking.block"  # one block of a step
     COMPARE_KNOWN = "known.block"  # compare one block of the catalogue with the tracklets
     FINISH_KNOWN = "known.finish"  # grade what those blocks found
-    MATCH_LINKAGES = "review.match_known"  # compare some linkages with the catalogue
+    MATCH_LINKAGES = "review.match_known"  # share out the linkages that are due to be compared with the catalogue
+    MATCH_SHARE = "review.match_share"  # compare one share of them
     REFIT_WITHOUT = "review.refit_without"  # a candidate, less a tracklet that an admin dropped
     RESTORE = "review.restore"  # a candidate whose rejection was undone
     INGEST_UPLOAD = "ingest_upload"

@@ -17,11 +17,20 @@ from app.settings import Settings
 
 _PAUSE_SECONDS = 0.1
 _LINE_SECONDS = 30.0  # between lines of progress
+_BEFORE_THE_PASS = 1  # a priority; that of its jobs is 0
 
 
-def _request(engine: Engine) -> bool:
+def _request(engine: Engine, watcher: Watcher) -> bool:
+    """A pass cannot end before the linkages are compared, so all workers do that first."""
     with engine.begin() as connection:
-        return request_pass(connection, runs.last_tracklet_id(connection))
+        is_under_way = request_pass(connection, runs.last_tracklet_id(connection))
+        if is_under_way and (due := known_matches.queue_comparisons(connection, _BEFORE_THE_PASS)):
+            _announce(due, watcher)
+        return is_under_way
+
+
+def _announce(due: int, watcher: Watcher) -> None:
+    watcher.remark(f"Comparing {count_of(due, 'linkage')} with the known objects")
 
 
 def _progress(engine: Engine) -> tuple[int, int] | None:
@@ -39,11 +48,11 @@ def _progress(engine: Engine) -> tuple[int, int] | None:
 
 def attribute_due(engine: Engine, settings: Settings, watcher: Watcher = SILENT) -> None:
     """Have workers attribute the tracklets that are left. It can be stopped at any time: any later worker goes on."""
-    if not _request(engine):
+    if not _request(engine, watcher):
         return
     next_line = 0.0
     with running_workers(engine, settings) as workers:
-        while (progress := _progress(engine)) or _request(engine):
+        while (progress := _progress(engine)) or _request(engine, watcher):
             if progress and time.monotonic() >= next_line:
                 watcher.remark("Attributing tracklets to known objects: {} of {} blocks".format(*progress))
                 next_line = time.monotonic() + _LINE_SECONDS
@@ -56,5 +65,5 @@ def compare_due(engine: Engine, watcher: Watcher = SILENT) -> None:
     with engine.connect() as connection:
         due = known_matches.count_uncompared(connection)
     if due:
-        watcher.remark(f"Comparing {count_of(due, 'linkage')} with the known objects")
+        _announce(due, watcher)
         known_matches.compare_all(engine)

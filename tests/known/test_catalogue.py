@@ -2,6 +2,7 @@ import gzip
 
 import numpy as np
 import pytest
+from sqlalchemy import text
 
 from app.astro.constants import ARCSEC
 from app.astro.elements import to_states
@@ -9,6 +10,8 @@ from app.astro.ephemeris import predict
 from app.astro.nbody import propagate
 from app.astro.planets import earth_state
 from app.errors import ArclinkError
+from app.jobs.locks import Lock, take
+from app.jobs.tasks import Task
 from app.known import catalogue as known_catalogue
 from app.known.matching import KnownOrbits, Observed
 from app.review import queue
@@ -32,6 +35,19 @@ def test_position_decides_not_elements(sky, load):
     assert flagged(sky) == {known.id: "00001"}
     candidate = sky.candidate(known)
     assert (candidate.known_tracklets, candidate.known_offset_arcsec < 1) == (5, True)
+
+
+def test_shares_of_the_linkages_are_compared_side_by_side(sky, load, run_jobs, monkeypatch):
+    monkeypatch.setattr(known_matches, "_LINKAGES_AT_ONCE", 2)
+    first, stranger, last = sky.link(), sky.link(), sky.link()
+    load(first.mpcorb_line("00001"), last.mpcorb_line("00002"))
+    with sky.engine.begin() as slow, sky.engine.connect() as observer:
+        take(slow, Lock.MATCHING, shared=True)  # as another worker's share does
+        assert sky.do(known_matches.queue_comparisons, 0) == 3
+        shares = text("SELECT args -> 'orbit_ids' FROM procrastinate_jobs WHERE task_name = :task ORDER BY id")
+        assert observer.scalars(shares, {"task": Task.MATCH_SHARE}).all() == [[first.id, stranger.id], [last.id]]
+        run_jobs()
+    assert (flagged(sky), sky.do(known_matches.count_uncompared)) == ({first.id: "00001", last.id: "00002"}, 0)
 
 
 def test_later_linkages_are_compared_by_a_worker(sky, load, run_jobs):

@@ -14,12 +14,15 @@ from sqlalchemy import ColumnElement, Connection, Engine, any_, func, select, up
 
 from app.astro.constants import ARCSEC
 from app.db.clauses import Record, among
+from app.db.columns import read_ids
 from app.db.orbits import lock_orbits
 from app.db.tables.known import attributions
 from app.db.tables.observations import detections, tracklets
 from app.db.tables.orbits import IS_LINKAGE, members, orbits
 from app.db.tables.review import candidates, known_objects
 from app.jobs.locks import Lock, take
+from app.jobs.queue import defer_many
+from app.jobs.tasks import Task
 from app.known.catalogue import current_catalogue, read_catalogue
 from app.known.matching import Match, Observed
 from app.review.candidates.clauses import IS_DESIGNATED_ITSELF, IS_KNOWN, IS_UNCOMPARED, SENT_STATES
@@ -50,9 +53,27 @@ def compare_all(engine: Engine) -> None:
                 return
 
 
+def queue_comparisons(connection: Connection, priority: int) -> int:
+    """Share out the linkages that are due among jobs that can run side by side. Returns how many are due."""
+    due = sorted(read_ids(connection, select(candidates.c.orbit_id).join(orbits).where(_IS_DUE)).tolist())
+    shares = (due[start : start + _LINKAGES_AT_ONCE] for start in range(0, len(due), _LINKAGES_AT_ONCE))
+    defer_many(connection, Task.MATCH_SHARE, ({"orbit_ids": share} for share in shares), priority=priority)
+    return len(due)
+
+
+def compare_share(connection: Connection, orbit_ids: Sequence[int]) -> None:
+    """Those that are still due. Whoever needs all comparisons done waits for the shares that are under way."""
+    take(connection, Lock.MATCHING, shared=True)
+    _compare(connection, among(candidates.c.orbit_id, orbit_ids))
+
+
 def compare_some(connection: Connection, *conditions: ColumnElement[bool]) -> bool:
     """Compare a few hundred of the linkages that are due. False if none was."""
     take(connection, Lock.MATCHING)
+    return _compare(connection, *conditions)
+
+
+def _compare(connection: Connection, *conditions: ColumnElement[bool]) -> bool:
     loaded = current_catalogue(connection)
     due = connection.execute(
         select(*candidates.c["orbit_id", "tracklet_ids"], *orbits.c["epoch_mjd_tdb", "state", "covariance"])

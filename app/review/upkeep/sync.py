@@ -21,7 +21,7 @@ from app.review.upkeep.known_marks import flag_designated
 from app.settings.review import ReviewSettings
 from app.vocabulary import Grade, ReviewState
 
-MATCH_PRIORITY = -1  # linking goes first
+MATCH_PRIORITY = -2  # linking goes first, and then the comparisons that such a job has queued
 
 _ORBITS_AT_ONCE = 10_000
 _WITHDRAWN = "a tracklet was withdrawn"
