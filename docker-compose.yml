@@ -22,8 +22,8 @@ services:
     image: postgres:18
     restart: unless-stopped
     command: >-
-      postgres -c max_connections=300 -c shared_buffers=1GB -c work_mem=64MB -c maintenance_work_mem=256MB
-      -c max_wal_size=4GB -c random_page_cost=1.1 -c jit=off
+      postgres -c max_connections=${MAX_CONNECTIONS:-300} -c shared_buffers=1GB -c work_mem=64MB
+      -c maintenance_work_mem=256MB -c max_wal_size=4GB -c random_page_cost=1.1
     shm_size: 1gb
     stop_grace_period: 2m
     environment:

@@ -7,6 +7,7 @@ import threading
 import time
 
 from app.jobs.launch import Launch
+from app.jobs.version import own_version
 from app.startup import collect_seldom
 
 GRACE_SECONDS = 5
@@ -24,6 +25,7 @@ def main() -> None:
     logging.basicConfig(format="arclink: %(message)s")
     for chatty in ("procrastinate", "psycopg", "asyncio"):
         logging.getLogger(chatty).setLevel(logging.DEBUG if os.environ.get("ARCLINK_DEBUG") else logging.CRITICAL)
+    own_version()  # of the code that is loaded next, whatever is installed over it later
     collect_seldom()  # before the heavy imports
     from app.db.connect import create_engine
     from app.settings import Settings
@@ -35,9 +37,10 @@ def main() -> None:
     if not (line := sys.stdin.readline()):  # only now, so that loading the code need not wait for the database
         return
     settings = Settings.model_validate_json(line)
+    logging.getLogger("worker.jobs.tasks.journal").setLevel(logging.INFO if settings.log_blocks else logging.WARNING)
     stop = threading.Event()
     threading.Thread(target=_follow_parent, args=(stop,), daemon=True).start()
-    serve(create_engine(settings.database), settings, stop)
+    serve(create_engine(settings.database, connections=1), settings, stop)  # that of the running job
 
 
 if __name__ == "__main__":

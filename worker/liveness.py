@@ -10,9 +10,12 @@ import socket
 
 from sqlalchemy import Connection, insert, text
 
+from app.db import connection_budget, versions
 from app.db.tables.jobs import worker_processes
+from app.errors import ArclinkError
 from app.jobs import locks
-from app.jobs.queue import LIVE_WORKER_IDS
+from app.jobs.queue import LIVE_WORKER_IDS, live_workers
+from app.jobs.version import own_version
 from worker.jobs.tasks.declaring import give_up, record_error
 
 MAX_DEATHS = 5  # more than for errors: the job is seldom why its worker was killed
@@ -20,13 +23,28 @@ DEATH = "the worker died while running this job (killed, or out of memory?)"
 KEEP_SUCCEEDED_DAYS = 7
 
 
+class NoRoomError(ArclinkError):
+    """The server has no connections to spare for one more worker."""
+
+
+def _require_room(connection: Connection) -> None:
+    allowed = connection_budget.allowed_connections(connection)
+    if len(live_workers(connection)) >= (most := connection_budget.most_workers(allowed)):
+        raise NoRoomError(f"the database allows {allowed} connections, which is enough for {most} of the workers")
+
+
 def register(connection: Connection) -> int:
-    """Enrol this process, which counts as alive for as long as the connection lasts."""
+    """Enrol this process, if it may join. It counts as alive for as long as the connection lasts."""
+    locks.take(connection, locks.Lock.RUN_START)
+    versions.require_may_work(connection)
+    _require_room(connection)
+    versions.take_over_run(connection)
     connection.execute(text("SET tcp_user_timeout = '60s'"))  # keepalives do not cover an unacknowledged reply
     worker_id: int = connection.execute(text("SELECT * FROM procrastinate_register_worker_v1()")).scalar_one()
     lock = text("SELECT pg_advisory_lock(CAST(:kind AS integer), CAST(:id AS integer))")
     connection.execute(lock, {"kind": locks.WORKER, "id": worker_id})
-    connection.execute(insert(worker_processes).values(worker_id=worker_id, host=socket.gethostname(), pid=os.getpid()))
+    process = {"host": socket.gethostname(), "pid": os.getpid(), "version": own_version()}
+    connection.execute(insert(worker_processes).values(worker_id=worker_id, **process))
     return worker_id
 
 

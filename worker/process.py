@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import os
 import signal
@@ -17,7 +18,8 @@ from procrastinate.manager import JobManager
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
-from app.db.connect import NO_TIMEOUTS, full_url, reason
+from app.db.connect import NO_TIMEOUTS_OR_JIT, full_url, reason
+from app.errors import ArclinkError
 from app.settings import Settings
 from worker import liveness
 from worker.jobs.tasks import declaring
@@ -25,6 +27,7 @@ from worker.jobs.tasks import declaring
 POLL_SECONDS = 0.25  # for retries; a new job wakes the workers at once
 RESCUE_SECONDS = 1.0
 TIDY_SECONDS = 3600.0
+ROOM_SECONDS = 10.0  # between the tries of a worker that waits for connections
 LOST_DATABASE = os.EX_TEMPFAIL
 
 logger = logging.getLogger(__name__)
@@ -67,9 +70,25 @@ def _enrolled(engine: Engine) -> Iterator[tuple[Connection, int]]:
         yield connection, worker_id
 
 
+@contextlib.contextmanager
+def _enrolled_in_turn(engine: Engine, stop: threading.Event) -> Iterator[tuple[Connection, int]]:
+    """While the server has no room for it, a worker waits without a connection."""
+    with contextlib.ExitStack() as stack:
+        for attempt in itertools.count():
+            try:
+                enrolment = stack.enter_context(_enrolled(engine))
+                break
+            except liveness.NoRoomError as error:
+                if attempt == 0:
+                    logger.warning("a worker waits for another to leave: %s", error)
+            if stop.wait(ROOM_SECONDS):
+                os._exit(0)
+        yield enrolment
+
+
 async def _configure(driver: psycopg.AsyncConnection[Any]) -> None:
     async with driver.transaction():
-        await driver.execute(NO_TIMEOUTS)
+        await driver.execute(NO_TIMEOUTS_OR_JIT)
 
 
 async def _work(engine: Engine, worker_id: int, *, wait: bool) -> None:
@@ -102,7 +121,7 @@ def serve(engine: Engine, settings: Settings, stop: threading.Event) -> NoReturn
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     declaring.configure(engine, settings)
     try:
-        with _enrolled(engine) as (connection, worker_id):
+        with _enrolled_in_turn(engine, stop) as (connection, worker_id):
             runner = threading.Thread(target=_run, args=(engine, worker_id), daemon=True)
             runner.start()
             _watch(connection, runner, stop)
@@ -112,6 +131,9 @@ def serve(engine: Engine, settings: Settings, stop: threading.Event) -> NoReturn
     except DBAPIError as error:
         logger.warning("a worker lost the database: %s", reason(error))
         os._exit(LOST_DATABASE)
+    except ArclinkError as error:
+        logger.error("a worker was refused: %s", error)
+        os._exit(error.exit_code)
 
 
 def _run(engine: Engine, worker_id: int) -> None:

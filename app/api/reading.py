@@ -16,7 +16,7 @@ from sqlalchemy import Connection, Engine, create_engine, event
 from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.exc import DBAPIError
 
-from app.db.connect import NO_TIMEOUTS
+from app.db.connect import NO_TIMEOUTS_OR_JIT
 
 READERS = 8
 # Execution options for a page of a list. It is planned anew each time, as the best plan turns on the filters' values.
@@ -58,10 +58,9 @@ class Reader:
             "statement_timeout": f"{self._timeout_seconds}s",
             "default_transaction_read_only": "on",
             "timezone": "UTC",
-            "jit": "off",
             "max_parallel_workers_per_gather": "0",  # starting one takes longer than these queries
         }
-        connection.execute(NO_TIMEOUTS)
+        connection.execute(NO_TIMEOUTS_OR_JIT)
         for option in options.items():
             connection.execute("SELECT set_config(%s, %s, false)", option)
         connection.commit()

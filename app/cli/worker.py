@@ -2,7 +2,6 @@
 
 import socket
 import sys
-import time
 from typing import Annotated
 
 import typer
@@ -11,6 +10,8 @@ from app.cli.shared import options
 from app.db.connect import describe, open_database
 from app.errors import ArclinkError, SettingsError
 from app.jobs.queue import live_workers
+from app.jobs.version import own_version
+from app.operations.processes.hosting import keep_working, migrate_unless_in_use
 from app.operations.processes.workers import running_workers
 from app.settings import load_settings
 
@@ -24,11 +25,15 @@ def command(
     ] = False,
     database: options.Database = None,
     config: options.Config = None,
+    exit_when_idle: Annotated[
+        bool, typer.Option("--exit-when-idle", help="Exit with 0 once no job is waiting or running on any host.")
+    ] = False,
 ) -> None:
     """Run queued jobs until stopped.
 
     Workers on any number of hosts share nothing but the database: `arclink worker --database URL`. They outlast a
-    restart of the server. Ctrl-C or SIGTERM hands the running jobs back to the queue.
+    restart of the server. Ctrl-C or SIGTERM hands the running jobs back to the queue. All hosts need the same
+    version. Each block of work gets a line on standard error.
     """
     settings = load_settings(config, database=database, workers=workers)
     if check:
@@ -36,11 +41,15 @@ def command(
         return
     if settings.workers == 0:
         raise SettingsError("the workers setting is 0; give --workers N")
-    with open_database(settings.database) as engine, running_workers(engine, settings) as running:
-        print(f"Workers: {running.count}, on {describe(settings.database)}. Ctrl-C stops them.", file=sys.stderr)
-        while True:
-            running.check()
-            time.sleep(0.5)
+    if settings.log_blocks is None:
+        settings = settings.model_copy(update={"log_blocks": True})
+    with open_database(settings.database, migrated=False) as engine:
+        migrate_unless_in_use(engine)
+        with running_workers(engine, settings) as running:
+            where = f"on {describe(settings.database)}, as arclink {own_version()}"
+            print(f"Workers: {running.count}, {where}. Ctrl-C stops them.", file=sys.stderr)
+            keep_working(engine, running, until_idle=exit_when_idle)
+    print("No job is left.", file=sys.stderr)
 
 
 def _check(database: str) -> None:

@@ -30,10 +30,12 @@ SESSION = {
     "timezone": "UTC",
 }
 # A server's own time-outs would end a long run, or the idle session that holds its lock. Older servers lack some.
-NO_TIMEOUTS = """
+# Its JIT can spend seconds on compiling a statement that then runs for a fraction of one.
+# This is a statement, not an option of the connection, as poolers refuse those.
+NO_TIMEOUTS_OR_JIT = """
     SELECT set_config(name, '0', false)
     FROM unnest(ARRAY['statement_timeout', 'lock_timeout', 'transaction_timeout', 'idle_session_timeout',
-                      'idle_in_transaction_session_timeout']) name
+                      'idle_in_transaction_session_timeout', 'jit']) name
     WHERE current_setting(name, true) IS NOT NULL"""
 
 
@@ -62,10 +64,12 @@ def require_existing(target: str) -> None:
         raise DatabaseError(f"there is no database in {target}")
 
 
-def create_engine(url: URL | str) -> Engine:
+def create_engine(url: URL | str, *, connections: int | None = None) -> Engine:
+    """It never has more than so many `connections` at once."""
     url = sqlalchemy.make_url(url).set(drivername="postgresql+psycopg")
     url = url.update_query_dict({name: value for name, value in TIMEOUTS.items() if name not in url.query})
-    engine = sqlalchemy.create_engine(url, client_encoding="utf8", pool_size=10, max_overflow=20, pool_pre_ping=True)
+    pool = {"pool_size": connections, "max_overflow": 0} if connections else {"pool_size": 10, "max_overflow": 20}
+    engine = sqlalchemy.create_engine(url, client_encoding="utf8", pool_pre_ping=True, **pool)
     sqlalchemy.event.listen(engine, "connect", _configure_session)
     return engine
 
@@ -73,7 +77,7 @@ def create_engine(url: URL | str) -> Engine:
 def _configure_session(driver: psycopg.Connection[Any], _record: object) -> None:
     """Apply those of the settings that the server's version and platform have."""
     with driver.transaction():
-        driver.execute(NO_TIMEOUTS)
+        driver.execute(NO_TIMEOUTS_OR_JIT)
     for name, value in SESSION.items():
         with contextlib.suppress(psycopg.ProgrammingError, psycopg.DataError), driver.transaction():
             driver.execute("SELECT set_config(%s, %s, false)", (name, value))

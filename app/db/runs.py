@@ -11,16 +11,19 @@ from app.db.tables.known import HAS_LEFT_THE_SEARCH
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import members
 from app.db.tables.runs import backlog, blocks, relinks, reopened, runs, steps
+from app.db.versions import require_like_workers, take_over_run
 from app.errors import SettingsError
 from app.jobs import queue
 from app.jobs.locks import Lock, take
 from app.jobs.methods import method_of
 from app.jobs.stages import ALL_PAIRS_RUNG, STAGES
 from app.jobs.tasks import Task
+from app.jobs.version import own_version, require_known_stages
 from app.settings.linking import SEARCH_VERSION, LinkingSettings
 
 _MAY_CHANGE = {"deep_max_tracklets"}  # says how much to search, not how
 _HAS_OWN_JOB = queue.has_job_of(Task.ADVANCE, Task.BLOCK)
+_OWED_STAGES = select(backlog.c.stage).union(select(runs.c.stage).where(runs.c.stage.is_not(None)))
 
 Run = Row[Any]
 
@@ -138,6 +141,8 @@ def _impose(connection: Connection, run: Run, limits: Limits) -> None:
 
 
 def _resume(connection: Connection, run: Run, deep: bool | None) -> int:
+    require_like_workers(connection)
+    take_over_run(connection)
     if deep is False and run.deep is not False:
         connection.execute(
             update(runs)
@@ -155,6 +160,7 @@ def start_run(
     connection: Connection, previous: Run | None, settings: LinkingSettings, deep: bool | None, limits: Limits
 ) -> int:
     """With no previous run, every tracklet is new to this one."""
+    require_like_workers(connection)
     last_id = last_tracklet_id(connection)
     bounds = {
         "after_id": previous.last_id if previous else 0,
@@ -162,7 +168,7 @@ def start_run(
         "deep_after_id": deep_searched_id(connection) if previous else 0,
     }
     new = insert(runs).values(settings=settings.model_dump(), deep=deep, **bounds, **limits._asdict())
-    new = new.values(search_version=previous.search_version if previous else SEARCH_VERSION)
+    new = new.values(search_version=previous.search_version if previous else SEARCH_VERSION, version=own_version())
     run_id: int = connection.execute(new.returning(runs.c.id)).scalar_one()
     # A run that only goes on where the last one stopped leaves reopened tracklets to the next, as that one would have.
     if not (previous and previous.ran_out_of_time and previous.last_id == last_id and limits.takes_backlog):
@@ -194,6 +200,7 @@ def request_run(
     take(connection, Lock.RUN_START)
     settings, previous = settings_for(connection, settings or LinkingSettings()), latest_run(connection)
     check_request(settings, deep)
+    require_known_stages(connection.scalars(_OWED_STAGES))
     if previous and previous.finished_at is None:
         if limits and any(getattr(previous, name) != value for name, value in limits._asdict().items()):
             _impose(connection, previous, limits)

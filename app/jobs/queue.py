@@ -91,6 +91,12 @@ def job_counts(connection: Connection) -> JobCounts:
     return JobCounts(*connection.execute(statement).one())
 
 
+def has_jobs(connection: Connection) -> bool:
+    """Waiting or running."""
+    query = text("SELECT EXISTS (SELECT FROM procrastinate_jobs WHERE status IN ('todo', 'doing'))")
+    return bool(connection.scalar(query))
+
+
 def retry_failed(connection: Connection, job_ids: Sequence[int] | None = None) -> list[int]:
     """Give failed jobs, by default all of them, a fresh set of attempts. Returns the ids that were queued."""
     statement = text("""
@@ -106,3 +112,11 @@ def live_workers(connection: Connection) -> list[Worker]:
         LEFT JOIN procrastinate_jobs job ON job.worker_id = process.worker_id AND status = 'doing'
         WHERE process.worker_id IN ({LIVE_WORKER_IDS}) ORDER BY 1""")
     return [Worker(*row) for row in connection.execute(statement)]
+
+
+def other_versions(connection: Connection, version: str) -> list[tuple[str, str | None]]:
+    """The host and the version of each live worker that does not have this one."""
+    statement = text(f"""
+        SELECT host, version FROM worker_processes
+        WHERE version IS DISTINCT FROM :version AND worker_id IN ({LIVE_WORKER_IDS}) ORDER BY worker_id""")
+    return [(row.host, row.version) for row in connection.execute(statement, {"version": version})]

@@ -30,6 +30,9 @@ class Settings(BaseModel):
 
     database: str = Field(".arclink", min_length=1, description="A PostgreSQL URL, or a folder for the embedded server")
     workers: int | None = Field(None, ge=0, le=1024, description="Worker processes to start; one per core if unset")
+    log_blocks: bool | None = Field(
+        None, description="Workers log a line for each block of work; if unset, only those of `arclink worker` do"
+    )
     linking: LinkingSettings = LinkingSettings()
     ingest: IngestSettings = IngestSettings()
     api: ApiSettings = ApiSettings()

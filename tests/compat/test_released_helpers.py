@@ -29,7 +29,8 @@ def test_linking_takes_its_workers_by_position_and_shows_progress_unless_quiet(s
     assert sky.do(lambda connection: request_pass(connection, runs.last_tracklet_id(connection)))
     summary = link_until_done(engine, Settings(), 0, False, Budget(ends=0, must_end_run=False), quiet)
     assert summary.ran_out_of_time
-    assert capfd.readouterr().err == ("" if quiet else "Attributing tracklets to known objects (1 blocks)\n")
+    shown = capfd.readouterr().err
+    assert shown == "" if quiet else shown.endswith("\nAttributing tracklets to known objects (1 blocks)\n")
 
 
 def test_comparing_says_that_it_does(engine, capfd, monkeypatch):

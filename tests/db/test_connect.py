@@ -121,10 +121,10 @@ def test_an_old_server_is_refused_by_its_version(engine, refusal):
 
 @pytest.fixture
 def impatient(engine):
-    """The `engine` fixture's database, with every time-out set."""
+    """The `engine` fixture's database, with every time-out set and the JIT on."""
     with engine.begin() as connection:
-        for name in TIME_OUTS:
-            connection.execute(text(f"ALTER DATABASE {engine.url.database} SET {name} = '1h'"))
+        for name, value in (dict.fromkeys(TIME_OUTS, "1h") | {"jit": "on"}).items():
+            connection.execute(text(f"ALTER DATABASE {engine.url.database} SET {name} = '{value}'"))
     engine.dispose()
     return engine
 
@@ -139,12 +139,21 @@ def test_the_servers_time_outs_are_off_but_for_the_readers_own(impatient):
     assert asyncio.run(Reader(impatient, 20).run(time_outs)) == {"statement_timeout": "20s"}
 
 
-def test_the_queues_own_connection_has_no_time_outs(impatient, run_jobs):
-    settings = " || ".join(f"current_setting('{name}')" for name in TIME_OUTS)
+def test_the_jit_is_off_also_through_a_pooler(impatient):
+    def jit(connection):
+        return connection.scalar(text("SHOW jit"))
+
+    assert asyncio.run(Reader(impatient, 20).run(jit)) == "off"
+    with pooler(impatient, "session") as url, open_database(url, migrated=False) as pooled, pooled.connect() as through:
+        assert jit(through) == "off"
+
+
+def test_the_queues_own_connection_has_no_time_outs_or_jit(impatient, run_jobs):
+    settings = " || ".join(f"current_setting('{name}')" for name in [*TIME_OUTS, "jit"])
     with impatient.begin() as connection:
         queue.defer(connection, "no_such_task")
         connection.execute(text(f"ALTER TABLE procrastinate_events ADD time_outs text DEFAULT {settings}"))
     run_jobs()
     with impatient.connect() as connection:
         started = text("SELECT time_outs FROM procrastinate_events WHERE type = 'started'")
-        assert connection.scalars(started).all() == ["00000"]
+        assert connection.scalars(started).all() == ["00000off"]

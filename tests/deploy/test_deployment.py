@@ -15,6 +15,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from sqlalchemy import make_url, text
 
+from app.api.dependencies import TRANSACTIONS
+from app.api.reading import READERS
+from app.db import connection_budget
 from app.db.connect import open_database
 from app.jobs import queue
 from tests.support.contents import results
@@ -43,6 +46,13 @@ def test_the_compose_file_is_valid_and_has_no_secret():
         passwords = [value for variable, value in service["environment"].items() if "PASSWORD" in variable]
         assert [value.startswith("${POSTGRES_PASSWORD:?") for value in passwords] == [True]
         assert "healthcheck" in service or name == "migrate"
+
+
+def test_the_server_has_connections_for_the_workers_that_the_manual_promises():
+    limit = int(re.search(r"max_connections=(\d+)", read_services()["postgres"]["command"])[1])
+    most = connection_budget.most_workers(limit - 3)  # PostgreSQL keeps three for superusers
+    assert f"room for {most} workers" in (ROOT / "docs" / "operations.md").read_text()
+    assert most * connection_budget.PER_WORKER + TRANSACTIONS + READERS < limit - 3
 
 
 def test_the_image_copies_only_what_the_build_context_has():

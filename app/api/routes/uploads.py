@@ -23,6 +23,7 @@ from app.db.tokens import Role
 from app.ingest.reports import IngestReport, load_report
 from app.ingest.undo import UndoError, undo_ingest
 from app.jobs.tasks import Task
+from app.jobs.version import VersionError
 
 router = APIRouter(tags=["uploads"], dependencies=[CONTRIBUTOR], responses=refusals(403))
 
@@ -133,10 +134,10 @@ def _undo_any_ingest(ingest_id: PathId, connection: Database) -> IngestReport:
 def _undo(connection: Connection, ingest_id: int) -> IngestReport:
     try:
         undo_ingest(connection, ingest_id)
-    except UndoError as error:
+        if runs.latest_run(connection):
+            runs.request_run(connection, limits=None)
+    except (UndoError, VersionError) as error:
         raise HTTPException(409, str(error)) from None
-    if runs.latest_run(connection):
-        runs.request_run(connection, limits=None)
     report = load_report(connection, ingest_id)
     assert report is not None
     return report

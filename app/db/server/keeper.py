@@ -47,7 +47,6 @@ def tuning() -> dict[str, str]:
         "max_wal_size": "4GB",
         "checkpoint_timeout": "15min",
         "random_page_cost": "1.1",
-        "jit": "off",
         "autovacuum_naptime": "15s",
         "dynamic_shared_memory_type": "mmap",  # containers give /dev/shm only 64 MB
         "log_checkpoints": "off",

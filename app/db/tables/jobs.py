@@ -21,4 +21,5 @@ worker_processes = Table(
     Column("host", Text, nullable=False),
     Column("pid", Integer, nullable=False),
     Column("started_at", DateTime(timezone=True), nullable=False, server_default=func.now()),
+    Column("version", Text),  # of arclink; null for an earlier release's worker that was alive during the upgrade
 )

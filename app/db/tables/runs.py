@@ -37,6 +37,7 @@ runs = Table(
     Column("takes_backlog", Boolean, nullable=False, server_default="true"),  # else only its own tracklets
     Column("ran_out_of_time", Boolean, nullable=False, server_default="false"),
     Column("search_version", Integer, nullable=False, server_default="1"),  # of the first run, or the last relink
+    Column("version", Text),  # of arclink, which its workers must have; null leaves that to the next one that joins
     Index("runs_one_at_a_time", text("(true)"), unique=True, postgresql_where=text("finished_at IS NULL")),
 )
 

@@ -10,10 +10,11 @@ from sqlalchemy import Connection, Engine, func, select
 
 from app.db import runs
 from app.db.tables.orbits import members
+from app.jobs import queue
 from app.jobs.methods import method_of
 from app.jobs.stages import ALL_PAIRS_RUNG
 from app.operations.budget import UNLIMITED, Budget
-from app.operations.linking.waiting import Request, has_jobs
+from app.operations.linking.waiting import Request
 from app.operations.processes.workers import Workers, core_count, loading_workers, running_workers
 from app.operations.state.summary import Summary, summarise
 from app.operations.watching import SILENT, DeepSearchCost, Watcher
@@ -62,7 +63,12 @@ def link_until_done(
     started = time.monotonic()
     with engine.begin() as connection:
         request = Request(
-            engine, settings.linking, deep, budget.as_limits(connection), must_end_run=budget.must_end_run
+            engine,
+            settings.linking,
+            deep,
+            budget.as_limits(connection),
+            must_end_run=budget.must_end_run,
+            has_own_workers=settings.workers != 0,
         )
         run_id = request.make(connection)
         is_deep = deep or not method_of(runs.settings_for(connection, settings.linking)).has_anchors
@@ -70,11 +76,13 @@ def link_until_done(
             watcher.expect_deep_search(_deep_search_cost(connection, settings.workers or core_count()))
         latest = runs.latest_run(connection)
         first_run_id = run_id or (latest.id + 1 if latest else 1)  # a queued job may yet start one
-        has_work = run_id or has_jobs(connection)
+        has_work = run_id or queue.has_jobs(connection)
+        if has_work and not (request.has_own_workers or queue.live_workers(connection)):
+            watcher.remark("No worker is alive. Waiting for one: `arclink worker` starts some.")
     if has_work:
         with running_workers(engine, settings, loading=loading) as running, watcher.linking(budget) as show:
             request.wait(show, running.check)
     with engine.connect() as connection:
         summary = summarise(connection, first_run_id, time.monotonic() - started)
-    # A run that has not begun has searched none of its tracklets.
-    return dataclasses.replace(summary, ran_out_of_time=True, last_id=0) if request.left_attributing else summary
+    # A run that has not ended cannot say how far its searches reach.
+    return dataclasses.replace(summary, ran_out_of_time=True, last_id=0) if request.left_unfinished else summary

@@ -19,11 +19,6 @@ ATTRIBUTING = "attributing"  # in the place of a stage: what a run waits for bef
 _VITAL_TASKS = (Task.ADVANCE, Task.BLOCK, Task.FINISH_KNOWN)  # a run stops if one fails
 
 
-def has_jobs(connection: Connection) -> bool:
-    counts = queue.job_counts(connection)
-    return bool(counts.waiting or counts.running)
-
-
 @dataclass
 class Request:
     """What a command asks for. It holds for every run that starts while the command waits."""
@@ -34,7 +29,8 @@ class Request:
     limits: runs.Limits
     run_id: int | None = None  # the latest that was told of it
     must_end_run: bool = True
-    left_attributing: bool = False  # the time was up before the run could begin
+    has_own_workers: bool = True
+    left_unfinished: bool = False  # the time was up before the run could begin, or with no worker to end it
 
     def make(self, connection: Connection) -> int | None:
         self.run_id = runs.request_run(connection, self.settings, self.deep, limits=self.limits)
@@ -58,8 +54,9 @@ class Request:
             if progress:
                 show(runs.Progress(progress.run_id, ATTRIBUTING, *attributing) if attributing else progress)
             if self.limits.deadline and connection.scalar(select(func.clock_timestamp() >= self.limits.deadline)):
-                if attributing and not self.must_end_run:  # its finished blocks are kept
-                    self.left_attributing = True
+                is_stalled = progress and not (self.has_own_workers or queue.live_workers(connection))
+                if (attributing or is_stalled) and not self.must_end_run:  # the finished blocks are kept
+                    self.left_unfinished = True
                     return False
                 run = runs.latest_run(connection)  # one that is not bound by this limit is somebody else's
                 return bool(progress and run and run.deadline and run.deadline <= self.limits.deadline)
@@ -67,6 +64,6 @@ class Request:
                 return True
             # Not all jobs are part of a run: some were retried after theirs ended, and known objects are matched
             # after it. One of them may yet bring work, so they are counted before asking for the last time.
-            is_busy = has_jobs(connection)
+            is_busy = queue.has_jobs(connection)
         with self.engine.begin() as connection:
             return self.make(connection) is not None or is_busy

@@ -14,6 +14,7 @@ from pathlib import Path
 from sqlalchemy import Engine
 
 from app.db.connect import full_url
+from app.db.versions import require_may_work
 from app.errors import ArclinkError
 from app.jobs.launch import Launch
 from app.operations.processes.launching import Process, launch
@@ -214,6 +215,9 @@ def running_workers(
     settings = settings.model_copy(update={"database": full_url(engine)})
     workers = loading or Workers(None, _count_for(settings) if count is None else count, niceness)
     try:
+        if workers.count:  # each would be refused by itself, but only after loading its code
+            with engine.connect() as connection:
+                require_may_work(connection)
         workers.assign(settings)
         if not compile_first:
             workers.start()

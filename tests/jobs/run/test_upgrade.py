@@ -23,6 +23,7 @@ pytestmark = pytest.mark.slow
 
 BACKUP = Path(__file__).parents[2] / "db" / "released" / "774414b.zip"
 WHAT_ELSE_IT_LACKED = """
+    DROP FUNCTION refuse_earlier_release;
     DROP INDEX known_objects_designation_idx;
     DELETE FROM proposals WHERE record IS NULL;
     DELETE FROM procrastinate_jobs"""
@@ -37,7 +38,7 @@ def go_back_to_the_release(connection):
             connection.execute(text(f"DROP TABLE {name} CASCADE"))
         else:
             for column in set(table.c.keys()) - set(manifest["tables"][name]["columns"]):
-                connection.execute(text(f"ALTER TABLE {name} DROP {column}"))
+                connection.execute(text(f"ALTER TABLE {name} DROP {column} CASCADE"))
     connection.execute(text(WHAT_ELSE_IT_LACKED))
     connection.execute(text("UPDATE alembic_version SET version_num = :revision"), {"revision": manifest["revision"]})
 

@@ -15,6 +15,7 @@ from app.db.runs import Run
 from app.db.tables.runs import reopened, runs
 from app.jobs.methods import method_named
 from app.jobs.stages import ALL_PAIRS_RUNG, REFIT, STAGES
+from app.jobs.version import require_known_stages
 from worker.jobs.context import Context
 from worker.jobs.rungs.all_pairs import all_pairs_pool
 from worker.jobs.rungs.holdings import Holdings
@@ -59,6 +60,7 @@ def _admits_all_pairs(connection: Connection, run: Run) -> bool:
 
 def _in_order(connection: Connection, run: Run) -> Iterator[Item]:
     backlog = stored_backlog.read(connection)
+    require_known_stages(backlog)
     stages = [stage for stage in STAGES.values() if stage.name in backlog and is_allowed(run, stage.name)]
     for stage in stages:
         for window in backlog[stage.name]:

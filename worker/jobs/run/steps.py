@@ -15,6 +15,7 @@ from app.db.tables.known import known_passes
 from app.db.tables.observations import tracklets
 from app.db.tables.orbits import proposals
 from app.db.tables.runs import blocks, runs, steps
+from app.errors import ArclinkError
 from app.jobs import queue
 from app.jobs.methods import method_named
 from app.jobs.stages import REFIT
@@ -63,12 +64,14 @@ def _within(planned: list[Block], ranges: list[IdRange]) -> list[Block]:
 
 def begin_step(connection: Connection, run: Run, item: Item) -> bool:
     """Take the item out of the backlog and queue its blocks. False if it has none."""
+    if item.stage not in (method := method_named(run.settings["method"])).stages:
+        raise ArclinkError(f"the database has work for the stage {item.stage!r}, which the {method.name} method lacks")
     started, closed = time.process_time(), _inherit(connection, item)
     backlog.replace(connection, item.stage, {w: ranges for w, ranges in item.owed.items() if w != item.window})
     new = insert(steps).values(run_id=run.id, stage=item.stage, closed=closed, **item.window._asdict())
     step = connection.execute(new.returning(*STEP_COLUMNS)).one()
-    supplies, is_of_method = Supplies(connection, run, step), item.stage in method_named(run.settings["method"]).stages
-    planned = _within(supplies.stage(item.stage).plan(), item.owed[item.window]) if is_of_method else []
+    supplies = Supplies(connection, run, step)
+    planned = _within(supplies.stage(item.stage).plan(), item.owed[item.window])
     if planned:
         common = {"run_id": run.id, "stage": item.stage, "step_id": step.id}
         rows = [common | {"first": first, "last": last} for first, last in planned]
@@ -94,7 +97,8 @@ def postpone_blocks(connection: Connection, step: Step) -> None:
     connection.execute(_DROP_JOBS, {"task": Task.BLOCK, "ids": [row.id for row in rows]})
 
 
-def settle_step(connection: Connection, run: Run, step: Step) -> None:
+def settle_step(connection: Connection, run: Run, step: Step) -> int:
+    """Returns how many linkages it created or changed."""
     started, found = time.process_time(), 0
     if len((fits := read_proposals(connection)).orbits) or step.stage == REFIT:  # whose orbits need grading
         settlement = Settlement(Context.of_run(connection, run), run.id)
@@ -106,3 +110,4 @@ def settle_step(connection: Connection, run: Run, step: Step) -> None:
         connection.execute(delete(proposals))
         this_step = this_step.values(closed=None)
     connection.execute(this_step.values(found=found, seconds=steps.c.seconds + (time.process_time() - started)))
+    return found

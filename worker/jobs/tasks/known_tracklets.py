@@ -29,6 +29,7 @@ from app.review.upkeep.attributed_candidates import gather
 from worker.jobs.context import Context
 from worker.jobs.settling.settlement import Settlement
 from worker.jobs.tasks.declaring import engine, task
+from worker.jobs.tasks.journal import Entry
 from worker.linking.known.errors import KNOWN_ORBIT, runoff_of
 from worker.linking.known.grading import best_matches
 from worker.linking.known.search import find_matches
@@ -83,6 +84,7 @@ def _matches_of(connection: Connection, this_pass: Row[Any], first: int, last: i
 @task(Task.COMPARE_KNOWN)
 def compare_block(pass_id: int, first: int) -> None:
     is_due = (known_blocks.c.pass_id == pass_id) & (known_blocks.c.first == first) & known_blocks.c.matches.is_(None)
+    entry = Entry()
     with engine().begin() as connection:
         this_pass, last = _unfinished(connection, pass_id), connection.scalar(select(known_blocks.c.last).where(is_due))
         if this_pass is None or last is None:
@@ -93,6 +95,7 @@ def compare_block(pass_id: int, first: int) -> None:
             done, total = pass_progress(connection) or (0, 1)
             if done == total:
                 queue.defer(connection, Task.FINISH_KNOWN, pass_id=pass_id)
+    entry.log(f"pass {pass_id}, known objects {first} to {last}: compared with the tracklets")
 
 
 def _store_graded(connection: Connection, this_pass: Row[Any], n_orbits: int) -> None:

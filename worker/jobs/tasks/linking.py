@@ -1,7 +1,5 @@
 """The two tasks that drive a run: one does a block, the other settles a finished step and queues the next."""
 
-import time
-
 from sqlalchemy import Connection, bindparam, exists, func, select, update
 
 from app.db.known_passes import request_pass
@@ -10,6 +8,7 @@ from app.db.tables.known import HAS_LEFT_THE_SEARCH
 from app.db.tables.runs import blocks, runs, steps
 from app.jobs import queue
 from app.jobs.tasks import Task
+from app.jobs.version import require_known_stages
 from app.review.upkeep.attributed_candidates import gather
 from worker.jobs.cache.shelves import Folder
 from worker.jobs.context import Context
@@ -19,6 +18,7 @@ from worker.jobs.run.supplies import STAGE_CLASSES, STEP_SHELF, Step, Supplies
 from worker.jobs.rungs.stage import Tally
 from worker.jobs.settling.settlement import Settlement
 from worker.jobs.tasks.declaring import engine, task
+from worker.jobs.tasks.journal import Entry
 
 # Every run does at least one block, so that a series of runs comes to an end however short their limit is.
 _IS_LATE = func.coalesce(runs.c.deadline <= func.clock_timestamp(), False)
@@ -75,22 +75,28 @@ def _reopen_block(connection: Connection, searched: Run | Step, stage: str, firs
 @task(Task.BLOCK, on_failure=_skip_block)
 def run_block(block_id: int) -> None:
     """The block's rows and its progress commit together."""
+    entry = Entry()
     with engine().begin() as connection:
-        started, block = time.process_time(), connection.execute(_LOCKED_BLOCK, {"block": block_id}).one_or_none()
+        block = connection.execute(_LOCKED_BLOCK, {"block": block_id}).one_or_none()
         if block is None or (block.seconds is not None and block.error is None):
             return
+        require_known_stages([block.stage])
         run, step = _read_run(connection, block.run_id), connection.execute(_STEP, {"step": block.step_id}).first()
         if block.error is not None:
             _reopen_block(connection, step or run, block.stage, block.first, block.last)
             connection.execute(_UPDATE_BLOCK, {"block": block_id, "error": None})
+            outcome = "left to a new run"
         elif step and (run.must_stop or not agenda.is_allowed(run, block.stage)):
             _read_run(connection, run.id, lock=True)
             postpone_blocks(connection, step)
             _advance_if_last(connection, run.id, block.stage)
+            outcome = "put off, with the rest of its stage"
         else:
             tally = Supplies(connection, run, step).stage(block.stage).work(block.first, block.last)
             counts = Tally(*map(int, tally)) if tally else None
-            _finish_block(connection, block_id, time.process_time() - started, counts, None)
+            _finish_block(connection, block_id, entry.processor_seconds, counts, None)
+            outcome = f"{counts.covered} covered, {counts.cut_short} cut short" if counts else "done"
+    entry.log(f"run {run.id}, {block.stage}, block {block_id} (ids {block.first} to {block.last}): {outcome}")
 
 
 def _start(connection: Connection, run: Run) -> None:
@@ -115,7 +121,10 @@ def advance(run_id: int, stage: str | None) -> None:
                 return  # its end queues this task again
             _start(connection, run)
         elif step := latest_step(connection):
-            settle_step(connection, run, step)
+            require_known_stages([step.stage])
+            entry = Entry()
+            found = settle_step(connection, run, step)
+            entry.log(f"run {run_id}, {step.stage}, settled: {found} linkages new or changed")
         while (item := agenda.next_item(connection, run := _read_run(connection, run_id))) and not run.must_stop:
             if begin_step(connection, run, item):
                 return
