@@ -43,6 +43,17 @@ def test_current_orbits_and_no_others_have_explanations(lines, database):
 
 
 @pytest.mark.slow
+def test_settling_leaves_the_grades_that_weighing_the_stored_orbits_gives(lines, database):
+    records = lines.splitlines(keepends=True)
+    database.link(b"".join(records[:4000]), deep=False)
+    database.link(b"".join(records[4000:]), deep=False)
+    with database.engine.begin() as connection:
+        settled = connection.execute(CURRENT).all()
+        assert regrade(Context.current(connection), None) == [] and connection.execute(CURRENT).all() == settled
+    assert len({row.run_id for row in settled}) == 2 and np.ptp([row.false_probability for row in settled]) > 1e-3
+
+
+@pytest.mark.slow
 def test_an_older_search_s_orbits_keep_its_formula(lines, database):
     database.link(lines, deep=False)
     with database.engine.begin() as connection:

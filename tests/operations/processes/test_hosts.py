@@ -202,5 +202,6 @@ def test_a_batch_job_logs_each_block_and_exits_when_idle(planned, database_url, 
     assert command.returncode == 0 and family.alive() == [] and len(planned.orbits()) == 3
     for block in (done := planned.rows(select(blocks))):
         which = rf"run 1, {block.stage}, block {block.id} \(ids {block.first} to {block.last}\)"
-        assert re.search(rf"Z {re.escape(socket.gethostname())} pid \d+: {which}: {block.covered} covered", log)
-    assert done and re.search(r"settled: [1-3] linkages new or changed; [\d.]+ s", log)
+        assert re.search(rf"Z {re.escape(socket.gethostname())} pid \d+: {which}: ", log)
+    assert done and "15 covered, 0 cut short" in log
+    assert re.search(r"settled: [1-3] linkages new or changed; [\d.]+ s", log)

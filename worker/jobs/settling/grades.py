@@ -1,6 +1,6 @@
 """Keeping every orbit's false-link probability and grade in step with the others."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,18 @@ class _Graded(NamedTuple):
     member_ids: Ints  # likewise
 
 
+class Weighed(NamedTuple):
+    """The false-link probabilities of all current orbits, rivals aside, and the shares that gave them."""
+
+    ids: Ints  # in the order of `chance`; fits that have yet to be stored come first there, and are missing here
+    chance: Floats
+    shares: Shares
+
+    def with_stored(self, ids: Sequence[int]) -> "Weighed":
+        """Once those fits are stored under these ids."""
+        return self._replace(ids=np.append(ids, self.ids).astype(np.int64))
+
+
 def _read(context: Context, which: ColumnElement[bool]) -> _Graded:
     """In order of id."""
     connection = context.connection
@@ -75,21 +87,22 @@ def _probabilities(context: Context, graded: _Graded) -> tuple[Floats, Shares]:
     return chance, shares
 
 
-def grade_ahead(context: Context, fits: Fits, replaced: Iterable[int]) -> None:
-    """Give fits that are about to be stored the probabilities that `regrade` will find, rivals aside.
+def grade_ahead(context: Context, fits: Fits, replaced: Iterable[int]) -> Weighed | None:
+    """Give fits that are about to be stored their probabilities, rivals aside. `regrade` can use the result.
 
     Changing a stored orbit costs as much as writing it, as it is in a dozen indexes.
     """
     if not len(fits.orbits):
-        return
-    staying = _read(context, _IS_CURRENT & ~among(orbits.c.id, replaced))
-    chance = _probabilities(context, _Graded._make(map(np.append, _graded_of(fits), staying)))[0][: len(fits.orbits)]
-    fits.orbits["false_probability"] = chance
-    fits.orbits["grade"] = [grade_of(value, context.settings) for value in chance.tolist()]
+        return None
+    stays = _IS_CURRENT & ~among(orbits.c.id, replaced)
+    chance, shares = _probabilities(context, _Graded._make(map(np.append, _graded_of(fits), _read(context, stays))))
+    fits.orbits["false_probability"] = own = chance[: len(fits.orbits)]
+    fits.orbits["grade"] = [grade_of(value, context.settings) for value in own.tolist()]
+    return Weighed(read_ids(context.connection, select(orbits.c.id).where(stays).order_by(orbits.c.id)), chance, shares)
 
 
-def regrade(context: Context, run_id: int | None) -> list[int]:
-    """Update the probabilities, and return the orbits whose grade changed.
+def regrade(context: Context, run_id: int | None, weighed: Weighed | None = None) -> list[int]:
+    """Update the probabilities, and return the orbits whose grade changed. `weighed` spares weighing them all again.
 
     A close rival makes an orbit doubtful too. A relink discards the anchors; until it has them again all grades stand,
     as the caution that their absence calls for would only undo approvals.
@@ -106,8 +119,9 @@ def regrade(context: Context, run_id: int | None) -> list[int]:
     ids, stored, was_secure, leads = read_arrays(connection, query)
     if not len(ids):
         return []
-    chance, shares = _probabilities(context, _read(context, _IS_CURRENT))
-    write_shares(connection, shares.to_bytes(), is_borrowed=False)
+    weighed = weighed or Weighed(ids, *_probabilities(context, _read(context, _IS_CURRENT)))
+    chance = weighed.chance[np.argsort(weighed.ids)]
+    write_shares(connection, weighed.shares.to_bytes(), is_borrowed=False)
     if context.method.rank.is_odds:
         chance = np.fmax(chance, expit(-leads))  # a lead is NaN where there is no rival
     is_secure = chance < settings.secure_probability

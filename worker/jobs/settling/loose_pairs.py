@@ -11,6 +11,7 @@ from app.db.relinks import LATEST_RELINK
 from app.db.tables.graph import edges
 from app.db.tables.runs import blocks, runs
 from app.jobs.stages import ANCHORS
+from worker.jobs.cache.shelves import code_version, key_of
 from worker.jobs.context import Context
 from worker.jobs.graph import read_edges
 from worker.linking.integrals.edges import Edges
@@ -62,8 +63,8 @@ def loose_pairs(context: Context, is_held: Bools) -> tuple[Sets, float]:
     sample = evenly(usable, _SAMPLED)
     # The anchors change only when a block of their stage is done, or a relink discards them.
     done = select(func.count(blocks.c.seconds)).where(blocks.c.stage == ANCHORS).scalar_subquery()
-    name = f"pairs-{tuple(context.connection.execute(select(done, LATEST_RELINK)).one())}"
-    anchors, terms = context.catalogue.shelf.private(name, lambda: _best_explained(context, sample))
+    name = f"pairs-{key_of(code_version(__name__), *context.connection.execute(select(done, LATEST_RELINK)).one())}"
+    anchors, terms = context.catalogue.shelf.shared(name, lambda: _best_explained(context, sample))
     terms = terms[~is_held[anchors["i"]] & ~is_held[anchors["j"]]]
     # A search that was cut short may have missed its partner, and is taken to have one as often as the others do.
     whole = max(1 - _cut_short(context) / max(len(usable), 1), _LEAST_WHOLE)

@@ -19,7 +19,7 @@ from app.jobs.methods import Method
 from app.review.upkeep.sync import refresh
 from app.vocabulary import Grade, OrbitStatus
 from worker.jobs.context import Context
-from worker.jobs.settling.grades import grade_ahead, regrade
+from worker.jobs.settling.grades import Weighed, grade_ahead, regrade
 from worker.jobs.settling.proposals import Packed, Proposal, gather
 from worker.jobs.settling.records import norm_rank, to_fits
 from worker.linking.growth.linker import MIN_NIGHTS
@@ -121,8 +121,8 @@ class Settlement:
                         "false_probability": fit.false_probability,
                     }
 
-    def _write(self) -> dict[int, int]:
-        """Returns the winners' orbit ids, by their lowest member."""
+    def _write(self) -> tuple[dict[int, int], Weighed | None]:
+        """Returns the winners' orbit ids, by their lowest member, and what grading them found."""
         connection, winners, merged = self.connection, self.contest.winners, self.contest.merged
         gone = {row.id for row in self._rows.values()} - {claim.orbit_id for claim in winners}
         store.end_all(connection, sorted(gone - merged.keys()), OrbitStatus.DISSOLVED, self.run_id)
@@ -130,10 +130,12 @@ class Settlement:
         changed = {claim.orbit_id: claim.payload for claim in winners if claim.orbit_id and claim.payload}
         new = [claim.payload for claim in winners if claim.payload and not claim.orbit_id]
         fits = gather([*changed.values(), *new])
-        grade_ahead(self.context, fits, replaced=changed)
+        weighed = grade_ahead(self.context, fits, replaced=changed)
         store.replace(connection, list(changed), fits.take(range(len(changed))), self.run_id)
-        created = iter(store.create(connection, fits.take(range(len(changed), len(fits.orbits))), self.run_id))
-        return {min(claim.members): claim.orbit_id or next(created) for claim in winners}
+        created = store.create(connection, fits.take(range(len(changed), len(fits.orbits))), self.run_id)
+        new_ids = iter(created)
+        ids = {min(claim.members): claim.orbit_id or next(new_ids) for claim in winners}
+        return ids, weighed.with_stored([*changed, *created]) if weighed else None
 
     def commit(self, reopen_in: int | None = None) -> dict[int, int]:
         """Settle and write. Tracklets that a secure orbit lost are reopened, in the next run unless one is given."""
@@ -142,7 +144,7 @@ class Settlement:
             return self._store(reopen_in)
 
     def _store(self, reopen_in: int | None) -> dict[int, int]:
-        winners = self._write()
+        winners, weighed = self._write()
         if rows := list(self._rivals(winners)):
             self.connection.execute(_ADD_RIVALS, {"rows": orjson.dumps(rows).decode()})
         rewritten = {winners[min(claim.members)] for claim in self.contest.winners if claim.payload}
@@ -151,5 +153,5 @@ class Settlement:
         were_secure = (row for row in self._rows.values() if row.grade == Grade.SECURE and not row.unconfirmed)
         lost = (k for row in were_secure for k in row.ids if k not in self.contest.holders)
         runs.reopen(self.connection, sorted(lost), reopen_in)
-        refresh(self.connection, rewritten | ended | set(regrade(self.context, self.run_id)))
+        refresh(self.connection, rewritten | ended | set(regrade(self.context, self.run_id, weighed)))
         return winners
