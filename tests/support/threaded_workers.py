@@ -41,7 +41,7 @@ class ThreadedWorkers:
         self.check()
 
     def _work(self, settings):
-        engine = create_engine(settings.database)
+        engine = create_engine(settings.database, connections=1)  # as a worker process has
         try:
             while not self._stopping.wait(POLL_SECONDS):
                 with engine.connect() as connection:

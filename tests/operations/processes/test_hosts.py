@@ -38,12 +38,6 @@ def lines():
 
 
 @pytest.fixture
-def live(engine):
-    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-        yield connection
-
-
-@pytest.fixture
 def planned(database, lines):
     """With a run that no worker has begun."""
     database.ingest(lines)

@@ -17,12 +17,6 @@ from tests.support.processes import ARCLINK, finish, press_ctrl_c, wait_until
 
 
 @pytest.fixture
-def live(engine):
-    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-        yield connection
-
-
-@pytest.fixture
 def gated_job(live, monkeypatch):
     monkeypatch.setattr(supervision, "WORKER_COMMAND", [sys.executable, Path(__file__).with_name("gated_worker.py")])
     live.execute(text("SELECT pg_advisory_lock(1)"))
