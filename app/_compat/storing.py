@@ -1,15 +1,18 @@
-"""Released functions of `app.db` that take records or give whole numbers."""
+"""Released functions of `app.db` that take records or one orbit, or give whole numbers."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Select
+from sqlalchemy import (
+    Connection,
+    Select,
+)
 
 from app.db.columns import read_arrays
 from app.db.fits import Fits
-from app.db.orbits import create, replace
+from app.db.orbits import create, reject_all, replace
 from app.db.records import OrbitRecord
 
 
@@ -25,3 +28,7 @@ def replace_all(connection: Connection, records: Mapping[int, OrbitRecord], run_
 def read_integers(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[NDArray[np.int64]]:
     """The columns of a query whose values are all whole numbers and not null."""
     return read_arrays(connection, query)
+
+
+def reject(connection: Connection, orbit_id: int) -> None:
+    reject_all(connection, [orbit_id])

@@ -95,7 +95,7 @@ NAMES = {
         "Answer": "app.cli.review.filters",
         "Comment": "app.cli.review.candidates",
         "Linkage": "app.cli.review.candidates",
-        "Linkages": "app.cli.review.candidates",
+        "Linkages": "app._compat.option_types",
         "Output": "app.cli.review.common",
         "Revision": "app.cli.review.candidates",
         "RuleSetName": "app.cli.review.candidates",
@@ -123,6 +123,7 @@ NAMES = {
     },
     "app.db.orbits": {
         "create_all": "app._compat.storing",
+        "reject": "app._compat.storing",
         "replace_all": "app._compat.storing",
     },
     "app.db.runs": {

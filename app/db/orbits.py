@@ -235,12 +235,8 @@ def regrade(connection: Connection, orbit_ids: Sequence[int], grade: str, run_id
     note_history(connection, orbit_ids, "regraded", run_id)
 
 
-def reject(connection: Connection, orbit_id: int) -> None:
-    """End an orbit so that neither it nor any part of it comes back, and free its tracklets for other linkages."""
-    reject_all(connection, [orbit_id])
-
-
 def reject_all(connection: Connection, orbit_ids: Sequence[int]) -> None:
+    """End orbits so that neither they nor any part of one comes back, and free their tracklets for other linkages."""
     lock_orbits(connection)
     sets = select(orbits.c.id, _MEMBERS_OR_NONE).where(
         among(orbits.c.id, orbit_ids), orbits.c.status != OrbitStatus.ATTRIBUTED

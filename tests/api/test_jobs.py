@@ -7,7 +7,8 @@ import io
 import pytest
 from sqlalchemy import update
 
-from app.db import orbits, tokens
+from app.db import tokens
+from app.db.orbits import reject_all
 from app.db.tables.orbits import orbits as orbit_rows
 from app.errors import ArclinkError
 from app.ingest import ingest_files
@@ -84,7 +85,7 @@ def test_set_that_loses_to_a_better_orbit_is_declined(engine, propose):
 def test_rejected_set_is_declined(client, engine, propose):
     orbit_id = propose(survey.triples("a"))["orbit_id"]
     with engine.begin() as connection:
-        orbits.reject(connection, orbit_id)
+        reject_all(connection, [orbit_id])
         sync.refresh(connection, [orbit_id])
     result = propose(survey.triples("a", range(4)))
     assert (result["status"], result["orbit_id"]) == ("declined", None) and "rejected" in result["reason"]

@@ -32,7 +32,6 @@ from app.settings.review import RuleSet
 command = typer.Typer(help="Approve, reject and export candidates for the MPC. Nothing is ever sent from here.")
 
 Linkage = Annotated[int, typer.Argument(help="The linkage's number, as `arclink review list` shows it.")]
-Linkages = Annotated[list[int], typer.Argument(help="Linkage numbers. If one cannot be decided, none is.")]
 Comment = Annotated[str, typer.Option(help="Kept in the linkage's history.")]
 Revision = Annotated[int | None, typer.Option(help="Refuse unless the linkage is still at this revision; see `show`.")]
 RuleSetName = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the setting review.rule_set.")]

@@ -17,17 +17,14 @@ from app.observing.tonight.gain import Change, Prospect
 from app.observing.tonight.models import Target, Tonight, Wishes, evening_of, second_of
 from app.observing.visibility import Telescope, may_be_seen, observable
 from app.review import queue
+from app.review.candidates.clauses import OPEN_STATES
 from app.review.criteria import rule_sets
 from app.settings.linking import LinkingSettings
 from app.settings.review import ReviewSettings
-from app.vocabulary import Grade, ReviewState
+from app.vocabulary import Grade
 
 _AT_ONCE = 500
-_IS_WANTED = (
-    IS_LINKAGE
-    & candidates.c.state.in_((ReviewState.PENDING, ReviewState.APPROVED, ReviewState.REFUSED))
-    & candidates.c.known_designation.is_(None)
-)
+_IS_WANTED = IS_LINKAGE & candidates.c.state.in_(OPEN_STATES) & candidates.c.known_designation.is_(None)
 
 
 class _Hope(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sqlalchemy import func, select
 
-from app.db import orbits as store
+from app.db.orbits import reject_all
 from app.db.tables.graph import edges
 from app.db.tables.orbits import orbit_history
 from app.db.tables.runs import blocks, runs
@@ -124,7 +124,7 @@ def test_withdrawn_tracklets_leave_and_come_back(lone, database):
 def test_a_rejected_linkage_returns_only_with_a_new_tracklet(lone, database):
     database.link(lines_of(lone, [0, 1, 2, 3]))
     with database.engine.begin() as connection:
-        store.reject(connection, 1)
+        reject_all(connection, [1])
     database.link()
     assert database.orbits() == {}
     database.link(lines_of(lone, [4]))

@@ -8,6 +8,7 @@ from sqlalchemy import select
 
 from app.astro.constants import ARCSEC
 from app.db import orbits as store
+from app.db.orbits import reject_all
 from app.db.tables.orbits import orbits, rivals
 from app.evaluation.simulation import Plan, simulate
 from app.review.criteria import eligibility
@@ -122,7 +123,7 @@ def test_a_rejected_linkage_does_not_return_with_one_more(survey, database):
     database.link(survey.tracklets(*MOST))
     orbit_id, names = min(database.orbits().items())
     with database.engine.begin() as connection:
-        store.reject(connection, orbit_id)
+        reject_all(connection, [orbit_id])
     database.link(survey.singles(*TWO))
     assert len(found(database)) == N_OBJECTS - 1 and not names & set().union(*found(database))
 
