@@ -12,6 +12,7 @@ Outcome = Literal["skipped", "duplicate"]
 _MAX_EXCERPTS = 10_000
 _EXCERPT_LENGTH = 200
 _MAX_REMARKS = 50
+_UNITS = {"xml": "record", "json": "record", "parquet": "row", "fits": "row"}  # where no reader has set one
 
 
 class Note(NamedTuple):
@@ -30,7 +31,6 @@ class Ledger:
 
     name: str
     format: str = ""
-    unit: str = field(default="line", kw_only=True)
     total: int = 0
     layout: int = 0  # blank lines, comments and headers
     stored: int = 0
@@ -40,6 +40,15 @@ class Ledger:
     _single_lines: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
     _excerpts: dict[int, str] = field(default_factory=dict)
     _remarks: dict[str, tuple[int, int]] = field(default_factory=dict)  # how many lines it is about, and the first
+    _unit: str = field(default="", init=False)
+
+    @property
+    def unit(self) -> str:
+        return self._unit or _UNITS.get(self.format, "line")
+
+    @unit.setter
+    def unit(self, unit: str) -> None:
+        self._unit = unit
 
     @property
     def skipped(self) -> int:

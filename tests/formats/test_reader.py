@@ -3,6 +3,7 @@
 import pytest
 
 from app.formats import ades, reader
+from app.formats.ledger import Ledger
 from app.formats.reader import BinaryFormat, TextFormat
 from tests.support.samples import parse
 
@@ -25,3 +26,12 @@ def test_one_entry_gives_the_detection_the_name_and_the_unit(monkeypatch, table,
     monkeypatch.setattr(reader, table, (entry, *getattr(reader, table)))
     rows, ledger = parse("NEW!\n")
     assert (rows["trksub"].tolist(), ledger.format, ledger.unit) == ([b"abc"], "new", "packet")
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"), [("xml", "record"), ("json", "record"), ("parquet", "row"), ("fits", "row"), ("psv", "line")]
+)
+def test_a_ledger_made_by_hand_counts_in_the_unit_of_its_format(name, unit):
+    later = Ledger("x")
+    later.format = name
+    assert Ledger("x", name).unit == later.unit == unit
