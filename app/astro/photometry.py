@@ -14,6 +14,8 @@ V_MINUS_BAND = {
     **{"J": 1.2, "H": 1.4, "K": 1.7, "L": 0.2, "Y": 0.7, "c": -0.05, "o": 0.33, "": 0.4},
     **{"Uj": -1.3, "Bj": -0.8, "Vj": 0.0, "Rc": 0.4, "Ic": 0.8, "Ac": -0.05, "Ao": 0.33},
     **{"Lu": -1.771, "Lg": -0.349, "Lr": 0.214, "Li": 0.373, "Lz": 0.350, "Ly": 0.355},
+    # VR lies midway between V and R. Gaia's BP and RP follow its second release's relations, at V - I = 0.8.
+    **{"VR": 0.2, "Gb": -0.22, "Gr": 0.71},
 }
 _UNKNOWN_BAND = 0.0
 

@@ -13,7 +13,7 @@ CATALOGUES = {
     **{"K": "Yale", "L": "2MASS", "M": "GSC2.3", "N": "SDSS7", "O": "SSTRC1", "P": "MPOSC3", "Q": "CMC15"},
     **{"R": "SSTRC4", "S": "URAT1", "T": "URAT2", "U": "Gaia1", "V": "Gaia2", "W": "Gaia3", "X": "Gaia3E"},
     **{"Y": "UCAC5", "Z": "ATLAS2", "0": "IHW", "1": "PS1_DR1", "2": "PS1_DR2", "3": "Gaia_Int", "4": "GZ"},
-    **{"5": "UBSC", "6": "Gaia2016"},
+    **{"5": "UBSC", "6": "Gaia_2016"},
 }
 # Column 15. Satellite and roving records do not say, and are taken as CCD.
 MODES = {"C": "CCD", "B": "CMO", "P": "PHO", "e": "ENC", "T": "MER", "M": "MIC", "E": "OCC", "H": "PMT", "n": "VID"}

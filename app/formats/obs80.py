@@ -33,7 +33,7 @@ _RECORD_START = re.compile(r" {5}\S.{0,9}$|.{15}\d{1,4}$|.{15}\d{4} ")
 _SUBMISSION_HEADER = re.compile(r"#|(COD|CON|OBS|MEA|TEL|NET|BND|COM|NUM|ACK|AC2) ")
 _SECOND_KINDS = "svwt"
 _UNUSED_KINDS = {b"RrQq": "radar record", b"Xx": "deleted or superseded record", b"O": "offset record"}
-_CATALOGUE_NAMES = np.array([CATALOGUES.get(chr(code), chr(code).strip()) for code in range(127)], dtype="S8")
+_CATALOGUE_NAMES = np.array([CATALOGUES.get(chr(code), chr(code).strip()) for code in range(127)], dtype="S")
 _MODE_NAMES = np.array([(MODES | OTHER_MODES).get(chr(code), "") for code in range(127)], dtype="S3")
 
 

@@ -10,7 +10,7 @@ import erfa
 from app.astro.constants import AU_KM, DAY_S
 from app.astro.timescales import date_of
 from app.formats.mpc_codes import CATALOGUES, MODES
-from app.formats.observations import FIELDS, SITE_FIELDS, Observations
+from app.formats.observations import FIELDS, LONG_CATALOGUE, SHORT_CATALOGUE, SITE_FIELDS, Observations
 
 Row = dict[str, Any]
 
@@ -49,7 +49,7 @@ def _obs80_record(row: Row, name: str) -> list[str]:
     band = row["band"][0] if row["band"] in ("Vj", "Rc", "Ic", "Bj", "Uj", "Gb", "Gr") else row["band"][-1:]
     kind, site = _second_line(row)
     start = f"{name[:12] if len(name) > 7 else name.ljust(7):>12}{row['note']:2}"
-    catalogue = _CATALOGUE_CODES.get(row["catalogue"], "")
+    catalogue = _CATALOGUE_CODES.get(row["catalogue"].replace(SHORT_CATALOGUE, LONG_CATALOGUE), "")
     first = f"{start}{kind}{date}{ra}{dec}{'':9}{mag:5}{band:1}{catalogue:6}{row['station']:3}"
     return [first, f"{start}{kind.lower()}{date}{site:45}{row['station']:3}"] if site else [first]
 
@@ -124,7 +124,7 @@ def _ades_values(row: Row, name: str) -> dict[str, str]:
         "rmsTime": _decimal(row["rms_time_s"], 8, 1e-6),
         "ra": f"{round(math.degrees(row['ra']), 9) % 360:.9f}",
         "dec": f"{math.degrees(row['dec']):+.9f}",
-        "astCat": _token(row["catalogue"], ".")[:8] or "UNK",
+        "astCat": _token(row["catalogue"].replace(LONG_CATALOGUE, SHORT_CATALOGUE), ".")[:8] or "UNK",
         "disc": "*" * row["note"].startswith("*"),
         "rmsRA": _decimal(row["rms_ra_arcsec"], 7, 1e-5),
         "rmsDec": _decimal(row["rms_dec_arcsec"], 7, 1e-5),

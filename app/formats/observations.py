@@ -48,6 +48,8 @@ FIELDS: tuple[str, ...] = OBSERVATION.names or ()
 SITE_FIELDS = ("site_1", "site_2", "site_3")
 SITE_SYSTEMS = (b"ICRF_KM", b"ICRF_AU", b"WGS84", b"ITRF")
 MAG_RANGE = (-5.0, 35.0)  # of ADES
+# The one catalogue whose name is longer than the 8 characters that ADES's own schema allows, and a spelling that fits.
+LONG_CATALOGUE, SHORT_CATALOGUE = "Gaia_2016", "Gaia2016"
 
 _BLANK = np.zeros(1, OBSERVATION)
 for _name in FIELDS:

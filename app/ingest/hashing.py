@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.astro.compiled import Ints
-from app.formats.observations import Observations, is_absent
+from app.formats.observations import LONG_CATALOGUE, SHORT_CATALOGUE, Observations, is_absent
 
 Hashes = NDArray[np.uint64]
 
@@ -37,11 +37,17 @@ def name_hashes(rows: Observations) -> Hashes:
     return _mix_text(_mix_text(np.zeros(len(rows), dtype=np.uint64), rows["trksub"], 4), rows["station"], 1)
 
 
+def _catalogues(rows: Observations) -> NDArray[Any]:
+    """Stored fingerprints of 80-column records hold the short spelling."""
+    is_respelled = (rows["catalogue"] == LONG_CATALOGUE.encode()) & ~rows["is_ades"]
+    return np.where(is_respelled, SHORT_CATALOGUE.encode(), rows["catalogue"])
+
+
 def fingerprints(rows: Observations, starts: Ints) -> Ints:
     """One for each run of rows: equal where the names and all that was measured are equal."""
     state = name_hashes(rows)
     for name, unit in _MEASURED.items():
-        column = rows[name]
+        column = _catalogues(rows) if name == "catalogue" else rows[name]
         if unit is None:
             state = _mix_text(state, column, 1)
         else:

@@ -11,6 +11,7 @@ import numpy as np
 
 from app.astro.compiled import Bools, Floats
 from app.astro.constants import DAY_S
+from app.astro.photometry import V_MINUS_BAND
 from app.astro.planets import LAST_MJD
 from app.astro.timescales import UNIX_EPOCH_MJD
 from app.formats.column_mapping import TableOptions
@@ -29,6 +30,7 @@ BATCH_ROWS = 200_000
 _NAME_BINS = 128
 _MANY_SINGLES = 10
 _YEAR_1900_MJD = 15_020.0
+_KNOWN_BANDS = np.array(list(V_MINUS_BAND), dtype="S8").view(np.uint64)  # numbers compare faster
 
 Progress = Callable[[str], None]
 
@@ -93,10 +95,18 @@ class Reading(contextlib.AbstractContextManager["Reading"]):
             self.leave_out(select(rows, faulty & ~dropped), "skipped", reason)
             dropped |= faulty
         rows = select(rows, ~dropped)
+        self._note_unknown_bands(rows)
         if (is_designated := rows["designation"] != b"").any():
             self._designated_times.append(rows["mjd_utc"][is_designated])
         bins = (name_hashes(rows) % np.uint64(_NAME_BINS)).astype(np.int64)
         self._spool.add(rows, bins, bins)
+
+    def _note_unknown_bands(self, rows: Observations) -> None:
+        bands = rows["band"].copy().view(np.uint64)
+        if unknown := np.setdiff1d(bands, _KNOWN_BANDS).tolist():
+            lines = rows["line"][np.isin(bands, unknown) & ~np.isnan(rows["mag"])]
+            if len(lines):
+                self.ledgers[-1].count_remark("in a band that is not known, taken as V", int(lines.min()), len(lines))
 
     def _faults(self, rows: Observations) -> dict[str, Bools]:
         wanted = [code.encode() for code in self.settings.stations]
