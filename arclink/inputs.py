@@ -9,8 +9,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
+import numpy as np
+
 from app.errors import ArclinkError
+from app.formats.ades import ROUNDED
 from app.formats.column_names import NAMING_FIELDS, field_called
+from app.formats.declared import frame_in, refuse_frame
+from app.formats.row_steps import EXACT_IN_32_BITS
 from app.ingest import Input
 from app.ingest.attributables import Tables
 from app.ingest.offline import read_with_reports
@@ -46,6 +51,8 @@ class Given:
                 self._add_file(Path(item).expanduser())
             elif (columns := columns_of(item)) is not None:
                 name = f"table {place}" if items[1:] else "the table"
+                if isinstance(keywords := getattr(item, "meta", None), Mapping):  # of astropy, as from a FITS file
+                    refuse_frame(frame_in(keywords), name)
                 self._add_table(_with_a_name(columns) if is_one_object else columns, name)
             else:
                 raise TypeError(f"observations are a file's path or a table of columns, not {type(item).__name__}")
@@ -58,8 +65,11 @@ class Given:
     def _add_table(self, columns: Mapping[str, Any], name: str) -> None:
         for title, column in columns.items():
             kind = str(getattr(column, "dtype", getattr(column, "type", ""))).lower()
-            if re.search("float32|f4|^float$", kind) and field_called(title) == "obsTime":
+            field = field_called(title) if re.search("float32|f4|^float$", kind) else None
+            if field == "obsTime":
                 raise ArclinkError(f"{name}: {title} has 32-bit numbers, which hold a time only to minutes")
+            if field in NAMING_FIELDS and (np.abs(np.asarray(column, dtype=float)) >= EXACT_IN_32_BITS).any():
+                raise ArclinkError(f"{name}: {title} has {ROUNDED}")
         text, self._header_lines[len(self.inputs)] = as_text(columns, name)
         self.inputs.append(Input(io.BytesIO(text), name))
         self.size_bytes += len(text)

@@ -54,7 +54,7 @@ def as_text(columns: Mapping[str, Any], name: str) -> tuple[bytes, int]:
 
 def as_csv(columns: Mapping[str, Any], name: str) -> bytes:
     cells, text = _of_one_length(_cells(columns, {}), name), io.StringIO()
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)  # no row then looks like 80 columns
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
     writer.writerow(cells)
     writer.writerows(zip(*cells.values(), strict=True))
     return text.getvalue().encode(errors="replace")
@@ -103,7 +103,8 @@ def _texts(column: Any) -> Texts:
 def _text(value: object) -> str:
     """A float keeps all its digits, and a whole one is written as an integer: pandas makes floats of numeric names."""
     if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+        text = "" if np.isnan(value) else repr(float(value))
+        return text.removesuffix(".0") if abs(float(value)) < 2**53 else text  # a larger one may be a rounded id
     if value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(value, list | dict | np.ndarray) and not hasattr(value, "unit"):

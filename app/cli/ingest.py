@@ -60,8 +60,8 @@ def command(
 ) -> None:
     """Store the observations in files as tracklets.
 
-    The format is found from the content: 80-column, ADES PSV or XML, a table (CSV, spaces, ECSV, JSON, Parquet or
-    FITS), or a saved MPC answer or web page; plain, or packed by gzip, bzip2, xz or zip.
+    The format is found from the content: 80-column, ADES PSV or XML, .rwo, a table (CSV, spaces, ECSV, IPAC, JSON,
+    VOTable, Parquet or FITS), or a saved MPC answer or web page; plain, or packed by gzip, bzip2, xz or zip.
     Bad lines are skipped and reported. If a file is truncated or cannot be read, nothing is stored.
     """
     flags = filter_flags(stations, min_detections) | table_flags(columns, time_scale, default_station)

@@ -1,23 +1,33 @@
-"""ADES records from PSV, CSV and tables set with spaces, whose header may change on any line."""
+"""ADES records from PSV, CSV and tables set with spaces, whose header may change on any line.
+
+80-column records may stand among them, as when files are joined.
+"""
 
 import csv
+import functools
 import itertools
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from app.formats import column_names as usual
+from app.formats import obs80
 from app.formats.ades import Record
-from app.formats.column_mapping import NO_OPTIONS, NOTHING_DECLARED, Declared, Plan, TableOptions
+from app.formats.column_mapping import NO_OPTIONS, Plan, TableOptions
+from app.formats.declared import NOTHING_DECLARED, Declared
 from app.formats.ledger import Ledger
+from app.formats.observations import Observations
 from app.formats.streams import InputError, Lines
 
 _SEPARATORS = "|,;\t "
 _MAX_RECORD_LINES = 20  # a quoted CSV value may hold line ends
+_HEADERS_KEPT = 64  # so that a line that recurs is not tried as a header each time
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _MEASUREMENT = re.compile(r"\d[.,:]\d\d")
 _JSON_PART = re.compile(r'[{,] ?"[^",]+":')
+_PSV_VALUE = r' *+(?:"(?:[^"]|"")*+" *+|(?!")[^|]*+)'
+_QUOTED_PSV = re.compile(rf"{_PSV_VALUE}(?:\|{_PSV_VALUE})*+")
 _RULE = re.compile(r"[-=+:| ]+")  # under a header
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _WORD_OR_TIME = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\d{4}-\d\d-\d\d \d\d:\S+|\S+)')
@@ -31,8 +41,8 @@ class Header(NamedTuple):
 class _Table(NamedTuple):
     separator: str
     plan: Plan
-    line: int
     text: str
+    line: int = 0
     spans: tuple[slice, ...] = ()  # of the columns, where a rule under the header marks them
 
 
@@ -48,7 +58,9 @@ def _words(text: str, pattern: re.Pattern[str] = _WORD) -> list[str]:
 
 def _split(text: str, separator: str) -> list[str]:
     """The trimmed values; none where the quotes do not close."""
-    if separator == "|" or '"' not in text:
+    if '"' not in text:
+        return [value.strip() for value in text.split(separator)]
+    if separator == "|" and not _QUOTED_PSV.fullmatch(text):  # ADES knows no quotes, so a value may hold a lone one
         return [value.strip() for value in text.split(separator)]
     is_space = separator == " "
     try:
@@ -73,18 +85,24 @@ def _possible_headers(text: str, options: TableOptions) -> Iterator[Header]:
             yield Header(separator, names)
 
 
-def _find_table(line: _Line, options: TableOptions, declared: Declared) -> _Table | None:
-    for separator, names in _possible_headers(line.text, options):
+def _find_table(text: str, options: TableOptions, declared: Declared) -> _Table | None:
+    for separator, names in _possible_headers(text, options):
         plan = Plan(names, options, declared)
         if plan.has_positions or ("obstime" in plan.keys and separator != " "):
-            return _Table(separator, plan, line.number, line.text)
+            return _Table(separator, plan, text)
     return None
 
 
 def find_header(text: str, options: TableOptions = NO_OPTIONS) -> Header | None:
     """Names are matched in any letter case and with any spacing: "Obs Time" and "obs_time" are obsTime."""
-    table = _find_table(_Line(0, text, False), options, NOTHING_DECLARED)
+    table = _find_table(text, options, NOTHING_DECLARED)
     return Header(table.separator, table.plan.keys) if table else None
+
+
+def starts_a_table(text: str, options: TableOptions) -> bool:
+    """Whether a line is a header that has all that is needed, and cannot be a title."""
+    table = _find_table(text, options, NOTHING_DECLARED)
+    return bool(table and table.separator != " " and not table.plan.complaint())
 
 
 def complaint_about(text: str, options: TableOptions) -> str:
@@ -126,11 +144,13 @@ def _each_line(blocks: Iterator[Lines], ledger: Ledger) -> Iterator[_Line]:
 
 def read_table(
     blocks: Iterator[Lines], ledger: Ledger, options: TableOptions = NO_OPTIONS, declared: Declared = NOTHING_DECLARED
-) -> Iterator[Record]:
+) -> Iterator[Record | Observations]:
     """The first header with rows must have all that is needed. Under a later one, each row is judged alone."""
     table, has_rows = None, False
     lines = _each_line(blocks, ledger)
     ahead: deque[_Line] = deque()
+    find = functools.lru_cache(_HEADERS_KEPT)(functools.partial(_find_table, options=options, declared=declared))
+    records = obs80.Gathered(ledger)
     while line := ahead.popleft() if ahead else next(lines, None):
         bare = line.text.strip(_SEPARATORS + '"\x1a\xa0')
         if bare in ("", "sep=") or (table and line.text == table.text):
@@ -138,8 +158,8 @@ def read_table(
         elif _RULE.fullmatch(bare):
             table = table and _ruled(table, line.text)
             ledger.layout += 1
-        elif found := _next_table(line, table, options, declared):
-            table = found
+        elif found := _next_table(line, table, find):
+            table = found._replace(line=line.number)
             if table.plan.fault:
                 table.plan.require(f"{ledger.name}, line {table.line}")
             ledger.layout += 1
@@ -151,8 +171,16 @@ def read_table(
             if not has_rows:
                 table.plan.require(f"{ledger.name}, line {table.line}")
                 has_rows = True
-            if record := _record(line, table, lines, ahead, ledger):
+            values = _values(line.text, table)
+            if len(values) == len(table.plan.names):
+                yield table.plan.record(values, ledger, line.number, 1, line.text)
+            elif records.take_line(line.number, line.text):
+                if records.is_full:
+                    yield records.parse()
+            elif record := _broken_record(line, values, table, lines, ahead, ledger):
                 yield record
+    if records.waiting.texts:
+        yield records.parse(is_last=True)
 
 
 def _ruled(table: _Table, rule: str) -> _Table:
@@ -166,19 +194,19 @@ def _is_row(comment: str, table: _Table) -> bool:
     return is_full and (table.separator != " " or values[0] not in "#!")
 
 
-def _next_table(line: _Line, table: _Table | None, options: TableOptions, declared: Declared) -> _Table | None:
+def _next_table(line: _Line, table: _Table | None, find: Callable[[str], _Table | None]) -> _Table | None:
     if table and _MEASUREMENT.search(line.text) and "obstime" not in line.text.lower():
         return None
-    found = _find_table(line, options, declared)
+    found = find(line.text)
     is_prose = found and found.separator == " " and (found.plan.complaint() or line.text.startswith(("#", "!")))
     return None if is_prose and table and not table.plan.complaint() and not table.text.startswith("#") else found
 
 
-def _record(line: _Line, table: _Table, lines: Iterator[_Line], ahead: deque[_Line], ledger: Ledger) -> Record | None:
+def _broken_record(
+    line: _Line, values: list[str], table: _Table, lines: Iterator[_Line], ahead: deque[_Line], ledger: Ledger
+) -> Record | None:
     """The record that starts on this line, taking further lines from `ahead` while a quote is open."""
-    values, text, width = _values(line.text, table), line.text, len(table.plan.names)
-    if len(values) == width:
-        return table.plan.record(values, ledger, line.number, 1, text)
+    text, width = line.text, len(table.plan.names)
     if not values:
         ahead.extend(itertools.islice(lines, _MAX_RECORD_LINES - 1 - len(ahead)))
         for count, following in enumerate(ahead, 1):
@@ -189,6 +217,8 @@ def _record(line: _Line, table: _Table, lines: Iterator[_Line], ahead: deque[_Li
                 for _ in range(count):
                     ahead.popleft()
                 return table.plan.record(joined, ledger, line.number, 1 + count, text)
+            if joined:
+                break  # the quote has closed
     if line.cut_short and len(values) < width and not line.text.replace(" ", "").isalpha():
         raise InputError(f"{ledger.name}, line {line.number}: the file is truncated in the middle of a record")
     reason = f"not the {width} columns of the header" if values else "a quote that is not closed"

@@ -4,13 +4,12 @@ import itertools
 import re
 from typing import Any
 
-from app.formats.column_mapping import Declared
+from app.formats.declared import Declared, frame_in, other_frame, refuse_frame
 from app.formats.extras import optional
-from app.formats.ledger import printable
 from app.formats.streams import InputError
 
 ECSV_START = re.compile(r"\s*# *%ECSV")
-_MATTERS = re.compile(r"\bunit:|__serialized_columns__")
+_MATTERS = re.compile(r"\bunit:|__serialized_columns__|(?i:\b(equinox|radec?sys):)")
 _LONGEST = 1_000_000
 
 
@@ -41,16 +40,12 @@ def declared_in(text: str, name: str) -> Declared:
     for column in map(_mapping, header["datatype"] if isinstance(header.get("datatype"), list) else ()):
         if isinstance(column.get("name"), str) and isinstance(column.get("unit"), str):
             units[column["name"]] = column["unit"]
-    for label, entry in _mapping(_mapping(header.get("meta")).get("__serialized_columns__")).items():
+    meta = _mapping(header.get("meta"))
+    for label, entry in _mapping(meta.get("__serialized_columns__")).items():
         scale, frame = (_mapping(entry).get(key) for key in ("scale", "frame"))
         if isinstance(scale, str):
             scales[label] = scale
         if isinstance(frame, str):
             equinox = _mapping(_mapping(entry).get("equinox")).get("jd1", "2451545.0")
-            require_icrf(frame if equinox == "2451545.0" or frame == "icrs" else f"{frame} of another equinox", name)
-    return Declared(units, scales)
-
-
-def require_icrf(frame: str, name: str) -> None:
-    if frame.lower() not in ("icrs", "fk5"):
-        raise InputError(f"{name}: the positions are in the frame {printable(frame[:40])}, not ICRS or J2000")
+            refuse_frame(other_frame(frame, "" if equinox == "2451545.0" else f"JD {equinox}"), name)
+    return Declared(units, scales, other_frame=frame_in(meta))

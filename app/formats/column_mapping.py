@@ -2,22 +2,24 @@
 
 import dataclasses
 import functools
-import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from app.astro.constants import MJD_ZERO_JD
 from app.formats import column_names as usual
-from app.formats.ades import NULLS, Record, plain_text
-from app.formats.ledger import Ledger, printable
+from app.formats import row_steps, ztf_columns
+from app.formats.ades import NULLS, Record, RecordError
+from app.formats.declared import NOTHING_DECLARED, Declared, frame_complaint
+from app.formats.ledger import Ledger, shown
 from app.formats.streams import InputError
+from app.formats.time_columns import TimeColumns
 from app.formats.times import Clock
 
 _REQUIRED = {"obsTime": "the time", "ra": "right ascension", "dec": "declination", "stn": "the station"}
 _ADES_UNITS = {"ra": "deg", "dec": "deg", "rmsRA": "arcsec", "rmsDec": "arcsec"}
 _NUMBERS = ("obsTime", "ra", "dec", "mag", "rms", "pos", "prec")
 _RUBIN_TIMES = ("midpointmjdtai", "midpointtai")  # in such tables raErr is in degrees, and psfFlux in nJy
-_NANOJANSKY_MAG = 31.4
+_OTHER_FRAME = re.compile("1950|fk4|ofdate|apparent|^[ge]lon|^ecl|^gal")  # in the name of a column given for ra
 _NAMES_SHOWN = 20
 
 
@@ -30,16 +32,7 @@ class TableOptions:
     station: str | None = None
 
 
-@dataclass(frozen=True)
-class Declared:
-    """What a file says about its columns, by their names."""
-
-    units: Mapping[str, str] = dataclasses.field(default_factory=dict)
-    scales: Mapping[str, str] = dataclasses.field(default_factory=dict)
-    unix_times: bool = False
-
-
-NO_OPTIONS, NOTHING_DECLARED = TableOptions(), Declared()
+NO_OPTIONS = TableOptions()
 
 
 class Plan:
@@ -47,23 +40,23 @@ class Plan:
 
     def __init__(self, names: Sequence[str], options: TableOptions, declared: Declared = NOTHING_DECLARED) -> None:
         self.names, self.options, self.declared = list(names), options, declared
-        # astropy writes a time as the two parts of its Julian Date
-        self.keys = [usual.key(name.removesuffix(".jd1")) for name in names]
+        self.keys = [usual.key(usual.whole_name(name)) for name in names]
         self.remarks: list[str] = []
         self.fault = ""  # why no row can be read
+        self._ztf = ztf_columns.columns_in(self.keys)
         self.sources = self._choose()  # a column's index, by ADES name
-        self._is_rubin = "obsTime" in self.sources and self.keys[self.sources["obsTime"]] in _RUBIN_TIMES
+        self._is_rubin = self._key_of("obsTime") in _RUBIN_TIMES
         self._factors = {field: factor for field in _ADES_UNITS if (factor := self._factor(field)) != 1}
-        self._flux = self._index("psfflux") if self._is_rubin and "mag" not in self.sources else None
-        self._masks = {
-            field.lower(): mask for field in self.sources if (mask := self._companion(field, ".mask")) is not None
-        }
-        self._second_part = self._companion("obsTime", ".jd2")
-        self._clock = self._read_clock()
         others = (name for names in usual.OTHER_KINDS.values() for name in names if name in self.keys)
         self._kept = [(field.lower(), index) for field, index in self.sources.items()]
         self._kept += [(name, self.keys.index(name)) for name in others]
-        self._zero_is_no_name = "trkSub" in self.sources and self.keys[self.sources["trkSub"]] == "ssobjectid"
+        self._steps: list[row_steps.Step] = []
+        self._further: set[int] = set()  # the columns that only the steps read
+        self._made: list[str] = []  # what they make of them, for the report
+        self._plan_values()
+        self._clock = self._plan_times()
+        self._plan_positions()
+        self._plan_names()
         self._is_announced = False
 
     @property
@@ -77,8 +70,7 @@ class Plan:
 
     @property
     def used_columns(self) -> list[int]:
-        extra = (self._flux, self._second_part, *self._masks.values())
-        return sorted({index for _, index in self._kept} | {index for index in extra if index is not None})
+        return sorted({index for _, index in self._kept} | self._further)
 
     @functools.cached_property
     def numeric_columns(self) -> list[int]:
@@ -88,18 +80,25 @@ class Plan:
     def _index(self, name_key: str) -> int | None:
         return self.keys.index(name_key) if name_key in self.keys else None
 
-    def _companion(self, field: str, suffix: str) -> int | None:
-        name = self.names[self.sources[field]].removesuffix(".jd1") + suffix if field in self.sources else None
-        return self.names.index(name) if name in self.names else None
+    def _key_of(self, field: str) -> str:
+        return self.keys[self.sources[field]] if field in self.sources else ""
+
+    def _unit_of(self, field: str) -> str | None:
+        name = self.names[self.sources[field]]
+        return self.declared.units.get(name) or usual.unit_in(name)
 
     def _choose(self) -> dict[str, int]:
         sources = {}
         for field, name in self.options.columns.items():
             index = self.names.index(name) if name in self.names else self._index(usual.key(name))
             if index is None:
-                self.remarks.append(f"there is no column {_shown(name)}, which was given for {field}")
+                self.remarks.append(f"there is no column {shown(name)}, which was given for {field}")
             else:
                 sources[field] = index
+        has_ades_name = any(field.lower() in self.keys for field in usual.NAMING_FIELDS)
+        for field, index in ztf_columns.renamed_sources(self._ztf, self.keys).items():
+            if not (field == "trkSub" and has_ades_name):
+                sources.setdefault(field, index)
         free = [
             name if index not in sources.values() and usual.is_known(name) else ""
             for index, name in enumerate(self.keys)
@@ -119,18 +118,20 @@ class Plan:
         if field not in self.sources:
             return 1
         name = self.names[self.sources[field]]
-        unit = self.declared.units.get(name) or usual.unit_in(name)
+        unit = self._unit_of(field)
+        if unit and re.fullmatch(r"\W*[hd]\W?m\W?s\W*", unit) and not field.startswith("rms"):
+            unit = "h" if "h" in unit else "deg"  # sexagesimal
         if unit is None and field.startswith("rms") and usual.key(name) != field.lower():
             if self._is_rubin and usual.key(name) in ("raerr", "decerr", "declerr"):
                 unit = "deg"
             elif field not in self.options.columns:
-                hint = f"if it is in arcseconds, use --column {field}={_shown(name)}"
-                self.remarks.append(f"column {_shown(name)} is not used, as its unit is not stated; {hint}")
+                hint = f"if it is in arcseconds, use --column {field}={shown(name)}"
+                self.remarks.append(f"column {shown(name)} is not used, as its unit is not stated; {hint}")
                 del self.sources[field]
         degrees = usual.DEGREES_PER_UNIT.get((unit or _ADES_UNITS[field]).lower())
         if degrees is not None:
             return degrees / usual.DEGREES_PER_UNIT[_ADES_UNITS[field]]
-        complaint = f"column {_shown(name)} is in {_shown(unit or '')}, which is no known unit of angle"
+        complaint = f"column {shown(name)} is in {shown(unit or '')}, which is no known unit of angle"
         if field.startswith("rms"):
             self.remarks.append(complaint)
             del self.sources[field]
@@ -138,16 +139,58 @@ class Plan:
             self.fault = complaint
         return 1
 
-    def _read_clock(self) -> Clock:
-        if "obsTime" not in self.sources:
+    def _add_step(self, step: row_steps.Step, *columns: int, made: str = "") -> None:
+        self._steps.append(step)
+        self._further.update(columns)
+        if made:
+            self._made.append(f"{shown(self.names[columns[0]])} as {made}")
+
+    def _plan_values(self) -> None:
+        for field, index in self.sources.items():
+            if (name := usual.whole_name(self.names[index]) + ".mask") in self.names:
+                mask = self.names.index(name)
+                self._add_step(functools.partial(row_steps.mask, field.lower(), mask), mask)
+        for field, factor in self._factors.items():
+            self._add_step(functools.partial(row_steps.scale, field.lower(), factor))
+        if self._is_rubin and "mag" not in self.sources and (flux := self._index("psfflux")) is not None:
+            self._add_step(functools.partial(row_steps.mag_of_flux, flux), flux, made="mag")
+        if (fid := self._ztf.get("fid")) is not None and self.sources.get("band", fid) == fid:
+            self._add_step(functools.partial(row_steps.ztf_band, fid), fid, made="ZTF's band")
+
+    def _plan_times(self) -> Clock:
+        if (index := self.sources.get("obsTime")) is None:
             return Clock()
-        name = self.names[self.sources["obsTime"]].removesuffix(".jd1")
-        stated = self.declared.scales.get(name) or usual.scale_in(usual.key(name))
-        if stated not in (None, "utc", "tai", "tt", "tdb"):
-            self.fault = f"the times in column {_shown(name)} are in {_shown(stated or '')}, not UTC, TAI, TT or TDB"
-        if (unit := self.declared.units.get(name, "d")).lower() not in ("d", "day", "days", "mjd", "jd"):
-            self.fault = f"the times in column {_shown(name)} are in {_shown(unit)}, not days"
-        return Clock(_shown(name), stated or self.options.time_scale, self.declared.unix_times)
+        is_ztf = index in (self._ztf.get("jd"), self._ztf.get("mjd"))
+        time = TimeColumns(self.names, self.keys, index, self.declared, self.options.time_scale, is_ztf)
+        self.fault = time.fault or self.fault
+        self.remarks += filter(None, [time.remark])
+        if not time.is_plain:
+            self._add_step(time.adjust, *time.further_columns)
+        return time.clock
+
+    def _plan_positions(self) -> None:
+        if not (key := self._key_of("ra")):
+            return
+        name, unit = shown(self.names[self.sources["ra"]]), (self._unit_of("ra") or "").lower()
+        is_stated = re.search("2000|icrs", key)  # the column's own name outweighs what is said of the whole file
+        frame = f"of column {name}" if _OTHER_FRAME.search(key) else "" if is_stated else self.declared.other_frame
+        self.fault = frame_complaint(frame) or self.fault
+        if unit and any(map(usual.RA_MINUTES.fullmatch, self.keys)) and key.startswith("rah"):
+            self.fault = f"column {name} has only the hours of right ascension; join its parts, as in 10:00:24.0"
+        if unit.startswith("deg"):
+            self._add_step(row_steps.refuse_unmarked_hours)
+        if not is_stated and (equinox := self._index("equinox")) is not None:
+            self._add_step(functools.partial(row_steps.require_j2000, equinox), equinox)
+
+    def _plan_names(self) -> None:
+        for field in usual.NAMING_FIELDS:
+            if field in self.sources and self.names[self.sources[field]] in self.declared.single_precision:
+                self._add_step(functools.partial(row_steps.refuse_rounded, field))
+        if self._key_of("trkSub") == "ssobjectid":
+            self._add_step(row_steps.zero_is_no_name)
+        if (index := self._ztf.get("ssnamenr")) is not None and self.sources.keys().isdisjoint(("permID", "provID")):
+            step = functools.partial(row_steps.ztf_designation, index, self.sources.get("trkSub") == index)
+            self._add_step(step, index, made="the designation")
 
     def complaint(self) -> str:
         """One message for all that the header lacks; empty if rows can be read."""
@@ -162,7 +205,7 @@ class Plan:
             hints.append("--column trkSub=NAME")
         if not meanings:
             return ""
-        present = ", ".join(map(_shown, filter(None, self.names[:_NAMES_SHOWN])))
+        present = ", ".join(map(shown, filter(None, self.names[:_NAMES_SHOWN])))
         if len(self.names) > _NAMES_SHOWN:
             present += "..."
         message = f"no column for {' or '.join(meanings)} among {present}; use {' '.join(hints)}"
@@ -178,11 +221,11 @@ class Plan:
 
     def _announce(self, ledger: Ledger) -> None:
         renamed = [
-            f"{_shown(self.names[index])} as {field}"
+            f"{shown(self.names[index])} as {field}"
             for field, index in self.sources.items()
             if self.keys[index] != field.lower()
         ]
-        renamed += ["psfFlux as mag"] * (self._flux is not None)
+        renamed += self._made
         for remark in ([f"read {', '.join(renamed)}"] if renamed else []) + self.remarks:
             ledger.remark(remark)
         self._is_announced = True
@@ -191,33 +234,11 @@ class Plan:
         if not self._is_announced:
             self._announce(ledger)
         values = {name: row[index] for name, index in self._kept}
-        for name, index in self._masks.items():
-            if row[index].lower() in ("true", "1"):
-                values[name] = ""
-        for field, factor in self._factors.items():
-            if math.isfinite(number := _float(values[field.lower()])):
-                values[field.lower()] = repr(number * factor)
-        if self._flux is not None and 0 < (flux := _float(row[self._flux])) < math.inf:
-            values["mag"] = f"{_NANOJANSKY_MAG - 2.5 * math.log10(flux):.3f}"
-        if self._second_part is not None and values["obstime"]:
-            values["obstime"] = mjd_of_parts(_float(values["obstime"]), _float(row[self._second_part]))
-        if self._zero_is_no_name and values["trksub"] == "0":
-            values["trksub"] = ""
+        try:
+            for step in self._steps:
+                step(row, values)
+        except RecordError as error:
+            return Record(values, line, n_lines, text, self._clock, str(error))
         if self.options.station and values.get("stn", "") in NULLS:
             values["stn"] = self.options.station
         return Record(values, line, n_lines, text, self._clock)
-
-
-def mjd_of_parts(jd_1: float, jd_2: float) -> str:
-    return repr(jd_1 - MJD_ZERO_JD + jd_2)
-
-
-def _float(text: str) -> float:
-    try:
-        return math.nan if "_" in text else float(plain_text(text))
-    except ValueError:
-        return math.nan
-
-
-def _shown(name: str) -> str:
-    return printable(name[:40])

@@ -1,9 +1,11 @@
 """What tables usually call the ADES fields. Names are compared as `key` gives them."""
 
+import functools
 import re
-from typing import Literal
+from typing import Literal, get_args
 
-TimeScale = Literal["utc", "tai", "tt", "tdb"]
+TimeScale = Literal["utc", "tai", "tt", "tdb", "tcb", "tcg", "gps"]
+SCALES: tuple[str, ...] = get_args(TimeScale)
 
 NAMING_FIELDS = ("trkSub", "trkMPC", "permID", "provID", "artSat", "trkID")
 FIELDS = (
@@ -24,18 +26,28 @@ DEGREES_PER_UNIT = {
 
 _UNIT = f"(?:{'|'.join(DEGREES_PER_UNIT)})"
 _FRAME = "(?:j?20000?|icrs)?"
-_SCALE = "(?:utc|tai|tt|tdb)"
+SCALE = f"(?:{'|'.join(SCALES)})"
 _ERROR = "(?:err|error|sigma|sig|unc|rms)"
 # For each field, from the best name to the worst. A field's own name is better still.
 _USUAL = {
     "obsTime": (
-        f"(?:exp|obs)?mid(?:point)?(?:m?jd|time)?{_SCALE}?|(?:m?jd|time)(?:mid|avg){_SCALE}?",
-        f"(?:obs|observation|obstime|time|epoch|field|exp|{_SCALE})?m?jd(?:obs)?{_SCALE}?",
-        f"(?:obstime|observationtime|datetime|timestamp|dateobs|obsdate|isot){_SCALE}?|utc",
-        f"(?:time|epoch|date){_SCALE}?",
+        f"(?:exp|obs)?mid(?:point)?(?:m?jd|time)?{SCALE}?|(?:m?jd|time|date)(?:mid|avg){SCALE}?",
+        f"(?:obs|observation|obstime|time|epoch|field|exp|{SCALE})?m?jd(?:obs)?{SCALE}?",
+        f"(?:obstime|observationtime|datetime|timestamp|dateobs|obsdate|isot){SCALE}?|utc",
+        f"(?:time|epoch|date){SCALE}?",
+        f"(?:exp|obs|observation)?(?:start|begin)(?:m?jd|time){SCALE}?|(?:m?jd|time|date|exp)(?:start|beg){SCALE}?",
+        "utc?date",
     ),
-    "ra": (f"(?:ra|rightascension){_FRAME}{_UNIT}?", f"(?:sky)?coords?ra|alpha(?:win)?j2000{_UNIT}?"),
-    "dec": (f"(?:de|dec|decl|declination){_FRAME}{_UNIT}?", f"(?:sky)?coords?dec|delta(?:win)?j2000{_UNIT}?"),
+    "ra": (
+        f"(?:ra|rightascension){_FRAME}{_UNIT}?",
+        f"(?:sky)?coords?ra|alpha(?:win)?j2000{_UNIT}?",
+        f"astra{_UNIT}?|rahms",
+    ),
+    "dec": (
+        f"(?:de|dec|decl|declination){_FRAME}{_UNIT}?",
+        f"(?:sky)?coords?dec|delta(?:win)?j2000{_UNIT}?",
+        f"astdec{_UNIT}?|dec?dms",
+    ),
     "stn": ("(?:obs|observatory|observer|station|site|mpc)code", "station|observatory"),
     "trkSub": (
         "tracklet(?:id|name)?",
@@ -44,9 +56,10 @@ _USUAL = {
         "obj(?:ect)?(?:id|name)?|target(?:name)?",
         "name",
         "id",
+        "stringid",
     ),
     "provID": ("(?:provisional|packed)?designation|desig",),
-    "mag": ("magnitude|psfmag|magpsf|trailedsourcemag",),
+    "mag": ("magnitude|psfmag|magpsf|trailedsourcemag", "observed(?:psf|trailedsource)mag"),
     "rmsMag": (f"(?:psf|trailedsource)?mag{_ERROR}|{_ERROR}mag|sigmapsf",),
     "band": ("(?:opt)?filter(?:name)?|passband",),
     "rmsRA": (f"(?:ra{_ERROR}|{_ERROR}ra){_UNIT}?",),
@@ -56,20 +69,42 @@ _USUAL = {
 _PATTERNS = {field: [re.compile(name) for name in (field.lower(), *_USUAL.get(field, ()))] for field in FIELDS}
 _ANY = re.compile("|".join(pattern.pattern for patterns in _PATTERNS.values() for pattern in patterns))
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
+_NAMES_KEPT = 4096  # lines that may be headers are tried one after another
+
+# Columns that are no field, but change what one means.
+DATE = re.compile(f"(?:obs|observation|utc?)?date(?:obs|ut)?{SCALE}?")
+TIME_OF_DAY = re.compile(
+    f"(?:obs|observation|utc?|start|mid)?time(?:obs|ofday|ut|start|mid)?{SCALE}?|utc?(?:start|mid)?"
+)
+EXPOSURE = re.compile("(?:(?:visit)?exp(?:osure)?(?:time|length|duration)?|texp|itime)(?P<unit>s|sec|seconds|ms|min)?")
+RA_MINUTES = re.compile("ram(?:in)?")
+_QUALIFIERS = re.compile("|".join((DATE.pattern, TIME_OF_DAY.pattern, EXPOSURE.pattern, RA_MINUTES.pattern, "equinox")))
 
 
+@functools.lru_cache(_NAMES_KEPT)
 def key(name: str) -> str:
     """ "Obs Time" and "obs_time" are obsTime, and "RA (deg)" is ra_deg."""
     return _NOT_ALPHANUMERIC.sub("", name.lower())
 
 
+def whole_name(name: str) -> str:
+    """astropy writes a time as the two parts of its Julian Date, and adam_core as days and nanoseconds."""
+    return name.removesuffix(".jd1").removesuffix(".days")
+
+
+@functools.lru_cache(_NAMES_KEPT)
 def is_known(name_key: str) -> bool:
     return bool(_ANY.fullmatch(name_key))
 
 
+def is_qualifier(name_key: str) -> bool:
+    return bool(_QUALIFIERS.fullmatch(name_key))
+
+
 def best_column(field: str, keys: list[str]) -> int | None:
     """The index of the key that suits the field best."""
-    matches = (index for pattern in _PATTERNS[field] for index, name in enumerate(keys) if pattern.fullmatch(name))
+    distinct = dict.fromkeys(keys)
+    matches = (keys.index(name) for pattern in _PATTERNS[field] for name in distinct if pattern.fullmatch(name))
     return next(matches, None)
 
 
@@ -78,7 +113,7 @@ def field_called(name: str) -> str | None:
 
 
 def scale_in(name_key: str) -> str | None:
-    found = re.search(f"^{_SCALE}(?=m?jd)|{_SCALE}$", name_key)
+    found = re.search(f"^{SCALE}(?=m?jd|time|date)|{SCALE}$|(?<=jd){SCALE}", name_key)
     return found[0] if found else None
 
 

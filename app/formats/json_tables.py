@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from app.formats import column_names as usual
-from app.formats import obs80
+from app.formats import obs80, ztf_columns
 from app.formats.ades import Record
 from app.formats.ades_xml import read_xml
-from app.formats.column_mapping import Declared, Plan, TableOptions
+from app.formats.column_mapping import Plan, TableOptions
+from app.formats.declared import Declared
 from app.formats.json_events import EMBEDDED_KEYS, json_events
 from app.formats.ledger import Ledger
 from app.formats.observations import Observations
@@ -52,8 +53,8 @@ class JsonReader:
         return plan, is_record or plan.n_essentials > 2, plan.complaint()
 
     def _may_be_part(self, key: str) -> bool:
-        named = map(usual.key, (*_SPLIT_KEYS, "psfFlux", *self.options.columns.values()))
-        return usual.is_known(usual.key(key)) or usual.key(key) in named
+        named = map(usual.key, (*_SPLIT_KEYS, "psfFlux", *ztf_columns.KEYS, *self.options.columns.values()))
+        return usual.is_known(name := usual.key(key)) or usual.is_qualifier(name) or name in named
 
     def read(self, blocks: Iterator[str]) -> Found:
         """Records are numbered from 1."""
@@ -89,9 +90,12 @@ class JsonReader:
                     top.items.append(text)
                 n_held += top.is_held
             if n_held > _MOST_VALUES_HELD:
-                raise InputError(f"{name}: too large for this layout of JSON; write it with orient='records'")
+                raise self._too_large()
         yield from self._flush()
         self._require_usable()
+
+    def _too_large(self) -> InputError:
+        return InputError(f"{self.ledger.name}: too large for this layout of JSON; write it with orient='records'")
 
     def _require_usable(self) -> None:
         name = self.ledger.name
@@ -119,6 +123,8 @@ class JsonReader:
         """Each column is a list, or an object by the rows' labels. A bare value stands for a whole column."""
         if all(part.is_object for part in parts.values()):
             labels = dict.fromkeys(label for part in parts.values() for label in part.values)
+            if len(labels) * len(parts) > _MOST_VALUES_HELD:
+                raise self._too_large()
             columns = [[part.values.get(label, "") for label in labels] for part in parts.values()]
         else:
             columns = [part.items or list(part.values.values()) for part in parts.values()]

@@ -1,7 +1,8 @@
 """The account of one input file: what became of each line."""
 
+from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, MutableSequence, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 Outcome = Literal["skipped", "duplicate"]
 _MAX_EXCERPTS = 10_000
 _EXCERPT_LENGTH = 200
+_NAME_LENGTH = 40
 _MAX_REMARKS = 50
 _UNITS = {"xml": "record", "json": "record", "parquet": "row", "fits": "row"}  # where no reader has set one
 
@@ -37,7 +39,7 @@ class Ledger:
     already_stored: int = 0  # duplicates of what the database holds; these are counted but not listed
     reasons: Counter[tuple[Outcome, str]] = field(default_factory=Counter)
     _lines: dict[tuple[Outcome, str], list[NDArray[np.int32]]] = field(default_factory=lambda: defaultdict(list))
-    _single_lines: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+    _single_lines: dict[str, MutableSequence[int]] = field(default_factory=lambda: defaultdict(lambda: array("i")))
     _excerpts: dict[int, str] = field(default_factory=dict)
     _remarks: dict[str, tuple[int, int]] = field(default_factory=dict)  # how many lines it is about, and the first
     _unit: str = field(default="", init=False)
@@ -102,3 +104,8 @@ class Ledger:
 def printable(text: str) -> str:
     """Text that is safe on a terminal and in PostgreSQL."""
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def shown(name: str) -> str:
+    """A name or value from a file, as a message quotes it."""
+    return printable(name[:_NAME_LENGTH])

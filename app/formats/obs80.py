@@ -1,7 +1,7 @@
 """Reading the MPC's 80-column records, a block of lines at a time, as arrays."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,9 @@ ROVING_SITE = (slice(34, 44), slice(45, 55), slice(56, 61))
 _BLANK, _POINT = ord(" "), ord(".")
 _MJD_ZERO = np.datetime64(MJD_ZERO)
 _RECORD = re.compile(r".{15}\d{4}.\d\d.[ \d]\d[. ].{51}\w{3}")
+_DATED = re.compile(r".{15}\d{4} \d\d [ \d]\d[. ]")
+_POSITION = re.compile(r".{32}[ \d]\d \d\d[ .].{6}[+-][ \d]\d \d\d|.{14}[svwtRrQqO]")  # or a kind that has none
+_GATHERED_AT_ONCE = 50_000
 _RECORD_START = re.compile(r" {5}\S.{0,9}$|.{15}\d{1,4}$|.{15}\d{4} ")
 _SUBMISSION_HEADER = re.compile(r"#|(COD|CON|OBS|MEA|TEL|NET|BND|COM|NUM|ACK|AC2) ")
 _SECOND_KINDS = "svwt"
@@ -54,34 +57,81 @@ def looks_like_record(text: str) -> bool:
     return all(_RECORD.fullmatch(record) for record in _aligned(text))
 
 
+def is_dated(text: str) -> bool:
+    """Whether a record's date stands in its columns. A table's row may look like a record, by its width and digits."""
+    return len(text) >= WIDTH - NAME.stop and all(_DATED.match(one) and _RECORD.match(one) for one in _aligned(text))
+
+
+def is_record(text: str) -> bool:
+    """Whether the position does too."""
+    return is_dated(text) and all(map(_POSITION.match, _aligned(text)))
+
+
 def read_obs80(blocks: Iterator[Lines], ledger: Ledger) -> Iterator[Observations]:
-    held = _Records([], [])  # a block's last record waits for the next block if its second line may be there
+    yield from read_until(lambda _: False, blocks, ledger)
+
+
+def read_until(
+    is_end: Callable[[str], bool], blocks: Iterator[Lines], ledger: Ledger
+) -> Generator[Observations, None, Lines | None]:
+    """`is_end` is asked of each line that is no record. Returns the rest of the block from that line on."""
+    gathered, rest = Gathered(ledger), None
     for block in blocks:
-        ledger.total += len(block.texts)
-        found = _records(block, ledger)
-        texts, lines = held.texts + found.texts, held.lines + found.lines
-        cut = len(texts) - bool(texts and texts[-1][KIND] in _SECOND_KINDS.upper())
-        held = _Records(texts[cut:], lines[cut:])
-        yield _parse(_Records(texts[:cut], lines[:cut]), ledger)
-    yield _parse(held, ledger)
+        rest = gathered.take_block(block, is_end)
+        ledger.total += len(block.texts) - (len(rest.texts) if rest else 0)
+        yield gathered.parse()
+        if rest:
+            break
+    yield gathered.parse(is_last=True)
+    return rest
 
 
-def _records(block: Lines, ledger: Ledger) -> _Records:
-    records = _Records([], [])
-    for line, text in enumerate(block.texts, block.first):
-        if len(text) == WIDTH and text[-1] != " " and text[DATE.start : DATE.start + 4].isdigit() and text[0] != "#":
-            records.texts.append(text)
-            records.lines.append(line)
-        elif not text.strip(" \t\x1a\xa0") or _SUBMISSION_HEADER.match(text):
-            ledger.layout += 1
-        elif looks_like_record(text) and (len(parts := _aligned(text)) == 1 or _is_pair(*parts)):
-            records.texts.extend(parts)
-            records.lines.extend([line] * len(parts))
-        elif block.cut_short and len(text) < WIDTH and _RECORD_START.match(text):
-            raise InputError(f"{ledger.name}, line {line}: the file is truncated in the middle of a record")
-        else:
-            ledger.skip(line, "not an 80-column record", text)
-    return records
+class Gathered:
+    """Records that wait to be parsed together."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.waiting = ledger, _Records([], [])
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.waiting.texts) >= _GATHERED_AT_ONCE
+
+    def take_line(self, line: int, text: str) -> bool:
+        """From among a table's rows. Returns whether it is of this format, and so accounted for."""
+        if is_ours := bool(_SUBMISSION_HEADER.match(text)) or is_record(text):
+            self.take_block(Lines(line, [text], False), lambda _: False)
+        return is_ours
+
+    def take_block(self, block: Lines, is_end: Callable[[str], bool]) -> Lines | None:
+        (texts, lines), ledger = self.waiting, self.ledger
+        for line, text in enumerate(block.texts, block.first):
+            if (
+                len(text) == WIDTH
+                and text[-1] != " "
+                and text[DATE.start : DATE.start + 4].isdigit()
+                and text[0] != "#"
+            ):
+                texts.append(text)
+                lines.append(line)
+            elif not text.strip(" \t\x1a\xa0") or _SUBMISSION_HEADER.match(text):
+                ledger.layout += 1
+            elif looks_like_record(text) and (len(parts := _aligned(text)) == 1 or _is_pair(*parts)):
+                texts.extend(parts)
+                lines.extend([line] * len(parts))
+            elif is_end(text):
+                return Lines(line, block.texts[line - block.first :], block.cut_short)
+            elif block.cut_short and len(text) < WIDTH and _RECORD_START.match(text):
+                raise InputError(f"{ledger.name}, line {line}: the file is truncated in the middle of a record")
+            else:
+                ledger.skip(line, "not an 80-column record", text)
+        return None
+
+    def parse(self, is_last: bool = False) -> Observations:
+        """The last record goes on waiting if its second line may yet come."""
+        texts, lines = self.waiting
+        cut = len(texts) - bool(texts and not is_last and texts[-1][KIND] in _SECOND_KINDS.upper())
+        self.waiting = _Records(texts[cut:], lines[cut:])
+        return _parse(_Records(texts[:cut], lines[:cut]), self.ledger)
 
 
 def _is_pair(first: str, second: str) -> bool:

@@ -4,14 +4,16 @@ A format is a reader and one entry in `BINARY_FORMATS` or `TEXT_FORMATS`. A read
 `ades.to_observations`.
 """
 
+import functools
 import itertools
 import re
 from collections.abc import Callable, Iterator
 from typing import IO, NamedTuple
 
-from app.formats import ades, ades_table, ades_xml, binary_tables, obs80
+from app.formats import ades, ades_table, ades_xml, fits_tables, ipac, obs80, parquet_tables, rwo, votable
 from app.formats.astropy_header import ECSV_START, declared_in, ecsv_header
-from app.formats.column_mapping import NO_OPTIONS, NOTHING_DECLARED, TableOptions
+from app.formats.column_mapping import NO_OPTIONS, TableOptions
+from app.formats.declared import NOTHING_DECLARED
 from app.formats.json_tables import JsonReader
 from app.formats.ledger import Ledger
 from app.formats.observations import Observations
@@ -52,36 +54,55 @@ def _read_json(file: OpenedText) -> Iterator[Observations]:
     return ades.to_observations(JsonReader(file.ledger, file.limits, file.options).read(file.blocks), file.ledger)
 
 
+def _read_votable(file: OpenedText) -> Iterator[Observations]:
+    return ades.to_observations(votable.read_votable(file), file.ledger)
+
+
+def _read_ipac(file: OpenedText) -> Iterator[Observations]:
+    return ades.to_observations(ipac.read_ipac(file), file.ledger)
+
+
+def _read_rwo(file: OpenedText) -> Iterator[Observations]:
+    return ades.to_observations(rwo.read_rwo(file), file.ledger)
+
+
 def _recognise_lines(file: OpenedText) -> str | None:
-    """80-column records or a table, by the first line that is a record or a header."""
-    lines = file.first_lines()
+    """80-column records or a table, by the first line that parses as a record or a header."""
+    lines, has_damaged_record = file.first_lines(), False
     for _, text in lines:
-        if obs80.looks_like_record(text):
+        if obs80.is_record(text):
             return "obs80"
         if header := ades_table.find_header(text, file.options):
             below = itertools.islice(lines, 0 if "obstime" in header.names else _LINES_UNDER_A_TITLE)
-            if any(obs80.looks_like_record(text) for _, text in below):
+            if any(obs80.is_record(text) for _, text in below):
                 return "obs80"
             return "ecsv" if ECSV_START.match(file.head) else _TABLE_FORMATS.get(header.separator, "csv")
-    return None
+        has_damaged_record |= obs80.is_dated(text)
+    return "obs80" if has_damaged_record else None
 
 
 def _read_lines(file: OpenedText) -> Iterator[Observations]:
-    ledger = file.ledger
+    ledger, blocks = file.ledger, file.lines()
     if ledger.format == "obs80":
-        return obs80.read_obs80(file.lines(), ledger)
+        starts_a_table = functools.lru_cache(64)(functools.partial(ades_table.starts_a_table, options=file.options))
+        if not (rest := (yield from obs80.read_until(starts_a_table, blocks, ledger))):
+            return
+        ledger.format, blocks = "mixed", itertools.chain([rest], blocks)
     declared = declared_in(ecsv_header(file.head), ledger.name) if ledger.format == "ecsv" else NOTHING_DECLARED
-    return ades.to_observations(ades_table.read_table(file.lines(), ledger, file.options, declared), ledger)
+    yield from ades.to_observations(ades_table.read_table(blocks, ledger, file.options, declared), ledger)
 
 
 BINARY_FORMATS = (
-    BinaryFormat("parquet", b"PAR1\x15", "row", binary_tables.read_parquet),
-    BinaryFormat("fits", b"SIMPLE  =", "row", binary_tables.read_fits),
+    BinaryFormat("parquet", b"PAR1\x15", "row", parquet_tables.read_parquet),
+    BinaryFormat("fits", b"SIMPLE  =", "row", fits_tables.read_fits),
 )
 # The first that recognises a file reads it. The last is the least choosy, so a new one goes above it.
 TEXT_FORMATS = (
+    TextFormat(votable.recognise, "row", _read_votable),
     TextFormat(_starting(_XML_START, "xml"), "record", _read_xml),
     TextFormat(_starting(_JSON_START, "json"), "record", _read_json),
+    TextFormat(ipac.recognise, "line", _read_ipac),
+    TextFormat(rwo.recognise, "line", _read_rwo),
     TextFormat(_recognise_lines, "line", _read_lines),
 )
 

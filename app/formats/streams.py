@@ -14,10 +14,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, Any, NamedTuple
 
+import numpy as np
+
 from app.errors import ArclinkError
 
 _BLOCK = 1 << 22
 EXPANSION_GRACE = 1 << 24  # small files may expand by any ratio
+_LEAST_LINE_BYTES = 32  # a line costs time however short it is, so a packed one counts as this much
 _PACKINGS = {
     "gzip": re.compile(b"\x1f\x8b"),
     "bzip2": re.compile(b"BZh[1-9](1AY|\x17rE)"),
@@ -77,8 +80,13 @@ def read_bytes(stream: IO[bytes], name: str, limits: Limits) -> Iterator[bytes]:
             if kind := _packing(raw.head):
                 content = _Counted(_unpacking(kind, raw, name, limits, stack))
             _refuse_archive(content.head, name)
+            n_lines = 0
             for block in _blocks(content, name, limits):
-                if content.count > EXPANSION_GRACE + limits.max_gzip_ratio * raw.count:
+                n_lines += _line_ends(block) if kind else 0
+                if (
+                    max(content.count, n_lines * _LEAST_LINE_BYTES)
+                    > EXPANSION_GRACE + limits.max_gzip_ratio * raw.count
+                ):
                     raise InputError(f"{name}: {kind} expands by more than the limit of {limits.max_gzip_ratio} times")
                 yield block
     except EOFError as error:
@@ -87,6 +95,11 @@ def read_bytes(stream: IO[bytes], name: str, limits: Limits) -> Iterator[bytes]:
         if isinstance(error, OSError) and (error.errno or not kind):
             raise InputError(f"{name}: cannot be read ({error.strerror or error})") from error
         raise InputError(f"{name}: the {kind} file is damaged ({error})") from error
+
+
+def _line_ends(block: bytes) -> int:
+    codes = np.frombuffer(block, np.uint8)
+    return max(int(np.count_nonzero(codes == end)) for end in b"\r\n")
 
 
 def _blocks(content: _Counted, name: str, limits: Limits) -> Iterator[bytes]:

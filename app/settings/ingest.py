@@ -27,7 +27,7 @@ class IngestSettings(BaseModel):
 
     columns: dict[str, str] = Field({}, description='Tables\' own names for ADES fields, as in `{trkSub = "track"}`')
     time_scale: TimeScale | None = Field(
-        None, description="`utc`, `tai`, `tt` or `tdb`: of a table's times where it states none; UTC if unset"
+        None, description="`utc` (if unset), `tai`, `tt`, `tdb`, `tcb`, `tcg` or `gps`: of times that state none"
     )
     default_station: StationCode | None = Field(None, description="The station of a table's rows that name none")
 

@@ -190,7 +190,7 @@ def test_missing_columns_get_one_message(write_as, lacking, message):
         (lambda: written(Table.from_pandas(frame(obsTime=MJD.astype("f4"))), "fits"), "32-bit"),
         (lambda: written(sky_table("fk4"), "ascii.ecsv"), "frame fk4"),
         (lambda: written(sky_table("fk4"), "fits"), "frame fk4"),
-        (lambda: content_of("ecsv").replace(b"scale: tai", b"scale: tcb"), "in tcb, not UTC"),
+        (lambda: content_of("ecsv").replace(b"scale: tai", b"scale: local"), "in local, not UTC"),
         (lambda: content_of("ecsv").replace(b"unit: deg", b"unit: km"), "in km, which is no known unit"),
         (lambda: content_of("fits")[:-100], "truncated"),
         (lambda: content_of("fits")[:-2880], "truncated"),

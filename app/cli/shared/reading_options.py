@@ -18,7 +18,7 @@ TimeScale = Annotated[
     typer.Option(
         "--time-scale",
         metavar="SCALE",
-        help="utc, tai, tt or tdb: the scale of a table's times, where the table does not state it. Default: utc.",
+        help="utc, tai, tt, tdb, tcb, tcg or gps: the scale of a table's times, where it states none. Default: utc.",
     ),
 ]
 DefaultStation = Annotated[
