@@ -59,7 +59,7 @@ _USUAL = {
         "stringid",
     ),
     "provID": ("(?:provisional|packed)?designation|desig",),
-    "mag": ("magnitude|psfmag|magpsf|trailedsourcemag", "observed(?:psf|trailedsource)mag"),
+    "mag": ("magnitude|psfmag|magpsf|trailedsourcemag", "observedpsfmag", "observedtrailedsourcemag"),
     "rmsMag": (f"(?:psf|trailedsource)?mag{_ERROR}|{_ERROR}mag|sigmapsf",),
     "band": ("(?:opt)?filter(?:name)?|passband",),
     "rmsRA": (f"(?:ra{_ERROR}|{_ERROR}ra){_UNIT}?",),

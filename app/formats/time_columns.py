@@ -127,6 +127,8 @@ class TimeColumns:
         """Either column may hold the whole time after all. pandas writes a date as its midnight."""
         if (day := _DAY.fullmatch(date)) and (time in NULLS or _TIME_OF_DAY.fullmatch(time)):
             values["obstime"] = f"{'-'.join(filter(None, day.groups()))}T{time}"
+        elif _TIME_OF_DAY.fullmatch(time) and plain_number(date).is_integer():
+            raise RecordError("the date beside the time of day is a number, not of the form 2024-01-31")
 
 
 def mjd_of_parts(jd_1: float, jd_2: float) -> str:

@@ -61,6 +61,10 @@ def test_a_spreadsheets_day_numbers_are_not_taken_for_mjds():
         assert parse(plain)[0]["mjd_utc"][:5] == pytest.approx(days[:5], abs=1e-9)
 
 
+def test_a_whole_day_number_does_not_lose_the_time_beside_it():
+    assert parse(csv(mjd=None, date=60650, time=CLOCK_TIMES))[1].skipped == 6
+
+
 def votable(system):
     return written(table(), "votable").replace(b"<TABLE", system.encode() + b"<TABLE", 1)
 

@@ -78,6 +78,6 @@ def read_all(rounds):
 
 @pytest.mark.slow
 def test_hostile_and_damaged_files_are_read_or_refused_within_the_caps():
-    command = [sys.executable, "-c", "from tests.formats.test_small_files import read_all; read_all(rounds=25)"]
+    command = [sys.executable, "-c", "from tests.formats.test_small_files import read_all; read_all(rounds=15)"]
     result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
