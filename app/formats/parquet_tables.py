@@ -1,6 +1,8 @@
 """Observations from Parquet. Columns may be nested, and a row may hold lists, with an item for each detection."""
 
+import contextlib
 import dataclasses
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
@@ -108,8 +110,9 @@ def _batches(file: IO[bytes], name: str, limits: Limits, options: TableOptions) 
     for index, leaf in used.items():
         if leaf.n_lists > most_lists or metadata.schema.column(index).length > LONGEST_VALUE:
             raise many_values(leaf.name, name)
-    room = _Room(metadata, used, name, limits, size)
     paths = {index: metadata.schema.column(index).path for index in used}
+    _check_chunks(parquet.ParquetFile(_NoData(size), metadata=metadata, pre_buffer=False), list(paths.values()))
+    room = _Room(metadata, used, name, limits, size)
     # As dictionaries, long strings that repeat are not multiplied in memory. pyarrow cannot read deltas so.
     table, n_read = parquet.ParquetFile(file, read_dictionary=[paths[at] for at in used if at not in room.deltas]), 0
     for batch in table.iter_batches(room.rows_at_once, columns=list(paths.values()), use_threads=False):
@@ -122,6 +125,33 @@ def _batches(file: IO[bytes], name: str, limits: Limits, options: TableOptions) 
         n_read += len(batch)
     if n_read != metadata.num_rows:
         raise ValueError(f"it has not the {metadata.num_rows:,} rows that it states")
+
+
+class _NoData(io.RawIOBase):
+    """A file of some size that cannot be read."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def readable(self) -> bool:
+        return True
+
+    def seek(self, *_: int) -> int:
+        return self.size
+
+    def tell(self) -> int:
+        return self.size
+
+    def read(self, *_: int) -> bytes:
+        raise EOFError
+
+
+def _check_chunks(table: Any, paths: Sequence[str]) -> None:
+    """Asked for a damaged chunk's description, pyarrow aborts the process. About to read the chunk, it only raises."""
+    for group in range(table.num_row_groups):
+        for path in paths:
+            with contextlib.suppress(EOFError):
+                table.read_row_group(group, [path], use_threads=False)
 
 
 class _Room:

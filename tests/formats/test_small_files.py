@@ -33,7 +33,15 @@ def long_deltas():
     return parquet(rows, use_dictionary=False, column_encoding={"name": "DELTA_BYTE_ARRAY"}, write_statistics=False)
 
 
+def wrong_histogram():
+    """A chunk's count of values at each depth has one number too many for its column, which is made a required one."""
+    return parquet({"name": ["a"], "stn": ["F51"], "mjd": [1.0], "ra": [1.0], "dec": [1.0]}).replace(
+        b"\x25\x02\x18\x04name", b"\x25\x00\x18\x04name"
+    )
+
+
 REFUSED = [
+    (wrong_histogram, "damaged.*histogram"),
     (lambda: fits_header(SIMPLE="T", BITPIX=8, NAXIS=999_999_999), "NAXIS cannot be 999999999"),
     (lambda: with_extension(NAXIS1=-2880), "NAXIS1 cannot be -2880"),
     (lambda: with_extension(NAXIS1=2880, GCOUNT=-1), "GCOUNT cannot be -1"),
