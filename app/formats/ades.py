@@ -11,7 +11,7 @@ import numpy as np
 
 from app.astro.constants import DAY_S
 from app.formats import times
-from app.formats.angles import Angle, sexagesimal
+from app.formats.angles import sexagesimal
 from app.formats.column_names import NAMING_FIELDS, OTHER_KINDS
 from app.formats.ledger import Ledger, printable
 from app.formats.mpc_codes import designation_in, packed
@@ -203,16 +203,16 @@ def _station(values: Values) -> str:
     return code
 
 
-def _angle(values: Values, name: str) -> Angle:
-    return sexagesimal(values[name], in_hours=name == "ra") or Angle(_number(values, name), 0.0)
-
-
 def _position(values: Values) -> tuple[float, float, float]:
     """In radians, and the step of a sexagesimal one's last digit in arcseconds."""
     try:
         ra_deg, dec_deg, step_arcsec = _number(values, "ra"), _number(values, "dec"), 0.0
     except RecordError:
-        ra, dec = _angle(values, "ra"), _angle(values, "dec")
+        ra, dec = sexagesimal(values["ra"], in_hours=True), sexagesimal(values["dec"], in_hours=False)
+        if not (ra or dec):
+            raise
+        if not (ra and dec):  # beside a sexagesimal dec, a decimal ra may be in hours
+            raise RecordError("only one of ra and dec is of the form 10:00:24.0") from None
         ra_deg, dec_deg, step_arcsec = ra.degrees, dec.degrees, max(ra.step_arcsec, dec.step_arcsec)
     if not 0 <= ra_deg <= 360:
         raise RecordError("bad right ascension")

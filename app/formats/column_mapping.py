@@ -20,6 +20,7 @@ _ADES_UNITS = {"ra": "deg", "dec": "deg", "rmsRA": "arcsec", "rmsDec": "arcsec"}
 _NUMBERS = ("obsTime", "ra", "dec", "mag", "rms", "pos", "prec")
 _RUBIN_TIMES = ("midpointmjdtai", "midpointtai")  # in such tables raErr is in degrees, and psfFlux in nJy
 _OTHER_FRAME = re.compile("1950|fk4|ofdate|apparent|^[ge]lon|^ecl|^gal")  # in the name of a column given for ra
+_SEXAGESIMAL_UNIT = re.compile(r"\W*([hd])\W?m\W?s\W*")
 _NAMES_SHOWN = 20
 
 
@@ -95,9 +96,8 @@ class Plan:
                 self.remarks.append(f"there is no column {shown(name)}, which was given for {field}")
             else:
                 sources[field] = index
-        has_ades_name = any(field.lower() in self.keys for field in usual.NAMING_FIELDS)
         for field, index in ztf_columns.renamed_sources(self._ztf, self.keys).items():
-            if not (field == "trkSub" and has_ades_name):
+            if field != "trkSub" or "trksub" not in self.keys:
                 sources.setdefault(field, index)
         free = [
             name if index not in sources.values() and usual.is_known(name) else ""
@@ -119,8 +119,8 @@ class Plan:
             return 1
         name = self.names[self.sources[field]]
         unit = self._unit_of(field)
-        if unit and re.fullmatch(r"\W*[hd]\W?m\W?s\W*", unit) and not field.startswith("rms"):
-            unit = "h" if "h" in unit else "deg"  # sexagesimal
+        if unit and _SEXAGESIMAL_UNIT.fullmatch(unit) and not field.startswith("rms"):
+            return 1
         if unit is None and field.startswith("rms") and usual.key(name) != field.lower():
             if self._is_rubin and usual.key(name) in ("raerr", "decerr", "declerr"):
                 unit = "deg"
@@ -177,7 +177,9 @@ class Plan:
         self.fault = frame_complaint(frame) or self.fault
         if unit and any(map(usual.RA_MINUTES.fullmatch, self.keys)) and key.startswith("rah"):
             self.fault = f"column {name} has only the hours of right ascension; join its parts, as in 10:00:24.0"
-        if unit.startswith("deg"):
+        if sexagesimal := _SEXAGESIMAL_UNIT.fullmatch(unit or key.removeprefix("ra")):
+            self._add_step(row_steps.refuse_decimal_ra)
+        if unit.startswith("deg") or (sexagesimal and sexagesimal[1] == "d"):
             self._add_step(row_steps.refuse_unmarked_hours)
         if not is_stated and (equinox := self._index("equinox")) is not None:
             self._add_step(functools.partial(row_steps.require_j2000, equinox), equinox)

@@ -37,6 +37,11 @@ def refuse_unmarked_hours(_: Row, values: Values) -> None:
         raise RecordError("ra is written as hours are, but its column is in degrees")
 
 
+def refuse_decimal_ra(_: Row, values: Values) -> None:
+    if math.isfinite(plain_number(values["ra"])):
+        raise RecordError("ra is a plain number, but its column is sexagesimal")
+
+
 def require_j2000(index: int, row: Row, _: Values) -> None:
     if row[index] not in NULLS and not is_j2000(row[index]):
         raise RecordError("the equinox is not J2000")

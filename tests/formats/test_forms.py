@@ -73,9 +73,15 @@ def test_every_form_gives_the_pair(form):
     assert_the_pair(FORMS[form]())
 
 
-@pytest.mark.parametrize("ra", ["00:24.0", "10:61:00", "25:00:00", "-10:00:24"])
+@pytest.mark.parametrize("ra", ["00:24.0", "10:61:00", "25:00:00", "-10:00:24", "10.00667"])
 def test_an_angle_that_is_not_whole_is_skipped(ra):
-    assert list(skips(parse(csv(ra=[ra, *RA[1:]]))[1])) == [2]
+    assert list(skips(parse(csv(ra=[ra, *["10:00:24"] * 5], dec="-0:30:00"))[1])) == [2]
+
+
+def test_a_sexagesimal_unit_takes_no_plain_numbers():
+    content = written(table(ra=["10:00:24"] * 5 + ["10.5"], dec=["-0:30:00"] * 5 + ["1.5"]), "votable")
+    rows, ledger = parse(content.replace(b' name="ra"', b' name="ra" unit="h:m:s"'))
+    assert (np.degrees(rows["ra"]), list(skips(ledger))) == (pytest.approx([150.1] * 5), [6])
 
 
 def test_hours_under_a_name_in_degrees_are_not_guessed_at():
