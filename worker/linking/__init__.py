@@ -1,16 +1,7 @@
 """The linking method. Arrays in, arrays out; no database.
 
 docs/method.md explains it, and docs/glossary.md its words. "The paper" is Rodriguez, Gronchi, Bau and Jedicke, Linking
-tracklets over the years in large datasets (arXiv:2401.01202).
-
-| Package | Step |
-|---|---|
-| `sky` | before any search: tracklets as attributables, and their index |
-| `integrals` | the paper's three steps, which are also rung 6 of the ladder |
-| `ladder` | anchors, and rungs 2 to 5 |
-| `orbits` | after either search: the n-body fit, growth and conflicts; also rung 1 |
-| `odds` | throughout, the odds against chance; and last, the false-link probability |
-| `maths` | what they all compute with |
+tracklets over the years in large datasets (arXiv:2401.01202). docs/architecture.md says what each package is for.
 
 Units are au, days and radians. Times are TDB, axes ICRF, and logs natural. A state is heliocentric position and
 velocity. An array's shape is given by what its indices mean, as [tracklet, 6]; "by id" means that the index is a

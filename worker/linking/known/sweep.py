@@ -22,7 +22,7 @@ from worker.linking.sky.sky_index import TILE, SkyIndex, cap_span, lateness_on, 
 NEARBY = np.dtype([("orbit", np.int64), ("tracklet", np.int64), ("t", np.float64), ("state", np.float64, 6)])
 
 _VAGUEST = 0.006  # radians, 20'; a prediction with a larger sigma singles out no tracklet
-_SIGMAS = 75.0  # three sigmas of the widest scale that `_evidence` allows an orbit's error
+_SIGMAS = 75.0  # three sigmas of the widest scale that `evidence` allows an orbit's error
 _WIDEST = 0.02  # radians; that much of a cone is searched for the orbit's error, however large
 _TRACKLET_ERROR = 10 * ARCSEC  # several sigmas of the poorest stations
 _SUN_PULL = 2 * GM_SUN  # au a day squared: a bound on how the Sun bends the line from the Earth to the object

@@ -1,7 +1,7 @@
 """Anchors: pairs of tracklets that are close enough in time to be found through the sky index.
 
-This is the ladder's first search, and rungs 2 to 5 start from what it finds. For each tracklet, `_bands` makes clouds
-of plausible orbits, `_cloud` carries them from night to night, `_gate` picks the tracklets inside, and `_family` fits
+This is the ladder's first search, and rungs 2 to 5 start from what it finds. For each tracklet, `bands` makes clouds
+of plausible orbits, `cloud` carries them from night to night, `gate` picks the tracklets inside, and `family` fits
 each such pair.
 """
 

@@ -1,6 +1,6 @@
 """What chance has to work with: the tracklets of each stratum, and how many of them a link could have led to.
 
-Grading takes this census before it weighs any explanation. A stratum is a class of crowding and brightness (`_terms`).
+Grading takes this census before it weighs any explanation. A stratum is a class of crowding and brightness (`terms`).
 """
 
 import math

@@ -1,6 +1,6 @@
 """The ways to explain a linkage's tracklets: as one object, or as several that chance brought together.
 
-This is the first half of the false-link probability, and is done once for each fit. `_shares` does the second, at every
+This is the first half of the false-link probability, and is done once for each fit. `shares` does the second, at every
 grading.
 """
 

@@ -34,7 +34,7 @@ class Sets(NamedTuple):
 
 
 class Shares(NamedTuple):
-    """The three tables of `_terms`."""
+    """The three tables of `terms`."""
 
     kinds: Ints  # the codes that were met, in order
     kind_counts: Floats

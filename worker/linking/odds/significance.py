@@ -1,4 +1,4 @@
-"""The odds by which the search ranks and keeps sets of tracklets. The false-link probability is `_shares`'s work.
+"""The odds by which the search ranks and keeps sets of tracklets. The false-link probability is `shares`'s work.
 
 A set's evidence is the density of its attributables among those that one object makes, which is large when the orbit's
 predictions left little room, over the density of unrelated tracklets that look the same and the number of trials. The

@@ -1,6 +1,6 @@
 """An explanation of some tracklets, as a sum of terms whose shares are left for the data to say.
 
-`_explanations` writes the terms when an orbit is fitted, and `_shares` reads them at every grading.
+`explanations` writes the terms when an orbit is fitted, and `shares` reads them at every grading.
 
 An *explanation* divides the tracklets among objects. An object's tracklets fall into *pieces*, parted by long gaps, and
 a *link* leads from each tracklet of a piece to the next. The log weight of an explanation is the sum, over its terms,

@@ -1,4 +1,4 @@
-"""Grading from the search's odds alone, for orbits that an older search left unexplained. Others go to `_shares`.
+"""Grading from the search's odds alone, for orbits that an older search left unexplained. Others go to `shares`.
 
 The odds need a prior: how common real linkages of each kind are among the tracklets. That differs from one data set to
 the next, so it is estimated from the linkages themselves, by expectation-maximisation.

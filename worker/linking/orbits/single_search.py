@@ -1,6 +1,6 @@
 """Single detections that lie where a well-determined orbit predicts, each with its odds against chance.
 
-This is the search behind `_singles`. A single detection has no rate, so its position and brightness must do:
+This is the search behind `growth.singles`. A single detection has no rate, so its position and brightness must do:
 
     odds = P(the object left one) N(miss; C) B / density of that night's single detections around it
 

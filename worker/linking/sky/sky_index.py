@@ -1,6 +1,6 @@
 """Tracklets by night and ecliptic longitude, so that a search reads only those near its prediction.
 
-It is built before any search, and `_gate` is its main reader. A *place* is a tracklet's position in the index's order:
+It is built before any search, and `gate` is its main reader. A *place* is a tracklet's position in the index's order:
 by night, then sector of longitude, then latitude.
 """
 
