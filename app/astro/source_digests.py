@@ -8,6 +8,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]  # the folder that holds the packages
+_PACKAGES = ("app", "worker")
 
 # Parsing the files would add a third of a second to every command. A false match only adds a file to a digest.
 _IMPORT = re.compile(r"^[ \t]*(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
@@ -15,6 +16,8 @@ _IMPORT = re.compile(r"^[ \t]*(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULT
 
 @functools.cache
 def _file_of(root: Path, module: str) -> Path | None:
+    if root == ROOT and module.partition(".")[0] not in _PACKAGES:  # an install's root holds its dependencies too
+        return None
     path = root.joinpath(*module.split("."))
     return next((file for file in (path / "__init__.py", path.with_suffix(".py")) if file.is_file()), None)
 
