@@ -27,7 +27,7 @@ def main() -> int:
     stamp = stamp_path()
     if stamp.exists():
         return 0
-    _say("Compiling the numerical kernels for this processor; this happens once and takes about a minute.")
+    _say("Compiling the numerical kernels for this processor; this happens once and takes a minute or two.")
     started = time.monotonic()
     with (cache_folder() / "compile.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # another command may be at it already

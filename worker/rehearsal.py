@@ -26,8 +26,11 @@ from worker.linking.ladder.pair_sample import explain_anchors
 from worker.linking.ladder.rung2_close import closing_seeds, triangles_of
 from worker.linking.ladder.rung3_apparition import apparition_seeds
 from worker.linking.ladder.rung4_match import matching_seeds, sign_anchors
-from worker.linking.ladder.rung5_follow import following_seeds, sign_tracklets
-from worker.linking.ladder.tiling import index_signatures
+from worker.linking.ladder.rung5_follow import following_seeds
+from worker.linking.ladder.rung6_lone import lone_seeds
+from worker.linking.ladder.years.recount import counting_of
+from worker.linking.ladder.years.signing import sign_tracklets
+from worker.linking.ladder.years.tiling import index_signatures
 from worker.linking.odds.census import take_census
 from worker.linking.odds.explanations import explain
 from worker.linking.orbits.attribution import Known
@@ -56,11 +59,12 @@ def _rehearse_rungs(linker: Linker) -> None:
     """No anchors are needed to compile what follows them."""
     catalogue, limits, anchors, none = linker.catalogue, rungs.limits_of(linker), np.empty(0, EDGE), np.zeros(0, int)
     tracklets, background, mask = catalogue.tracklets, catalogue.background, catalogue.present
-    index = index_signatures(sign_anchors(tracklets, background, anchors))
+    index, counting = index_signatures(sign_anchors(tracklets, background, anchors), catalogue), counting_of(catalogue)
     closing_seeds(tracklets, background, anchors, np.zeros((0, 2), int), none, limits)
     apparition_seeds(tracklets, background, catalogue.index, mask, anchors, limits)
-    matching_seeds(tracklets, background, index, mask, mask, anchors, limits)
-    following_seeds(tracklets, background, index, index, mask, mask, anchors, limits)
+    matching_seeds(counting, index, mask, mask, anchors, limits)
+    following_seeds(counting, index, index, mask, mask, anchors, limits)
+    lone_seeds(counting, index, mask, np.zeros(0, int), limits)
 
 
 def rehearse(part: str) -> None:

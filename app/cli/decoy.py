@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Engine, func, select
 from app.cli.shared import options
 from app.cli.shared.storing import ingest_and_report
 from app.db.connect import open_database
-from app.db.runs import check_request, settings_for
+from app.db.runs import Run, check_request, settings_for
 from app.db.snapshots import snapshot
 from app.db.tables.runs import runs
 from app.errors import ArclinkError, SettingsError
@@ -24,13 +24,13 @@ from app.operations.budget import Budget
 from app.operations.ingesting import check_paths
 from app.operations.linking.running import link_until_done
 from app.operations.state.summary import Summary
-from app.settings import load_settings
+from app.settings import Settings, load_settings
 from app.settings.linking import LinkingSettings
 from app.terminal.display import TERMINAL
 from app.vocabulary import MethodName
 
 _FILES_HELP = "Observation files, which are linked in a scratch database too. Default: the database's tracklets."
-_DEEP_HELP = "Force or skip the all-pairs search. Default: as the last run on the real tracklets did."
+_DEEP_HELP = "Do all of rung 6, or none of it. Default: as the last run on the real tracklets did."
 _PIECES_HELP = "Keep each apparition's pairs and triples whole, and count how often they are wrongly joined."
 _SAMPLE_HELP = "With --keep-pieces: follow only this share of the anchors, such as 0.1, and scale the counts up."
 _SCRATCH_HELP = "Where the scratch databases go; each grows as large as the real one. Default: the temporary folder."
@@ -77,11 +77,13 @@ def command(
             _require_whole(link_until_done(source, settings, deep=deep, watcher=TERMINAL))
         with snapshot(source) as connection:
             settings = settings.model_copy(update={"linking": settings_for(connection, settings.linking)})
-            was_deep = _last_run_was_deep(connection)
-            real = None if was_deep is None else current_linkages(connection)
+            last_run = _last_finished_run(connection)
+            real = current_linkages(connection) if last_run else None
             last_rung = ALL_PAIRS_RUNG if deep or not keep_pieces else _highest_rung(connection)
-        if deep is None:
-            deep = was_deep if (sample or 1) == 1 else False
+        if deep is None and (sample or 1) < 1:
+            deep = False
+        elif deep is None and last_run:
+            deep, settings = _as_deep_as(last_run, settings)
         _check_method(settings.linking, deep, keep_pieces)
 
         def link(engine: Engine, up_to: int | None = None) -> None:
@@ -126,7 +128,14 @@ def _require_whole(summary: Summary) -> None:
         raise ArclinkError("part of the linking failed, so its count of linkages would be too low")
 
 
-def _last_run_was_deep(connection: Connection) -> bool | None:
-    """None before a run has finished. A decoy leaves more tracklets unlinked, so alone it might choose otherwise."""
-    finished = select(runs.c.deep_tracklets.is_not(None)).where(runs.c.finished_at.is_not(None))
-    return connection.scalar(finished.order_by(runs.c.id.desc()).limit(1))
+def _last_finished_run(connection: Connection) -> Run | None:
+    finished = select(runs).where(runs.c.finished_at.is_not(None))
+    return connection.execute(finished.order_by(runs.c.id.desc()).limit(1)).first()
+
+
+def _as_deep_as(run: Run, settings: Settings) -> tuple[bool | None, Settings]:
+    """A decoy leaves more tracklets unlinked, so by itself it might choose otherwise."""
+    if run.deep_tracklets is not None:
+        return True, settings
+    without_all_pairs = settings.linking.model_copy(update={"deep_max_tracklets": 0})
+    return False if run.deep is False else None, settings.model_copy(update={"linking": without_all_pairs})

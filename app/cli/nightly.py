@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from app.cli.shared import options
-from app.cli.shared.link_options import LastRung, TimeLimit
+from app.cli.shared.link_options import DEEP_HELP, LastRung, TimeLimit
 from app.cli.shared.reading_options import Force, MinDetections, Stations, filter_flags
 from app.ingest import IngestReport
 from app.ingest.fetching import public_name
@@ -32,7 +32,7 @@ def command(
     link: Annotated[bool, typer.Option("--link/--no-link", help="Link after the ingest.")] = True,
     deep: Annotated[
         bool | None,
-        typer.Option("--deep/--no-deep", help="Force or skip the all-pairs search. Default: while few remain."),
+        typer.Option("--deep/--no-deep", help=DEEP_HELP),
     ] = None,
     workers: options.Workers = None,
     database: options.Database = None,

@@ -20,7 +20,7 @@ ADVICE: dict[RelinkState, str] = {
     "due": "A relink is due: these results are of an earlier release's search. `arclink relink` derives them again.",
     "unfinished": "A relink is unfinished. `arclink relink` goes on with it, and so do `link` and `nightly`.",
 }
-_NEED_NO_SEARCH = {"secure_probability", "deep_max_tracklets"}
+_NEED_NO_SEARCH = {"secure_probability", *run_store.MAY_CHANGE}
 
 
 # The run with which the search last began anew; 0 if it never has.

@@ -21,7 +21,7 @@ from app.jobs.tasks import Task
 from app.jobs.version import own_version, require_known_stages
 from app.settings.linking import SEARCH_VERSION, LinkingSettings
 
-_MAY_CHANGE = {"deep_max_tracklets"}  # says how much to search, not how
+MAY_CHANGE = {"deep_max_tracklets", "lone_max_pairs"}  # they say how much to search, not how
 _HAS_OWN_JOB = queue.has_job_of(Task.ADVANCE, Task.BLOCK)
 _OWED_STAGES = select(backlog.c.stage).union(select(runs.c.stage).where(runs.c.stage.is_not(None)))
 
@@ -62,14 +62,14 @@ def settings_for(connection: Connection, given: LinkingSettings) -> LinkingSetti
     stored = stored_settings(connection)
     if stored is None:
         return given
-    for name in sorted(given.model_fields_set - _MAY_CHANGE):
+    for name in sorted(given.model_fields_set - MAY_CHANGE):
         if getattr(given, name) != getattr(stored, name):
             raise SettingsError(
                 f"this database was linked with {name} = {getattr(stored, name)}, not {getattr(given, name)}; "
                 "results made under different settings do not mix, so run `arclink relink` with these, "
                 "or use another --database"
             )
-    return stored.model_copy(update={name: getattr(given, name) for name in given.model_fields_set & _MAY_CHANGE})
+    return stored.model_copy(update={name: getattr(given, name) for name in given.model_fields_set & MAY_CHANGE})
 
 
 def check_request(settings: LinkingSettings, deep: bool | None) -> None:

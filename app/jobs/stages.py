@@ -17,6 +17,8 @@ RUNGS = {
 ALL_PAIRS_RUNG = max(RUNGS)
 REFIT = "refit"  # the stage that only a relink has
 ANCHORS = "anchors"
+LONE = "lone"  # the stage of rung 6 that runs unasked at any size
+LONE_REST = "lone-rest"
 
 
 class StageInfo(NamedTuple):
@@ -52,6 +54,8 @@ STAGES = {
         _following(15, 45, "of 15 to 45 days"),
         _following(5, 15, "of 5 to 15 days"),
         _following(0, 5, "under 5 days"),
+        _ladder(LONE, 6, "Following lone tracklets", "lone_tracklets:FollowLone", is_bounded=True),
+        _ladder(LONE_REST, 6, "Following all lone tracklets", "lone_tracklets:FollowLone", is_bounded=False),
         StageInfo("pairs", 6, "Linking all pairs", "all_pairs:LinkPairs"),
         StageInfo("cycles", 6, "Fitting 3-cycles", "all_pairs:FitCycles"),
         StageInfo("join", 6, "Joining 3-cycles", "all_pairs:JoinCycles"),

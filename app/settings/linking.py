@@ -5,7 +5,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.vocabulary import MethodName
 
 # Rises with every release whose search or odds would give other linkages, so that older results are due for a relink.
-SEARCH_VERSION = 3
+SEARCH_VERSION = 4
 # By search version: its defaults that are no longer the defaults.
 FORMER_DEFAULTS: dict[int, dict[str, object]] = {1: {"min_third_log_odds": -10.0}}
 
@@ -23,6 +23,12 @@ class LinkingSettings(BaseModel):
 
     deep_max_tracklets: int = Field(
         20_000, ge=0, description="auto: the all-pairs search runs unasked while no more than these are unlinked."
+    )
+    lone_max_pairs: float = Field(
+        2e10,
+        ge=0,
+        description="auto: unasked, a run follows only so many lone tracklets that their number times that of all "
+        "tracklets is this.",
     )
     anchor_max_gap_days: float = Field(
         120.0, gt=0, le=200, description="auto: the longest time between an anchor's tracklets."

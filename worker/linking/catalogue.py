@@ -27,6 +27,7 @@ Columns = Mapping[str, NDArray[Any]] | NDArray[Any]  # named like the database's
 
 _TRUSTED_DOF = 4.0  # the nominal uncertainty counts as this many degrees of freedom against a tracklet's own scatter
 _MAX_WIDENING = 4.0  # of a sigma by scatter; without a limit, a bad tracklet would fit any orbit
+_SHARPNESS = (0.4, 1.5)  # a search has no tails to allow for a bad night, so it trusts less than grading does
 _MAX_SIGMA_RATE = 1.5e-3  # 300" a day; a looser tracklet can be attributed, but starts no search
 
 
@@ -150,6 +151,12 @@ class Catalogue:
     @cached_property
     def measured_sigmas(self) -> Floats:
         return measured_sigmas(self.tracklets, self.present)
+
+    @cached_property
+    def sharpness(self) -> Floats:
+        """By id: the measured errors over the published ones, as far as a search trusts them."""
+        published = self.tracklets["sigma_position"] * np.sqrt(self.tracklets["n_detections"])
+        return np.clip(self.measured_sigmas / np.maximum(published, 1e-30), *_SHARPNESS)
 
     @cached_property
     def background(self) -> Background:

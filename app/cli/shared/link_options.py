@@ -28,10 +28,12 @@ LastRung = Annotated[
 ]
 
 
+DEEP_HELP = (
+    "Do all of rung 6, for objects with no two nights close together, or none of it. "
+    "Default: the best lone tracklets, and all pairs while few are unlinked."
+)
 Deep = Annotated[
     bool | None,
-    typer.Option(
-        "--deep/--no-deep", help="Search all pairs of unlinked tracklets, or never. Default: while they are few."
-    ),
+    typer.Option("--deep/--no-deep", help=DEEP_HELP),
 ]
 Output = Annotated[Path | None, typer.Option(metavar="CSV", help="Write each linkage's members here.")]

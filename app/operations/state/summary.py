@@ -1,5 +1,6 @@
 """What linking has found, in counts and in words."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ from app.db.tables.observations import tracklets
 from app.db.tables.orbits import IS_LINKAGE, orbits
 from app.db.tables.runs import blocks, runs
 from app.jobs.methods import method_named
-from app.jobs.stages import ALL_PAIRS_RUNG
+from app.jobs.stages import ALL_PAIRS_RUNG, LONE, LONE_REST
 from app.operations.state.rung_work import (
     RungWork,
     StageBacklog,
@@ -66,12 +67,20 @@ class Summary:
             which = "that were still unlinked" if has_anchors else "with enough detections"
             yield f"Deep search: the {self.deep_tracklets:,} {which}, of tracklets 1 to {self.deep_id:,}."
         if self.deep_id < self.last_id:
+            yield from self._lone_coverage()
             state = "unfinished" if self._deep_is_begun() else "not run"
             yield f"Deep search: {state} on tracklets {self.deep_id + 1:,} to {self.last_id:,}; --deep runs it."
 
+    def _lone_coverage(self) -> Iterator[str]:
+        for work in (work for rung in self.rungs for work in rung.stages if work.stage == LONE and work.covered):
+            could_be = work.covered or 0
+            followed = could_be - work.cut_short
+            share = f"{followed:,} of {could_be:,} ({math.floor(100 * followed / could_be)}%)"
+            yield f"Lone tracklets followed: {share}" + (", the best prospects first." if work.cut_short else ".")
+
     def _deep_is_begun(self) -> bool:
-        left = [stage for stage in self.backlog if stage.rung == ALL_PAIRS_RUNG]
-        return bool(left) and (left[0].is_begun or left[0].stage != "pairs")
+        left = [stage for stage in self.backlog if stage.rung == ALL_PAIRS_RUNG and stage.stage != LONE]
+        return bool(left) and (left[0].is_begun or left[0].stage not in (LONE_REST, "pairs"))
 
     def _remainder(self) -> Iterator[str]:
         if self.ran_out_of_time:

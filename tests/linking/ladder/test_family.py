@@ -75,7 +75,7 @@ def test_the_earth_s_kick_is_of_the_order_of_a_flyby_s():
 
 def test_a_focus_covers_the_fit_that_it_is_made_from():
     first, second = Vec(0.6, 0.3, 0.0), Vec(0.0, 0.05, 0.0)
-    focus = focus_on(Vec(1.0, -1.0, 0.0), first, second)
+    focus = focus_on(Vec(1.0, -1.0, 0.0), first, second.y)
     wide, narrow = np.array(focus[1:])[:, :2], np.array([first, second])[:, :2]
     assert focus.centre == (1, -1, 0) and np.linalg.eigvalsh(wide.T @ wide - narrow.T @ narrow).min() > 0
     assert abs(np.linalg.det(wide)) < 0.3  # of the whole family's area

@@ -16,8 +16,8 @@ from tests.linking.surveys import (
 )
 from worker.linking.ladder import rungs
 from worker.linking.ladder.rung4_match import sign_anchors
-from worker.linking.ladder.rung5_follow import sign_tracklets
-from worker.linking.ladder.tiling import index_signatures
+from worker.linking.ladder.years.signing import sign_tracklets
+from worker.linking.ladder.years.tiling import index_signatures
 
 
 def found(grower):
@@ -45,7 +45,7 @@ def test_rung_3_needs_one_anchor_of_three_nights(ladder_survey):
 def test_rung_4_joins_pairs_of_different_years(ladder_survey):
     linker, objects, anchors = ladder_survey
     catalogue = linker.catalogue
-    index = index_signatures(sign_anchors(catalogue.tracklets, catalogue.background, anchors))
+    index = index_signatures(sign_anchors(catalogue.tracklets, catalogue.background, anchors), catalogue)
     grown = found(rungs.match(linker, anchors, index, catalogue.present, catalogue.present))
     assert_most(having(has_two_pairs, linker, objects), grown, 28)
 
@@ -53,7 +53,7 @@ def test_rung_4_joins_pairs_of_different_years(ladder_survey):
 def test_rung_5_needs_one_pair(ladder_survey):
     linker, objects, anchors = ladder_survey
     everything = linker.catalogue.present
-    index = index_signatures(sign_tracklets(linker.catalogue.tracklets, np.flatnonzero(everything)))
+    index = index_signatures(sign_tracklets(linker.catalogue.tracklets, np.flatnonzero(everything)), linker.catalogue)
     grown = found(rungs.follow_all_years(linker, anchors, index, index, everything, everything))
     assert_most(having(has_one_pair, linker, objects), grown, 50, missed=2)
 
@@ -64,7 +64,7 @@ def test_an_old_anchor_finds_old_thirds_through_a_fresh_one(ladder_survey):
     fresh = np.zeros_like(catalogue.present)
     fresh[[max(ids - {*anchors["i"], *anchors["j"]}, default=0) for ids in wanted]] = True
     every, few = (
-        index_signatures(sign_tracklets(catalogue.tracklets, np.flatnonzero(mask & catalogue.present)))
+        index_signatures(sign_tracklets(catalogue.tracklets, np.flatnonzero(mask & catalogue.present)), catalogue)
         for mask in (catalogue.present, fresh)
     )
     grown = found(rungs.follow_all_years(linker, anchors, every, few, catalogue.present, fresh))

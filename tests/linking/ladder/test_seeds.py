@@ -14,9 +14,9 @@ from tests.linking.exact import BELT, Seen, family_and_trial, flat, records
 from worker.linking.integrals.edges import edge_state
 from worker.linking.ladder.family import state_at_first
 from worker.linking.ladder.seeds import SEED, SEEDS_PER_ANCHOR, Limits, choose_seeds, clear, keep, log_doubt, log_part
-from worker.linking.ladder.thirds import CENTRE, FAR_SIDE, THIRD, try_third
+from worker.linking.ladder.thirds import CENTRE, THIRD, try_third
 
-DAYS = [0, 25, -1400, 950, 1900]
+DAYS = [0, 25, -70, 80, 120]
 LIMITS = Limits(third=-7.5, seed=-2.0, alone=1.5)
 
 
@@ -24,18 +24,18 @@ LIMITS = Limits(third=-7.5, seed=-2.0, alone=1.5)
 def trial_and_thirds():
     """Tracklets 3 to 5 are the anchor's object. 6 is of another orbit of the same family."""
     family, _ = family_and_trial(Seen(BELT, DAYS[:2]))
-    seen = Seen([*[BELT] * 5, flat(state_at_first(family, Vec(1.5, -1.5, 0.0)))], [*DAYS, 470])
+    seen = Seen([*[BELT] * 5, flat(state_at_first(family, Vec(1.5, -1.5, 0.0)))], [*DAYS, 100])
     (_, trial), thirds, count = family_and_trial(seen), records(20, THIRD), 0
     for k in range(3, 7):
-        count = try_third(trial, k, seen[k], FAR_SIDE, CENTRE, 0.0, thirds, count)
+        count = try_third(trial, k, seen[k], thirds, count)
     assert set(thirds.id[:count]) == {3, 4, 5, 6}
     return trial, thirds[:count]
 
 
-def chosen(trial, thirds, needed=0, limits=LIMITS):
+def chosen(trial, thirds):
     best = records(SEEDS_PER_ANCHOR, SEED)
-    clear(best, limits.seed)
-    choose_seeds(trial, thirds, limits, best, needed, 0.0)
+    clear(best, LIMITS.seed)
+    choose_seeds(trial, thirds, LIMITS, best)
     return {(int(seed.third), int(seed.fourth)): seed for seed in best if seed.third}
 
 
@@ -52,11 +52,6 @@ def test_a_further_third_that_agrees_adds_credit_and_another_adds_none(trial_and
         chosen(trial, thirds[np.isin(thirds.id, ids)])[4, 3].log_odds for ids in ([3, 4], [3, 4, 5], [3, 4, 6])
     )
     assert supported > alone + 5 and not_supported == pytest.approx(alone, abs=0.01)
-
-
-def test_a_seed_has_the_needed_tracklet_and_one_of_another_year_must_do_better_alone(trial_and_thirds):
-    assert set(chosen(*trial_and_thirds, needed=3)) == {(3, 0), (4, 3), (5, 3)}
-    assert set(chosen(*trial_and_thirds, limits=LIMITS._replace(alone=1e3))) == {(4, 3), (5, 3), (5, 4)}
 
 
 @given(st.lists(st.tuples(st.integers(1, 7), st.integers(-5, 30)), max_size=12, unique_by=lambda offer: offer[1]))

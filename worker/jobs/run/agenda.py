@@ -14,7 +14,7 @@ from app.db.backlog import ALL_IDS, Owed, Window
 from app.db.runs import Run
 from app.db.tables.runs import reopened, runs
 from app.jobs.methods import method_named
-from app.jobs.stages import ALL_PAIRS_RUNG, REFIT, STAGES
+from app.jobs.stages import ALL_PAIRS_RUNG, LONE, REFIT, STAGES
 from app.jobs.version import require_known_stages
 from worker.jobs.context import Context
 from worker.jobs.rungs.all_pairs import all_pairs_pool
@@ -67,7 +67,7 @@ def _in_order(connection: Connection, run: Run) -> Iterator[Item]:
             if stage.name == REFIT or (window.through_run == run.id and stage.rung < ALL_PAIRS_RUNG):
                 yield Item(stage.name, window, backlog[stage.name])
     for stage in stages if run.takes_backlog else ():
-        if stage.rung == ALL_PAIRS_RUNG and not _admits_all_pairs(connection, run):
+        if stage.rung == ALL_PAIRS_RUNG and stage.name != LONE and not _admits_all_pairs(connection, run):
             return
         owed = stored_backlog.merged(backlog[stage.name])
         yield Item(stage.name, max(owed), owed)  # the newest

@@ -1,7 +1,6 @@
 """Rung 5: following single anchors through all years."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -10,14 +9,12 @@ from worker.jobs.cache.step_cache import StepCache
 from worker.jobs.rungs.anchor_store import AnchorStore, are_fresh, within
 from worker.jobs.rungs.blocks import Block, cut_blocks
 from worker.jobs.rungs.findings import Findings
-from worker.jobs.rungs.indexes import are_few, signature_index
+from worker.jobs.rungs.indexes import tracklet_index
 from worker.jobs.rungs.stage import Stage, Tally
 from worker.linking.growth.linker import Linker
 from worker.linking.integrals.edges import Edges
 from worker.linking.ladder import rungs
 from worker.linking.ladder.rung3_apparition import has_other_years
-from worker.linking.ladder.rung5_follow import sign_tracklets
-from worker.linking.ladder.signatures import SignatureIndex
 
 _OLD_ANCHOR_COST = 0.05  # of a fresh one's: it meets only the fresh tracklets
 
@@ -42,24 +39,18 @@ class Follow(Stage):
 
         return self.anchors.open(wanted)
 
-    def _signatures(self, name: str, chosen: Bools, per_stage: bool) -> SignatureIndex:
-        catalogue = self.linker.catalogue
-        sign = partial(sign_tracklets, catalogue.tracklets)
-        return signature_index(self.cache, name, lambda: np.flatnonzero(chosen & catalogue.usable), sign, per_stage)
-
     def plan(self) -> list[Block]:
         if not self.fresh.any():
             return []
         anchors = self._to_follow()
         cost = np.where(are_fresh(anchors, self.fresh), 1.0, _OLD_ANCHOR_COST)
         # An anchor's cost grows with the number of tracklets, and a time limit waits for the blocks that are running.
-        return cut_blocks(anchors["i"], 200, max(1e9 / self.linker.catalogue.last_id, 200), cost)
+        return cut_blocks(anchors["i"], 200, max(4e9 / self.linker.catalogue.last_id, 200), cost)
 
     def work(self, first: int, last: int) -> Tally:
         anchors, catalogue = within(self._to_follow(), first, last), self.linker.catalogue
-        everything = only_fresh = self._signatures("signatures", catalogue.present, per_stage=False)
-        if are_few(self.fresh):
-            only_fresh = self._signatures("fresh-signatures", self.fresh, per_stage=True)
+        everything = tracklet_index(self.cache, catalogue)
+        only_fresh = tracklet_index(self.cache, catalogue, self.fresh)
         is_open = catalogue.usable & ~self.closed
         grower = rungs.follow_all_years(self.linker, anchors, everything, only_fresh, is_open, self.fresh)
         return self.findings.hand_in(grower)

@@ -11,8 +11,9 @@ from app.astro.compiled import Bools, Ints
 from worker.jobs.cache.step_cache import Arrays, StepCache
 from worker.linking.catalogue import Catalogue
 from worker.linking.integrals.edges import Edges
-from worker.linking.ladder.signatures import SignatureIndex, Signatures
-from worker.linking.ladder.tiling import index_signatures
+from worker.linking.ladder.years.signatures import SignatureIndex, Signatures
+from worker.linking.ladder.years.signing import sign_tracklets
+from worker.linking.ladder.years.tiling import index_signatures
 from worker.linking.sky.sky_index import SkyIndex
 
 Rows = TypeVar("Rows", Ints, Edges)
@@ -20,20 +21,25 @@ Rows = TypeVar("Rows", Ints, Edges)
 _PIECE = 20_000  # rows; about a second of one worker's time
 
 
-def are_few(fresh: Bools) -> bool:
+def _are_few(fresh: Bools) -> bool:
     """So few that an index of their own saves more than it costs."""
     return bool(2 * np.count_nonzero(fresh) <= len(fresh))
 
 
 def fresh_sky(cache: StepCache, catalogue: Catalogue, fresh: Bools) -> SkyIndex:
     """An index that has at least the fresh tracklets."""
-    if not are_few(fresh):
+    if not _are_few(fresh):
         return catalogue.index
     return SkyIndex(**cache.shared("fresh-sky", lambda: catalogue.index_of(fresh)._asdict()))
 
 
 def signature_index(
-    cache: StepCache, name: str, rows: Callable[[], Rows], sign: Callable[[Rows], Signatures], per_stage: bool
+    cache: StepCache,
+    catalogue: Catalogue,
+    name: str,
+    rows: Callable[[], Rows],
+    sign: Callable[[Rows], Signatures],
+    per_stage: bool,
 ) -> SignatureIndex:
     """The rows are signed in pieces, which each worker takes in an order of its own, so that they seldom wait."""
 
@@ -47,8 +53,20 @@ def signature_index(
             signed[k] = cache.shared(f"{name}-{k}", partial(sign_piece, pieces[k]), per_stage)["signatures"]
 
         def join() -> Arrays:
-            return index_signatures(np.concatenate([signed[k] for k in sorted(signed)]))._asdict()
+            return index_signatures(np.concatenate([signed[k] for k in sorted(signed)]), catalogue)._asdict()
 
         return SignatureIndex(**cache.shared(name, join, per_stage))
 
     return cache.private(f"index-{name}", build)
+
+
+def tracklet_index(cache: StepCache, catalogue: Catalogue, fresh: Bools | None = None) -> SignatureIndex:
+    """Of all usable tracklets; or one that has at least the fresh ones."""
+    sign = partial(sign_tracklets, catalogue.tracklets)
+    if fresh is not None and _are_few(fresh):
+        return signature_index(
+            cache, catalogue, "fresh-signatures", lambda: np.flatnonzero(fresh & catalogue.usable), sign, per_stage=True
+        )
+    return signature_index(
+        cache, catalogue, "signatures", lambda: np.flatnonzero(catalogue.usable), sign, per_stage=False
+    )

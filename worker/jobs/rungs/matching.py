@@ -47,7 +47,7 @@ class MatchAnchors(Stage):
     def work(self, first: int, last: int) -> Tally:
         catalogue, every = self.linker.catalogue, self._to_match()
         sign = partial(sign_anchors, catalogue.tracklets, catalogue.background)
-        index = signature_index(self.cache, "anchor-signatures", lambda: every, sign, per_stage=True)
+        index = signature_index(self.cache, catalogue, "anchor-signatures", lambda: every, sign, per_stage=True)
         anchors = within(every, first, last)
         anchors = anchors[are_fresh(anchors, self.fresh)]
         return self.findings.hand_in(rungs.match(self.linker, anchors, index, ~self.closed, self.fresh))

@@ -23,6 +23,11 @@ _SMALL_ONES = np.maximum(NEAR / DISTANCES, 1.0) ** 2
 WEIGHTS_SHAPE = (len(DISTANCES), SPEEDS)
 
 
+@inline
+def rows_of(band: int) -> range:
+    return range(_FIRST_ROWS[band], _FIRST_ROWS[band + 1])
+
+
 @helper
 def weigh_bands(a: Attributable, weights: Floats, shares: Floats) -> float:
     """Fill in the ranging grid's `weights` [distance, speed], and `shares` [band] of them: NaN where no orbit is
@@ -34,7 +39,7 @@ def weigh_bands(a: Attributable, weights: Floats, shares: Floats) -> float:
     total = on_grid = 0.0
     for band in range(BANDS):
         weight = 0.0
-        for row in range(_FIRST_ROWS[band], _FIRST_ROWS[band + 1]):
+        for row in rows_of(band):
             for k in range(weights.shape[1]):
                 on_grid += weights[row, k]
                 weights[row, k] *= _SMALL_ONES[row]
@@ -58,7 +63,7 @@ def sample_band(a: Attributable, weights: Floats, band: int, least_weight: float
     The sampling is systematic: sample k goes to the cell in which the running total of claims passes about k / SAMPLES
     of the whole.
     """
-    rows, heaviest, total = range(_FIRST_ROWS[band], _FIRST_ROWS[band + 1]), 0.0, 0.0
+    rows, heaviest, total = rows_of(band), 0.0, 0.0
     for row in rows:
         for k in range(SPEEDS):
             heaviest = max(heaviest, weights[row, k])

@@ -155,13 +155,11 @@ def whole() -> Focus:
 
 
 @inline
-def focus_on(z: Vec, first: Vec, second: Vec) -> Focus:
-    """Around a fit with these one-sigma moves, the longer first. It is wider, as the fit was only linear."""
-    along = first / norm(first)
+def focus_on(z: Vec, longer: Vec, shorter: float) -> Focus:
+    """Around a fit with this one-sigma move, and so short a one across it. It is wider, as the fit was only linear."""
+    along = longer / norm(longer)
     across = Vec(-along.y, along.x, 0.0)
-    return Focus(
-        z, math.hypot(1.5 * norm(first), _LEAST_FOCUS) * along, math.hypot(norm(second), _LEAST_FOCUS) * across
-    )
+    return Focus(z, math.hypot(1.5 * norm(longer), _LEAST_FOCUS) * along, math.hypot(shorter, _LEAST_FOCUS) * across)
 
 
 @helper

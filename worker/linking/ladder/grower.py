@@ -1,4 +1,4 @@
-"""From seeds to linkages: the end of each of rungs 2 to 5.
+"""From seeds to linkages: the end of each rung that has them.
 
 An object is grown once: what a sound linkage holds starts nothing more. A linkage is sound above _UNRIVALLED.
 """
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.astro.compiled import Bools, Floats
+from app.astro.compiled import Bools, Floats, Ints
 from app.astro.kepler import propagate_states
 from worker.linking.growth.linker import Linkage, Linker
 from worker.linking.integrals.cycles import Cycle
@@ -22,7 +22,6 @@ from worker.linking.prior.ranging import DISTANT
 
 _SEED_IDS = ("i", "j", "third", "fourth")
 _NO_EDGES = np.empty(0, EDGE)
-_TWO_BODY_SLACK = 0.4  # a chi-square of 10 a tracklet; a seed is nearer its solution than a link2 orbit is
 _UNRIVALLED = 12.0  # log odds of a linkage against which no set of fewer tracklets is worth a fit
 _MOST_GROWTHS = 3  # of one seed; each further one may find a rival, and costs a whole growth
 _ANCHORS_AT_ONCE = (16, 512)  # at first and at most; between two batches, what has been linked is dropped
@@ -43,11 +42,11 @@ def best_first(seeds: Seeds) -> Iterator[tuple[frozenset[int], float, Floats, np
 
 
 def first_fit(linker: Linker, ids: frozenset[int], epoch: float, state: Floats) -> Fit | None:
-    """From a seed's two-body orbit, which needs correcting first if it is carried over revolutions."""
+    """A seed that is carried over revolutions has been recounted, so it is right at its own epoch and no other."""
     times = sorted(linker.catalogue.tracklets["t"][list(ids)].tolist())
     is_near = max(later - earlier for earlier, later in zip(times, times[1:], strict=False)) < APPARITION
     if not (is_near or state[:3] @ state[:3] > DISTANT**2):
-        return linker.fit(ids, *refined) if (refined := linker.refine(ids, epoch, state, _TWO_BODY_SLACK)) else None
+        return linker.fit(ids, epoch, state)
     middle = float(round(times[len(times) // 2]))
     return linker.fit(ids, middle, propagate_states(state, middle - epoch)[0])
 
@@ -58,9 +57,9 @@ class Grower:
 
     linker: Linker
     fresh: Bools  # by id; a seed with none of these has been tried before
-    has_edges: bool = False  # whether a seed's anchor and third are a 3-cycle of stored anchors
+    stored_sides: int = 1  # of a seed's 3-cycle, that are anchors: the source is the first
     found: list[Found] = field(default_factory=list)
-    covered: int = 0  # anchors
+    covered: int = 0  # sources
     cut_short: int = 0
     _holders: dict[int, Linkage] = field(default_factory=dict)  # the best linkage so far of each tracklet
     _tried: set[frozenset[int]] = field(default_factory=set)
@@ -87,10 +86,12 @@ class Grower:
         )
 
     def _with_cycle(self, seed: np.void, fit: Fit, linkage: Linkage) -> Found:
-        """The linkage with the 3-cycle that led to it. The third gets its edges from link2, unless they are anchors."""
+        """The linkage with the 3-cycle that led to it. Its sides that are not anchors come from link2."""
         i, j, third = int(seed["i"]), int(seed["j"]), int(seed["third"])
         is_kept = {i, j, third} <= linkage.fit.members
-        sides = [link_pair(self.linker, third, end) for end in (i, j) if is_kept and not self.has_edges]
+        sides = [
+            link_pair(self.linker, *ends) for ends in ((i, j), (third, i), (third, j))[self.stored_sides :] if is_kept
+        ]
         if not (is_kept and all(map(len, sides))):
             return Found(linkage, None, _NO_EDGES)
         high, middle, low = sorted((i, j, third), reverse=True)
@@ -131,3 +132,9 @@ class Grower:
             seeds, cut_short = seeds_of(batch[self.are_open(batch)])
             self.covered, self.cut_short = self.covered + len(batch), self.cut_short + cut_short
             self.grow(seeds)
+
+    def follow_lone(self, ids: Ints, seeds_of: Callable[[Ints], Seeds]) -> None:
+        """The same for tracklets."""
+        for batch in np.array_split(ids, len(ids) // _ANCHORS_AT_ONCE[1] + 1):
+            self.grow(seeds_of(batch[[not self._outweighed(tracklet, 3) for tracklet in batch.tolist()]]))
+        self.covered += len(ids)

@@ -10,7 +10,7 @@ from app.astro.compiled import Bools, Ints, kernel
 from worker.linking.integrals.edges import Edges
 from worker.linking.ladder.family import family_of
 from worker.linking.ladder.seeds import SEED, SEEDS_PER_ANCHOR, Limits, Seeds, choose_seeds, clear, log_doubt
-from worker.linking.ladder.thirds import CENTRE, ON_TIME, THIRD, Trial, start_at, try_third
+from worker.linking.ladder.thirds import THIRD, Trial, start_at, try_third
 from worker.linking.prior.background import Background
 from worker.linking.sky.attributable import Tracklets, attributable
 
@@ -73,8 +73,8 @@ def closing_seeds(
             continue
         trial = Trial(tracklets, background, family, start_at(family), limits.third - log_doubt(family))
         for middle in middles[spans[n, 0] : min(spans[n, 1], spans[n, 0] + _MOST_THIRDS)]:
-            count = try_third(trial, middle, attributable(tracklets[middle]), ON_TIME, CENTRE, 0.0, thirds, count)
+            count = try_third(trial, middle, attributable(tracklets[middle]), thirds, count)
         best = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)]
         clear(best, limits.seed)
-        choose_seeds(trial, thirds[:count], limits, best, 0, 0.0)
+        choose_seeds(trial, thirds[:count], limits, best)
     return seeds

@@ -24,7 +24,7 @@ from worker.linking.ladder.seeds import (
     clear,
     log_doubt,
 )
-from worker.linking.ladder.thirds import CENTRE, ON_TIME, THIRD, Thirds, Trial, start_at, try_third
+from worker.linking.ladder.thirds import THIRD, Thirds, Trial, start_at, try_third
 from worker.linking.prior.background import Background
 from worker.linking.prior.ranging import DISTANT
 from worker.linking.sky.attributable import SAME_NIGHT, Tracklets, attributable
@@ -92,7 +92,7 @@ def _sweep(work: _Work, trial: Trial, sense: int, count: int) -> tuple[int, bool
             tries -= 1
             if tries < 0:
                 return count, False
-            count = try_third(trial, tracklet, a, ON_TIME, CENTRE, 0.0, work.thirds, count)
+            count = try_third(trial, tracklet, a, work.thirds, count)
             convincing += count > before and work.thirds[before].log_odds > _CONVINCING
         night += sense
     return count, True
@@ -116,5 +116,5 @@ def apparition_seeds(
         cut_short += not is_whole
         best = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)]
         clear(best, limits.seed)
-        choose_seeds(trial, work.thirds[:count], limits, best, 0, 0.0)
+        choose_seeds(trial, work.thirds[:count], limits, best)
     return seeds, cut_short

@@ -1,6 +1,6 @@
 """Rung 4: match anchors with anchors of other years, through their signatures.
 
-A match is then tested as a third: its first tracklet, with the sharper rate that its own anchor gives it.
+A match is then a voter: its first tracklet, with the sharper rate that its own anchor gives it.
 """
 
 import math
@@ -12,24 +12,29 @@ from app.astro.planets import earth_state
 from app.astro.vectors import Vec, dot, vec_of
 from worker.linking.integrals.edges import Edges
 from worker.linking.ladder.cloud import CLOUD_SIZE, SAMPLES, VARIANCE_SHARE, Cloud, sample
-from worker.linking.ladder.family import APPARITION, Family, family_of, gap_to, is_distant, sample_family, whole
-from worker.linking.ladder.other_years import find_thirds, match, new_work
-from worker.linking.ladder.seeds import (
-    MOST_THIRDS,
-    SEED,
-    SEEDS_PER_ANCHOR,
-    Limits,
-    Seeds,
-    clear,
-    keep,
-    log_doubt,
-    log_part,
+from worker.linking.ladder.family import APPARITION, Family, family_of, is_distant, sample_family, whole
+from worker.linking.ladder.seeds import SEED, SEEDS_PER_ANCHOR, Limits, Seeds, clear, log_doubt, log_part
+from worker.linking.ladder.years.ballots import orbit_of_voter
+from worker.linking.ladder.years.lanes import shorten
+from worker.linking.ladder.years.recount import Counting
+from worker.linking.ladder.years.screen import Sought
+from worker.linking.ladder.years.search import NO_ID, Work, claim_of, find_voters, new_work, try_set
+from worker.linking.ladder.years.signatures import (
+    SIGNATURE,
+    Matches,
+    SignatureIndex,
+    Signatures,
+    id_at,
+    list_matches,
+    put_sight,
+    sign,
 )
-from worker.linking.ladder.signatures import SIGNATURE, SignatureIndex, Signatures, id_at, put_sight, sign, time_at
-from worker.linking.ladder.thirds import THIRD, Trial, start_at
+from worker.linking.ladder.years.signing import Parts, matched_anchors, whole_families
 from worker.linking.prior.background import Background, log_density
 from worker.linking.sky.attributable import Attributable, Sight, Tracklets
 
+_MOST_RECOUNTS = 16  # of one anchor
+_RECOUNT_GAIN = 4.0  # log odds that a true set may gain by it
 _LIKELY = 0.0  # log odds of an anchor, to be in the index: likelier real than not
 
 
@@ -47,16 +52,16 @@ def _sharpened(a: Attributable, cloud: Cloud, earth_velocity: Vec) -> Attributab
 
 @kernel
 def _sign_anchors(tracklets: Tracklets, background: Background, anchors: Edges, earth_velocities: Floats) -> Signatures:
-    signatures, cloud, count = np.empty(len(anchors), SIGNATURE), np.empty(CLOUD_SIZE), 0
+    signatures, cloud, count = np.zeros(len(anchors), SIGNATURE), np.empty(CLOUD_SIZE), 0
     for n in range(len(anchors)):
         family, row = family_of(tracklets, background, anchors[n]), signatures[count]
         if not family.log_odds > _LIKELY or is_distant(family):
             continue
         sample_family(family, whole(), cloud)
-        put_sight(_sharpened(family.pair.first, cloud, vec_of(earth_velocities[n])), row)
+        # Less what the partner adds.
+        density = math.exp(log_density(tracklets, background, family.i) - log_part(family))
+        put_sight(_sharpened(family.pair.first, cloud, vec_of(earth_velocities[n])), density, row)
         row.id, row.partner, row.gap = family.i, family.j, _gap_of(family)
-        row.log_bonus = log_part(family)
-        row.density = math.exp(log_density(tracklets, background, family.i) - row.log_bonus)
         count += sign(cloud, family.pair.first, 1.0, row)
     return signatures[:count]
 
@@ -81,33 +86,45 @@ def _leads(family: Family, index: SignatureIndex, place: int, fresh: Bools) -> b
 
 
 @kernel
-def matching_seeds(
-    tracklets: Tracklets,
-    background: Background,
+def _seeds(
+    counting: Counting,
     index: SignatureIndex,
     is_open: Bools,
     fresh: Bools,
     anchors: Edges,
+    parts: Parts,
+    matches: Matches,
     limits: Limits,
+    work: Work,
 ) -> tuple[Seeds, int]:
-    """SEEDS_PER_ANCHOR rows for each fresh anchor, and how many anchors were cut short."""
-    work, thirds = new_work(), np.empty(MOST_THIRDS, THIRD)
-    seeds, cut_short, places = np.zeros(SEEDS_PER_ANCHOR * len(anchors), SEED), 0, work.matches.places
-    for n in range(len(anchors)):
-        family = family_of(tracklets, background, anchors[n])
-        if not family.log_odds > -math.inf or is_distant(family):
+    seeds, cut_short, places = np.zeros(SEEDS_PER_ANCHOR * len(parts), SEED), 0, work.matches
+    for k in range(len(parts)):
+        n_matches, n = list_matches(index, matches[k], places), 0
+        if n_matches == 0:
             continue
-        trial = Trial(tracklets, background, family, start_at(family), limits.seed - log_doubt(family))
-        n_matches, has_all = match(work, index, trial, whole())
-        kept = 0
-        for k in range(n_matches):  # those of other years that this anchor must test move to the front
-            places[kept] = place = places[k]
-            kept += _leads(family, index, place, fresh) and gap_to(family, time_at(index, place)) > APPARITION
-        count, is_whole = find_thirds(work, index, trial, kept, is_open, thirds)
-        best = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)]
+        family = family_of(counting.tracklets, counting.background, anchors[parts[k].anchor])
+        for place in places[:n_matches]:  # those that this anchor must test move to the front
+            places[n] = place
+            n += _leads(family, index, place, fresh)
+        sought = Sought(index, counting.background, is_open, (family.pair.first.t, family.pair.second.t), APPARITION)
+        claim, best = claim_of(counting, family, limits, work.weights), seeds[SEEDS_PER_ANCHOR * k :][:SEEDS_PER_ANCHOR]
+        least = math.exp(limits.seed - _RECOUNT_GAIN - log_doubt(family))
+        n_voters = find_voters(claim.source, sought, n, least, work)[0]
+        n = shorten(work.voters, n_voters, _MOST_RECOUNTS, least)[0]
+        cut_short += n < n_voters
         clear(best, limits.seed)
-        for third in thirds[:count]:
-            log_odds = log_doubt(family) + third.log_odds + index.log_bonus[third.place]
-            keep(family, Vec(third.z_x, third.z_y, 0.0), third.id, id_at(index.partners, third.place), log_odds, best)
-        cut_short += not (has_all and is_whole)
+        for voter in work.voters[:n]:
+            others = id_at(index.ids, voter.place), id_at(index.partners, voter.place), NO_ID
+            try_set(counting, claim, others, orbit_of_voter(voter), work, best)
     return seeds, cut_short
+
+
+def matching_seeds(
+    counting: Counting, index: SignatureIndex, is_open: Bools, fresh: Bools, anchors: Edges, limits: Limits
+) -> tuple[Seeds, int]:
+    """Of fresh anchors, with the number that were cut short."""
+    work, parts = new_work(index), whole_families(np.arange(len(anchors)))
+    batches = matched_anchors(counting.tracklets, counting.background, index, anchors, parts)
+    found = (_seeds(counting, index, is_open, fresh, anchors, some, matches, limits, work) for some, matches in batches)
+    seeds, cut_short = zip(*found, strict=True)
+    return np.concatenate(seeds), sum(cut_short)

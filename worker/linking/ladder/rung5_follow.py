@@ -1,69 +1,118 @@
-"""Rung 5: follow single anchors through all years, by the signatures of single tracklets."""
+"""Rung 5: follow single anchors through all years, among single tracklets.
+
+An old anchor has met the old tracklets. It meets them again only in the parts of its family that a fresh one picks.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from app.astro.compiled import Bools, Ints, inline, kernel
-from app.astro.vectors import Vec
+from app.astro.compiled import Bools, Floats, helper, kernel
+from app.astro.vectors import State, Vec, put_state
 from worker.linking.integrals.edges import Edges
-from worker.linking.ladder.bands import BANDS, DISTANT_BAND, WEIGHTS_SHAPE, sample_band, weigh_bands
-from worker.linking.ladder.cloud import CLOUD_SIZE
-from worker.linking.ladder.family import family_of, focus_on, is_distant, whole
-from worker.linking.ladder.other_years import find_thirds, match, new_work
-from worker.linking.ladder.seeds import (
-    MOST_THIRDS,
-    SEED,
-    SEEDS_PER_ANCHOR,
-    Limits,
-    Seeds,
-    choose_seeds,
-    clear,
-    log_doubt,
-)
-from worker.linking.ladder.signatures import SIGNATURE, SignatureIndex, Signatures, put_sight, sign
-from worker.linking.ladder.thirds import THIRD, Trial, evidence_of, spread_of, start_at
-from worker.linking.prior.background import Background
-from worker.linking.sky.attributable import Tracklets, attributable
+from worker.linking.ladder.family import Family, family_of, focus_on
+from worker.linking.ladder.seeds import SEED, SEEDS_PER_ANCHOR, Limits, Seeds, clear, log_doubt, log_part
+from worker.linking.ladder.years.ballots import belief_in, orbit_of_voter
+from worker.linking.ladder.years.recount import Counting
+from worker.linking.ladder.years.screen import Sought
+from worker.linking.ladder.years.search import NO_ID, VOTE_LEEWAY, Work, claim_of, find_voters, new_work, try_set
+from worker.linking.ladder.years.signatures import Matches, SignatureIndex, id_at, list_matches
+from worker.linking.ladder.years.signing import PART, Parts, matched_anchors, whole_families
+from worker.linking.ladder.years.source import as_z
+from worker.linking.ladder.years.vote import vote
+from worker.linking.sky.attributable import SAME_NIGHT
 
+_MOST_RECOUNTS = 64  # of one anchor; at 400,000 tracklets, half as many lose one object in 60
 _MOST_PICKS = 3  # fresh thirds of one old anchor; with more, following its whole family again is cheaper
-# Lower values of these two would find more unusual orbits, with more and wider signatures for every anchor to screen.
-_LEAST_SHARE = 0.002  # of a tracklet's prior, for a band to be indexed
-_LEAST_WEIGHT = 0.002  # of a band's heaviest cell, for another to be in its cloud
-_FEW_MATCHES = 1500  # which take about as long to screen as one seed takes to fit
+
+
+@helper
+def _put_pick(family: Family, voter: Any, focus: Floats) -> None:
+    """Around the voter's ballot, in the family's own coordinates."""
+    mean, c, _, _ = belief_in(voter.belief, 0, 1)
+    x, y, xx, xy, yy = (
+        np.float64(mean.a),
+        np.float64(mean.b),
+        np.float64(c[0].a),
+        np.float64(c[0].b),
+        np.float64(c[1].b),
+    )
+    longer = Vec(xx, xy, 0.0) / math.sqrt(xx) if xx > yy else Vec(xy, yy, 0.0) / math.sqrt(yy)
+    shorter = math.sqrt(max(xx * yy - xy**2, 0.0) / max(xx, yy))
+    centre, first, second = focus_on(as_z(family, x, y), longer, shorter)
+    put_state(focus, State(centre, first))
+    focus[6], focus[7], focus[8] = second
 
 
 @kernel
-def sign_tracklets(tracklets: Tracklets, ids: Ints) -> Signatures:
-    """A signature for each likely band of each tracklet. Distant objects are rung 3's."""
-    weights, shares, cloud = np.empty(WEIGHTS_SHAPE), np.empty(BANDS), np.empty(CLOUD_SIZE)
-    signatures, count = np.zeros(BANDS * len(ids), SIGNATURE), 0
-    for tracklet in ids:
-        a = attributable(tracklets[tracklet])
-        on_grid = weigh_bands(a, weights, shares)
-        for band in range(DISTANT_BAND):
-            if shares[band] >= _LEAST_SHARE:
-                sample_band(a, weights, band, _LEAST_WEIGHT, cloud)
-                put_sight(a, signatures[count])
-                signatures[count].id, signatures[count].density = tracklet, on_grid
-                count += sign(cloud, a, 0.0, signatures[count])
-    return signatures[:count]
-
-
-@inline
-def _leeway(n_matches: int) -> float:
-    """How far below the limit seeds are still fitted.
-
-    A seed's odds take the planets' pull as noise, so an n-body fit can raise those of a real one by a factor of a
-    thousand. Chance seeds multiply as the limit falls, and this lets their fits grow in step with the search's cost.
-    """
-    return math.log(max(n_matches / _FEW_MATCHES, 1.0))
+def _picks(
+    counting: Counting,
+    index: SignatureIndex,
+    is_open: Bools,
+    anchors: Edges,
+    wholes: Parts,
+    matches: Matches,
+    limits: Limits,
+    work: Work,
+) -> Parts:
+    picks, count = np.empty(_MOST_PICKS * len(wholes), PART), 0
+    for k in range(len(wholes)):
+        n = list_matches(index, matches[k], work.matches)
+        if n == 0:
+            continue
+        family = family_of(counting.tracklets, counting.background, anchors[wholes[k].anchor])
+        sought = Sought(index, counting.background, is_open, (family.pair.first.t, family.pair.second.t), SAME_NIGHT)
+        source = claim_of(counting, family, limits, work.weights).source
+        n = find_voters(source, sought, n, math.exp(limits.third - log_doubt(family)), work)[0]
+        for voter in work.voters[: n if n <= _MOST_PICKS else 1]:
+            picks[count] = wholes[k]
+            if n <= _MOST_PICKS:
+                picks[count].needed = index.ids[voter.place]
+                _put_pick(family, voter, picks[count].focus)
+            count += 1
+    return picks[:count]
 
 
 @kernel
+def _seeds(
+    counting: Counting,
+    index: SignatureIndex,
+    is_open: Bools,
+    anchors: Edges,
+    parts: Parts,
+    matches: Matches,
+    limits: Limits,
+    work: Work,
+) -> tuple[Seeds, int]:
+    seeds, cut_short = np.zeros(SEEDS_PER_ANCHOR * len(parts), SEED), 0
+    for k in range(len(parts)):
+        n = list_matches(index, matches[k], work.matches)
+        if n == 0:
+            continue
+        family, needed = family_of(counting.tracklets, counting.background, anchors[parts[k].anchor]), parts[k].needed
+        sought = Sought(index, counting.background, is_open, (family.pair.first.t, family.pair.second.t), SAME_NIGHT)
+        claim, best = claim_of(counting, family, limits, work.weights), seeds[SEEDS_PER_ANCHOR * k :][:SEEDS_PER_ANCHOR]
+        least = math.exp(limits.third - VOTE_LEEWAY - log_doubt(family))
+        n, is_whole = find_voters(claim.source, sought, n, least, work)
+        cut_short += not is_whole
+        clear(best, limits.seed)
+        least_alone = math.exp(max(limits.seed - log_doubt(family), limits.alone - log_part(family)))
+        for voter in work.voters[:n]:
+            if voter.odds > least_alone and needed in (NO_ID, id_at(index.ids, voter.place)):
+                try_set(
+                    counting, claim, (id_at(index.ids, voter.place), NO_ID, NO_ID), orbit_of_voter(voter), work, best
+                )
+        for one in vote(work.voters[:n], least, work.table, work.sets)[:_MOST_RECOUNTS]:
+            first, second = id_at(index.ids, one.first), id_at(index.ids, one.second)
+            if needed in (NO_ID, first, second):
+                others = max(first, second), min(first, second), NO_ID
+                try_set(counting, claim, others, (one.x, one.y, one.along, one.across), work, best)
+    return seeds, cut_short
+
+
 def following_seeds(
-    tracklets: Tracklets,
-    background: Background,
+    counting: Counting,
     everything: SignatureIndex,
     only_fresh: SignatureIndex,
     is_open: Bools,
@@ -71,32 +120,15 @@ def following_seeds(
     anchors: Edges,
     limits: Limits,
 ) -> tuple[Seeds, int]:
-    """SEEDS_PER_ANCHOR rows for each anchor, and how many anchors were cut short.
+    """With the number of searches that were cut short."""
+    work, is_fresh = new_work(everything), fresh[anchors["i"]] | fresh[anchors["j"]]
 
-    An old anchor has met the old tracklets. It meets them again only in the parts of its family that a fresh one picks.
-    """
-    work, thirds, picks = new_work(), np.empty(MOST_THIRDS, THIRD), np.empty(_MOST_PICKS + 1, THIRD)
-    seeds, cut_short = np.zeros(SEEDS_PER_ANCHOR * len(anchors), SEED), 0
-    for n in range(len(anchors)):
-        family = family_of(tracklets, background, anchors[n])
-        if not family.log_odds > -math.inf or is_distant(family):
-            continue
-        trial = Trial(tracklets, background, family, start_at(family), limits.third - log_doubt(family))
-        best, is_whole = seeds[SEEDS_PER_ANCHOR * n : SEEDS_PER_ANCHOR * (n + 1)], True
-        n_picks = len(picks)  # too many, so that a fresh anchor follows its whole family
-        clear(best, -math.inf)
-        if not (fresh[family.i] or fresh[family.j]):
-            n_matches = match(work, only_fresh, trial, whole())[0]
-            n_picks = find_thirds(work, only_fresh, trial, n_matches, is_open, picks)[0]
-        is_picked = n_picks <= _MOST_PICKS
-        for k in range(n_picks if is_picked else 1):
-            focus, needed = whole(), 0
-            if is_picked:
-                first, second = spread_of(evidence_of(picks[k]))
-                focus, needed = focus_on(Vec(picks[k].z_x, picks[k].z_y, 0.0), first, second), picks[k].id
-            n_matches, has_all = match(work, everything, trial, focus)
-            count, was_whole = find_thirds(work, everything, trial, n_matches, is_open, thirds)
-            choose_seeds(trial, thirds[:count], limits, best, needed, _leeway(n_matches))
-            is_whole &= has_all and was_whole
-        cut_short += not is_whole
-    return seeds, cut_short
+    def run(step: Any, index: SignatureIndex, parts: Parts) -> list[Any]:
+        batches = matched_anchors(counting.tracklets, counting.background, index, anchors, parts)
+        return [step(counting, index, is_open, anchors, some, matches, limits, work) for some, matches in batches]
+
+    picks = run(_picks, only_fresh, whole_families(np.flatnonzero(~is_fresh)))
+    seeds, cut_short = zip(
+        *run(_seeds, everything, np.concatenate([whole_families(np.flatnonzero(is_fresh)), *picks])), strict=True
+    )
+    return np.concatenate(seeds), sum(cut_short)

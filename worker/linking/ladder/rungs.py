@@ -1,10 +1,11 @@
-"""The way into the ladder: anchors, and rungs 2 to 5, each from its anchors to its linkages.
+"""The way into the ladder: anchors, and each rung from its sources to its linkages.
 
 Masks are by tracklet id. `is_open` marks the tracklets that no sure linkage holds, and `fresh` those that this run has
 to search for.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from worker.linking.ladder.rung2_close import Triangles, closing_seeds
 from worker.linking.ladder.rung3_apparition import apparition_seeds
 from worker.linking.ladder.rung4_match import matching_seeds
 from worker.linking.ladder.rung5_follow import following_seeds
+from worker.linking.ladder.rung6_lone import lone_seeds
 from worker.linking.ladder.seeds import Limits, Seeds
-from worker.linking.ladder.signatures import SignatureIndex
+from worker.linking.ladder.years.recount import counting_of
+from worker.linking.ladder.years.signatures import SignatureIndex
 from worker.linking.sky.sky_index import SkyIndex
 
 LEAST_WEIGHT = 1e-3  # of a tracklet's prior; less finds more unusual orbits, through wider gates
@@ -56,7 +59,7 @@ def close(linker: Linker, anchors: Edges, triangles: Triangles, fresh: Bools) ->
 
     Each group first tries its best anchor, which usually links it all; then twice as many of those left, and so on.
     """
-    catalogue, grower = linker.catalogue, Grower(linker, fresh, has_edges=True)
+    catalogue, grower = linker.catalogue, Grower(linker, fresh, stored_sides=3)
     keys = triangles.i << 32 | triangles.k  # each 3-cycle's anchor, as one number
     firsts = np.flatnonzero(np.diff(keys, prepend=-1))
     spans = np.column_stack([firsts, np.append(firsts[1:], len(keys))]) if len(keys) else np.empty((0, 2), np.int64)
@@ -100,20 +103,23 @@ def follow_in_apparition(linker: Linker, anchors: Edges, is_open: Bools, fresh: 
 
 def match(linker: Linker, anchors: Edges, index: SignatureIndex, is_open: Bools, fresh: Bools) -> Grower:
     """Rung 4, for fresh anchors."""
-    tracklets, background, limits = linker.catalogue.tracklets, linker.catalogue.background, limits_of(linker)
-    return _follow(
-        linker, anchors, fresh, lambda some: matching_seeds(tracklets, background, index, is_open, fresh, some, limits)
-    )
+    seeds_of = partial(matching_seeds, counting_of(linker.catalogue), index, is_open, fresh, limits=limits_of(linker))
+    return _follow(linker, anchors, fresh, seeds_of)
 
 
 def follow_all_years(
     linker: Linker, anchors: Edges, everything: SignatureIndex, only_fresh: SignatureIndex, is_open: Bools, fresh: Bools
 ) -> Grower:
     """Rung 5."""
-    tracklets, background, limits = linker.catalogue.tracklets, linker.catalogue.background, limits_of(linker)
-    return _follow(
-        linker,
-        anchors,
-        fresh,
-        lambda some: following_seeds(tracklets, background, everything, only_fresh, is_open, fresh, some, limits),
+    counting, limits = counting_of(linker.catalogue), limits_of(linker)
+    seeds_of = partial(following_seeds, counting, everything, only_fresh, is_open, fresh, limits=limits)
+    return _follow(linker, anchors, fresh, seeds_of)
+
+
+def follow_lone(linker: Linker, ids: Ints, index: SignatureIndex, is_open: Bools, fresh: Bools) -> Grower:
+    """Rung 6, for fresh tracklets. An object's last tracklet to arrive finds the others, so old ones need no search."""
+    grower = Grower(linker, fresh, stored_sides=0)
+    grower.follow_lone(
+        ids, partial(lone_seeds, counting_of(linker.catalogue), index, is_open, limits=limits_of(linker))
     )
+    return grower

@@ -16,9 +16,11 @@ from worker.linking.integrals.polished_rules import ANY_ODDS, link_pair
 from worker.linking.ladder.anchors import AnchorLimits, find_anchors
 from worker.linking.ladder.grower import best_first, first_fit
 from worker.linking.ladder.rung3_apparition import apparition_seeds
-from worker.linking.ladder.rung5_follow import following_seeds, sign_tracklets
+from worker.linking.ladder.rung5_follow import following_seeds
 from worker.linking.ladder.seeds import Limits
-from worker.linking.ladder.tiling import index_signatures
+from worker.linking.ladder.years.recount import counting_of
+from worker.linking.ladder.years.signing import sign_tracklets
+from worker.linking.ladder.years.tiling import index_signatures
 from worker.linking.orbits.fit import Fit, in_time_order
 from worker.linking.sky.sky_index import build_index
 
@@ -37,9 +39,9 @@ def _from_anchors(linker: Linker, ids: Ints) -> Iterator[Start]:
     tracklets, background = linker.catalogue.tracklets, linker.catalogue.background
     sky, everyone = build_index(tracklets, ids), np.ones(len(tracklets), np.bool_)
     anchors, _ = find_anchors(tracklets, background, sky, everyone, ids, _ANY_ANCHOR)
-    index = index_signatures(sign_tracklets(tracklets, ids))
+    index = index_signatures(sign_tracklets(tracklets, ids), linker.catalogue)
     near, _ = apparition_seeds(tracklets, background, sky, everyone, anchors, _ANY_SEED)
-    far, _ = following_seeds(tracklets, background, index, index, everyone, everyone, anchors, _ANY_SEED)
+    far, _ = following_seeds(counting_of(linker.catalogue), index, index, everyone, everyone, anchors, _ANY_SEED)
     for members, epoch, state, _ in best_first(np.concatenate([near, far])):
         yield members, [(epoch, state)]
 

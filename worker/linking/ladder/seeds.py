@@ -1,7 +1,7 @@
 """From an anchor's thirds to seeds: the few sets of three or four tracklets that are worth an n-body fit.
 
-Each of rungs 2 to 5 hands these to `_growth`. Thirds of a real object agree on where in the family its orbit lies, so
-they are tried in twos as well as alone, with credit for further ones that agree.
+Every rung hands these to the `grower`. Rungs 2 and 3 choose theirs here: thirds of a real object agree on where in the
+family its orbit lies, so they are tried in twos as well as alone, with credit for further ones that agree.
 """
 
 import math
@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.astro.compiled import helper, inline
-from app.astro.vectors import Vec
+from app.astro.vectors import State, Vec
 from worker.linking.integrals.edges import STATE_FIELDS
-from worker.linking.ladder.family import APPARITION, Family, gap_to, is_distant, state_at_first
+from worker.linking.ladder.family import Family, state_at_first
 from worker.linking.ladder.thirds import Evidence, Thirds, Trial, best_fit, evidence_of
-from worker.linking.maths.algebra import Symmetric3
 from worker.linking.odds.significance import LOG_TYPICAL_SHARE
 from worker.linking.prior.background import log_trials
 from worker.linking.prior.misfits import log_misfit
@@ -59,26 +58,30 @@ def clear(best: Seeds, least: float) -> None:
 
 
 @helper
-def keep(family: Family, z: Vec, third: int, fourth: int, log_odds: float, best: Seeds) -> None:
-    """Put a seed in place of the worst so far, or of the same tracklets, if it is better."""
+def keep_orbit(ids: tuple[int, int, int, int], epoch: float, state: State, log_odds: float, best: Seeds) -> None:
+    """Put a seed in place of the worst so far, or of the same third and fourth, if it is better."""
     place = 0
     for k in range(len(best)):
-        if best[k].third == third and best[k].fourth == fourth:
+        if best[k].third == ids[2] and best[k].fourth == ids[3]:
             place = k
             break
         place = k if best[k].log_odds < best[place].log_odds else place
     row = best[place]
     if log_odds > row.log_odds:
-        row.i, row.j, row.third, row.fourth = family.i, family.j, third, fourth
-        row.log_odds, row.epoch = log_odds, family.pair.first.t
-        (row.x, row.y, row.z), (row.vx, row.vy, row.vz) = state_at_first(family, z)
+        row.i, row.j, row.third, row.fourth = ids
+        row.log_odds, row.epoch = log_odds, epoch
+        (row.x, row.y, row.z), (row.vx, row.vy, row.vz) = state
+
+
+@inline
+def keep(family: Family, z: Vec, third: int, fourth: int, log_odds: float, best: Seeds) -> None:
+    keep_orbit((family.i, family.j, third, fourth), family.pair.first.t, state_at_first(family, z), log_odds, best)
 
 
 @inline
 def _together(a: Evidence, b: Evidence) -> Evidence:
     """Independent evidence adds."""
-    s, t = a.stiffness, b.stiffness
-    return Evidence(a.misfit + b.misfit, a.pull + b.pull, Symmetric3(s.x + t.x, s.y + t.y, s.z + t.z))
+    return Evidence(a.misfit + b.misfit, a.pull + b.pull, a.xx + b.xx, a.xy + b.xy, a.yy + b.yy)
 
 
 @inline
@@ -105,22 +108,16 @@ def _log_support(thirds: Thirds, k: int, m: int) -> float:
 
 
 @helper
-def choose_seeds(trial: Trial, thirds: Thirds, limits: Limits, best: Seeds, needed: int, leeway: float) -> None:
-    """Put in `best` the likeliest sets that pass the limits. They must have the tracklet `needed`, unless it is 0.
-
-    Sets with two thirds may fall short by `leeway`.
-    """
-    family, doubt, supports = trial.family, log_doubt(trial.family), _MOST_SUPPORTS
-    least = limits.seed - leeway
+def choose_seeds(trial: Trial, thirds: Thirds, limits: Limits, best: Seeds) -> None:
+    """Put in `best` the likeliest sets that pass the limits."""
+    family, doubt, supports, least = trial.family, log_doubt(trial.family), _MOST_SUPPORTS, limits.seed
     for k in range(len(thirds)):
         a = thirds[k]
-        will_do = needed == 0 or a.id == needed
-        is_near = is_distant(family) or gap_to(family, a.t) < APPARITION
-        if will_do and doubt + a.log_odds > limits.seed and (is_near or log_part(family) + a.log_odds > limits.alone):
+        if doubt + a.log_odds > least:
             keep(family, Vec(a.z_x, a.z_y, 0.0), a.id, 0, doubt + a.log_odds, best)
         for m in range(k):
             b = thirds[m]
-            if not (_may_agree(a, b) and (will_do or b.id == needed)):
+            if not _may_agree(a, b):
                 continue
             z, chi2, share = best_fit(_together(evidence_of(a), evidence_of(b)))
             if not chi2 < _MAX_CHI2:

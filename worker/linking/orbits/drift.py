@@ -10,6 +10,7 @@ from app.astro.compiled import helper, inline
 from app.astro.constants import YEAR
 from worker.linking.maths.equinoctial import Ellipse, Orbit
 
+NEAR_INNER_PLANETS = 1.3  # au, of perihelion
 OSCULATION = 6.5e-4  # times the strength: of the osculating mean motion, how far it is from the long-term mean
 
 
@@ -19,13 +20,16 @@ class Drift(NamedTuple):
     plane: float  # each of p and q
 
 
+@inline
+def strength_at(a: float, e: float) -> float:
+    """One for an aphelion of 3.1 au. It grows toward Jupiter, fades beyond it, and is high among the inner planets."""
+    by_jupiter = min(max((a * (1 + e) / 3.1) ** 5, 0.3), 5.0) * min(6.0 / a, 1.0) ** 2
+    return max(by_jupiter, 2.0) if a * (1 - e) < NEAR_INNER_PLANETS else by_jupiter
+
+
 @helper
 def drift_strength(orbit: Orbit, ellipse: Ellipse) -> float:
-    """One for an aphelion of 3.1 au. It grows toward Jupiter, fades beyond it, and is high among the inner planets."""
-    e = math.sqrt(orbit.k**2 + orbit.h**2)
-    aphelion, perihelion = ellipse.a * (1 + e), ellipse.a * (1 - e)
-    by_jupiter = min(max((aphelion / 3.1) ** 5, 0.3), 5.0) * min(6.0 / ellipse.a, 1.0) ** 2
-    return max(by_jupiter, 2.0) if perihelion < 1.3 else by_jupiter
+    return strength_at(ellipse.a, math.sqrt(orbit.k**2 + orbit.h**2))
 
 
 @inline

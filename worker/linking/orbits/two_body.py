@@ -115,7 +115,7 @@ def delay(state: State, s: Sight) -> float:
 
 
 @inline
-def _put_column(rows: Floats, column: int, values: Offset) -> None:
+def put_column(rows: Floats, column: int, values: Offset) -> None:
     rows[0, column], rows[1, column], rows[2, column], rows[3, column] = values
 
 
@@ -132,8 +132,8 @@ def _linearise(orbit: Orbit, ellipse: Ellipse, epoch: float, a: Attributable, sl
     ahead = wrapped(advanced(orbit, dt).longitude - mean_longitude(orbit, ellipse, state.r))
     factor = cholesky4(noise(a, by, drift_over(drift_strength(orbit, ellipse), dt), 0.0))
     for column in range(6):
-        _put_column(rows, column, whitened(factor, by[column]))
-    _put_column(rows, 6, whitened(factor, plus4(offset(a.sight, state), ahead, by.longitude)))
+        put_column(rows, column, whitened(factor, by[column]))
+    put_column(rows, 6, whitened(factor, plus4(offset(a.sight, state), ahead, by.longitude)))
     return volume4(factor) if dot(state.r - a.sight.q, a.sight.e) > 0 else math.nan
 
 

@@ -21,6 +21,7 @@ _SPARSE_AREA = 0.5  # steradians, taken for the field of a night with fewer trac
 _LEAST_CHORD = 5e-5  # 10"; no survey has that many objects within this of one another
 _ALIKE = 0.15  # of the rate: about the spread of one population's rates in one field
 _FIELD_MEMORY = 120.0  # days, over which an object leaves the part of the sky where it was seen
+_FORGOTTEN = 900.0  # days, beyond which that leaves less than one night even of a survey that misses none
 
 
 class Background(NamedTuple):
@@ -109,14 +110,18 @@ def tracklets_per_night(tracklets: Tracklets, background: Background, tracklet: 
     return background.per_night[tracklet]
 
 
-@helper
-def log_trials(tracklets: Tracklets, background: Background, tracklet: int, gap: float) -> float:
-    """The log of how many tracklets compete with this one to be an object's next sighting within `gap` days.
+@inline
+def trials_at(background: Background, night: int, per_night: float, gap: float) -> float:
+    """How many tracklets compete with one of this night to be an object's next sighting within `gap` days.
 
     Years apart, every tracklet does. Days apart, it is as if the whole sky were as crowded as this one's field; and
     for its own night that holds whatever the gap, as one deep field can outnumber years of a wide survey.
     """
-    row = tracklets[tracklet]
+    nights = _within(background.nights_before, night, gap) * math.exp(-gap / _FIELD_MEMORY) if gap < _FORGOTTEN else 1.0
+    return 1 + per_night * max(nights, 1.0) + _within(background.tracklets_before, night, gap)
+
+
+@helper
+def log_trials(tracklets: Tracklets, background: Background, tracklet: int, gap: float) -> float:
     per_night = tracklets_per_night(tracklets, background, tracklet)
-    nearby = per_night * max(_within(background.nights_before, row.night, gap) * math.exp(-gap / _FIELD_MEMORY), 1.0)
-    return math.log(1 + nearby + _within(background.tracklets_before, row.night, gap))
+    return math.log(trials_at(background, tracklets[tracklet].night, per_night, gap))

@@ -27,3 +27,11 @@ def log_brightness_ratio(h_difference: float, n_others: float) -> float:
         return 0.0
     sigma = H_SIGMA * math.sqrt(1 + 1 / n_others)
     return math.log(0.375 / (sigma * _H_CHANCE)) - 2.5 * math.log1p((h_difference / sigma) ** 2 / 4)
+
+
+@inline
+def brightness_ratio(h_difference: float, n_others: float) -> float:
+    """The same without its log, in a form that vectorises."""
+    variance = H_SIGMA**2 * (1 + 1 / n_others)
+    fall = 1 / (1 + h_difference**2 * (1 / (4 * variance)))
+    return 0.375 / (math.sqrt(variance) * _H_CHANCE) * fall**2 * math.sqrt(fall) if fall > 0 else 1.0

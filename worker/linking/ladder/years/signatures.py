@@ -1,6 +1,6 @@
-"""Signatures, the first sieve of rungs 4 and 5.
+"""Signatures, the first sieve of the search over the years.
 
-They are an index on what motion conserves, so that an anchor reads only what could share its orbit in another year.
+They are an index on what motion conserves, so that a source reads only what could share its orbit in another year.
 A signature is the mean and covariance of a cloud's angular momentum, with its mean longitude and absolute magnitude.
 The index holds them in tiles of neighbours, and each tile has a signature of its own that spans its members'. A search
 reads those, and then only the tiles that pass.
@@ -12,49 +12,46 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.astro.compiled import Floats, Ints, helper, inline
+from app.astro.compiled import helper, inline, kernel
 from app.astro.constants import TAU
 from app.astro.kepler import wrapped
-from app.astro.prefetch import prefetch
 from app.astro.vectors import Vec, cross, dot
 from worker.linking.ladder.cloud import SAMPLES, VARIANCE_SHARE, Cloud, sample
-from worker.linking.ladder.screen import LANES, SIGHT, SIGMA_RATE, TIME
+from worker.linking.ladder.years.lanes import DENSITY, EPOCH, LANES, SIGMA_RATE, TIME, V_MAG, WIDTH, Places, Singles
 from worker.linking.maths.algebra import Symmetric3
 from worker.linking.maths.equinoctial import is_bound, orbit_of
+from worker.linking.maths.registers import trailing_zeros
 from worker.linking.orbits.drift import OSCULATION, drift_over
 from worker.linking.orbits.transfer import rate_sigma
 from worker.linking.prior.magnitudes import H_SIGMA, absolute_magnitude
-from worker.linking.sky.attributable import Attributable, Sight, Tracklets, attributable
+from worker.linking.sky.attributable import Attributable
 from worker.linking.sky.ecliptic import POLE
 
-_MAX_CHI2 = 15.0  # five degrees of freedom; it keeps about 97% of true thirds, and 21 would double the work
-_TILE_CHI2 = 16.0  # the same for a tile, in four
 TYPICAL_GAP = 2500.0  # days, over which the planets' pull is allowed for; one value must serve all dates in a tile
 _EQUINOX = Vec(1.0, 0.0, 0.0)
 
 # In units of the momentum at 1 au, on ecliptic axes. The variance of the longitude after dt is var_l + 2 dt cov_ln +
-# dt^2 var_n. Times are days after EPOCH.
+# dt^2 var_n. Times are days after EPOCH. A source's has the `limit` on its matches' chi-square, or 0 to have none.
 COMPARED = ("x", "y", "z", "xx", "xy", "xz", "yy", "yz", "zz", "t", "longitude", "var_l", "h_mag", "var_h")
 SIGNATURE = np.dtype(
-    [(name, np.float32) for name in (*COMPARED, "n", "cov_ln", "var_n", "gap", "log_bonus", "density")]
-    + [("id", np.int32), ("partner", np.int32), ("sight", np.float32, len(SIGHT))]
+    [(name, np.float32) for name in (*COMPARED, "n", "cov_ln", "var_n", "gap", "limit")]
+    + [("id", np.int32), ("partner", np.int32), ("sight", np.float32, WIDTH)]
 )
 Signatures = NDArray[Any]
+Matches = NDArray[np.uint64]  # [signature, tile]: a bit for each lane
 _UNIT = 0.0172  # au^2/day: the momentum of a circular orbit at 1 au
-EPOCH = 57_000.0  # MJD, in 2014; counting from it keeps times precise in single precision
 
 
 class SignatureIndex(NamedTuple):
-    """From `sights` on, by place. The last three describe an anchor, and are zero for a single tracklet."""
+    """From `sights` on, by place. The last two describe an anchor, and are zero for a single tracklet."""
 
     summaries: NDArray[np.float32]  # the tiles' own signatures, in tiles
     tiles: NDArray[np.float32]  # [tile, COMPARED by LANES]
-    sights: NDArray[np.float32]  # [place, SIGHT]
+    sights: NDArray[np.float32]  # [place, WIDTH]
+    per_night: NDArray[np.float32]  # `background.tracklets_per_night`
     ids: NDArray[np.int32]  # of the tracklet that was sighted
-    densities: NDArray[np.float32]  # at most its `density`, over the odds that the partner adds
     partners: NDArray[np.int32]  # its anchor's other tracklet
     gaps: NDArray[np.float32]
-    log_bonus: NDArray[np.float32]  # log odds that the partner adds
 
 
 @inline
@@ -69,22 +66,11 @@ def time_at(index: SignatureIndex, place: int) -> float:
 
 
 @helper
-def put_sight(a: Attributable, row: Any) -> None:
+def put_sight(a: Attributable, density: float, row: Any) -> None:
     for part, (x, y, z) in enumerate(a.sight):
         row.sight[3 * part], row.sight[3 * part + 1], row.sight[3 * part + 2] = x, y, z
     row.sight[SIGMA_RATE], row.sight[TIME] = rate_sigma(a), a.t - EPOCH
-
-
-@inline
-def sighted(tracklets: Tracklets, index: SignatureIndex, place: int) -> Attributable:
-    """The tracklet at a place, with the rate that was indexed."""
-    a, row = attributable(tracklets[index.ids[place]]), index.sights[place]
-    if index.partners[place] == 0:
-        return a
-    eta = Vec(np.float64(row[3]), np.float64(row[4]), np.float64(row[5]))
-    q_dot = Vec(np.float64(row[9]), np.float64(row[10]), np.float64(row[11]))
-    sight = Sight(a.sight.e, eta, a.sight.q, q_dot)
-    return Attributable(a.t, sight, a.sigma_position, np.float64(row[SIGMA_RATE]), a.v_mag)
+    row.sight[V_MAG], row.sight[DENSITY] = a.v_mag, density
 
 
 @inline
@@ -181,61 +167,55 @@ def _compare(a: Any, tile: NDArray[np.float32], chi2: NDArray[np.float32]) -> No
         chi2[lane] = momentum + timing + brighter * brighter / (var_h + _field(tile, 13, lane))
 
 
-class Matches(NamedTuple):
-    """Work space, and the result of `find_matches`."""
-
-    tiles: Ints  # LANES of them
-    lanes: NDArray[np.float32]  # chi-squares
-    places: Ints
-    chi2: Floats
+@inline
+def _bits_below(chi2: NDArray[np.float32], limit: float) -> np.uint64:
+    """One for each lane."""
+    bits = np.uint64(0)
+    for lane in range(LANES):
+        bits |= np.uint64(chi2[lane] < np.float32(limit)) << np.uint64(lane)
+    return bits
 
 
 @inline
-def _thinned(matches: Matches, count: int, limit: float) -> int:
-    """Keep only the matches under the limit, and return their number."""
-    kept = 0
-    for k in range(count):
-        matches.places[kept], matches.chi2[kept] = matches.places[k], matches.chi2[k]
-        kept += matches.chi2[k] < limit
-    return kept
-
-
-@inline
-def _list_tiles(index: SignatureIndex, signature: Any, group: int, matches: Matches) -> int:
-    """Put in `matches.tiles` those of a group of LANES whose summaries agree with the signature; return how many."""
-    _compare(signature, index.summaries[group], matches.lanes)
-    count = 0
-    for lane in range(min(LANES, len(index.tiles) - group * LANES)):
-        matches.tiles[count] = group * LANES + lane
-        count += not matches.lanes[lane] > _TILE_CHI2
-    return count
-
-
-@inline
-def _count_below(chi2: NDArray[np.float32], limit: float) -> int:
-    count = 0
-    for lane in range(len(chi2)):
-        count += chi2[lane] < np.float32(limit)
-    return count
+def _lowest(bits: np.uint64) -> tuple[int, np.uint64]:
+    """The number of the lowest bit that is set, and the other bits."""
+    return trailing_zeros(bits), bits & (bits - np.uint64(1))
 
 
 @helper
-def find_matches(index: SignatureIndex, signature: Any, matches: Matches) -> tuple[int, bool]:
-    """The number of signatures that agree with this one, and whether that is all: where room ends, the best stay."""
-    count, limit = 0, _MAX_CHI2
+def _match_group(index: SignatureIndex, group: int, signature: Any, chi2: Singles, matches: Matches) -> None:
+    _compare(signature, index.summaries[group], chi2)
+    tiles = _bits_below(chi2, signature.limit - 1)  # a tile's has a degree of freedom fewer
+    while tiles:
+        lane, tiles = _lowest(tiles)
+        tile = group * LANES + lane
+        if tile < len(index.tiles):
+            _compare(signature, index.tiles[tile], chi2)
+            matches[tile] = _bits_below(chi2, signature.limit)
+
+
+@kernel
+def find_matches(index: SignatureIndex, signatures: Signatures) -> Matches:
+    """For each signature, those of the index whose chi-square is under its limit.
+
+    All are compared with one group of tiles before the next, so that the index is read from memory only once.
+    """
+    matches, chi2 = np.zeros((len(signatures), len(index.tiles)), np.uint64), np.empty(LANES, np.float32)
     for group in range(len(index.summaries)):
-        n_tiles = _list_tiles(index, signature, group, matches)
-        for k in range(n_tiles):
-            number = matches.tiles[k]
-            prefetch(index.tiles[matches.tiles[min(k + 1, n_tiles - 1)]])
-            _compare(signature, index.tiles[number], matches.lanes)
-            if _count_below(matches.lanes, limit) == 0:
-                continue
-            while count + LANES >= len(matches.places):
-                limit = 0.85 * limit - 0.01
-                count = _thinned(matches, count, limit)
-            for lane in range(min(LANES, len(index.ids) - number * LANES)):
-                chi2 = matches.lanes[np.uint64(lane)]
-                matches.places[np.uint64(count)], matches.chi2[np.uint64(count)] = number * LANES + lane, chi2
-                count += chi2 < limit
-    return count, limit == _MAX_CHI2
+        for k in range(len(signatures)):
+            if signatures[k].limit > 0:
+                _match_group(index, group, signatures[k], chi2, matches[k])
+    return matches
+
+
+@helper
+def list_matches(index: SignatureIndex, matches: Matches, places: Places) -> int:
+    """From one signature's row of `find_matches` to places. Returns their number."""
+    count = 0
+    for tile in range(len(matches)):
+        bits = matches[tile]
+        while bits:
+            lane, bits = _lowest(bits)
+            places[np.uint64(count)] = tile * LANES + lane
+            count += tile * LANES + lane < len(index.ids)
+    return count

@@ -1,14 +1,19 @@
-"""Building the index of signatures for rungs 4 and 5.
+"""Building the index of signatures.
 
 Neighbours share a tile, and each tile gets a signature that spans its members'.
 """
 
+import math
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from app.astro.compiled import Ints
-from worker.linking.ladder.screen import LANES, Singles
-from worker.linking.ladder.signatures import COMPARED, SignatureIndex, Signatures
+from app.astro.compiled import Ints, kernel
+from worker.linking.catalogue import Catalogue
+from worker.linking.ladder.years.lanes import DENSITY, LANES, SIGMA_RATE, Singles
+from worker.linking.ladder.years.signatures import COMPARED, SignatureIndex, Signatures, id_at
+from worker.linking.prior.background import Background, tracklets_per_night
+from worker.linking.sky.attributable import Tracklets
 
 # What makes signatures neighbours: differences of this size in the momentum's x, y and z, in the logs of its sigmas
 # across and along the pole, and in H. They are about the typical sigmas.
@@ -51,10 +56,25 @@ def _summaries(tiles: Singles) -> Singles:
     return np.hstack([_tiled(summary[name]) for name in COMPARED])
 
 
-def index_signatures(signatures: Signatures) -> SignatureIndex:
+@kernel
+def _fill_per_night(tracklets: Tracklets, background: Background, index: SignatureIndex) -> None:
+    for place in range(len(index.ids)):
+        tracklet = id_at(index.ids, place)
+        if index.partners[place] == 0:  # its sight has the density, which is dear
+            background.log_density[tracklet] = math.log(index.sights[place, DENSITY])
+        index.per_night[place] = tracklets_per_night(tracklets, background, tracklet)
+
+
+def index_signatures(signatures: Signatures, catalogue: Catalogue) -> SignatureIndex:
+    """Single tracklets get their measured errors here, as those and their crowding depend on the other tracklets."""
     order = _neighbours_first(signatures)
     tiles = np.empty((-(-len(order) // LANES), len(COMPARED) * LANES), np.float32)
     for field, name in enumerate(COMPARED):
         tiles[:, field * LANES : (field + 1) * LANES] = _tiled(signatures[name][order])
-    by_place = (signatures[name][order] for name in ("sight", "id", "density", "partner", "gap", "log_bonus"))
-    return SignatureIndex(_summaries(tiles), tiles, *by_place)
+    sights, ids, partners, gaps = (signatures[name][order] for name in ("sight", "id", "partner", "gap"))
+    sights[:, SIGMA_RATE] *= np.where(partners == 0, catalogue.sharpness[ids], 1.0)
+    index = SignatureIndex(_summaries(tiles), tiles, sights, np.empty(len(ids), np.float32), ids, partners, gaps)
+    background = catalogue.background
+    own_copies = {name: getattr(background, name).copy() for name in ("log_density", "per_night")}
+    _fill_per_night(catalogue.tracklets, background._replace(**own_copies), index)
+    return index
