@@ -1,6 +1,6 @@
 """copy-kernels.py SITE CACHE: copy the checkout's compiled kernels into the cache of its install in SITE.
 
-The sources are the same, but the cache's folders are named after where they are and what lies beside them.
+The sources are the same, but the cache's folders are named after where they are.
 """
 
 import shutil
@@ -15,7 +15,7 @@ from app.astro.source_digests import ROOT, digest
 
 def kernels_of(source: Path, root: Path, cache: Path) -> Path:
     module = ".".join(source.with_suffix("").parts)
-    return cache / "kernels" / digest(root, module) / UserProvidedCacheLocator.get_suitable_cache_subpath(root / source)
+    return cache / "kernels" / digest(ROOT, module) / UserProvidedCacheLocator.get_suitable_cache_subpath(root / source)
 
 
 site, cache = map(Path, sys.argv[1:])
