@@ -12,6 +12,7 @@ from sqlalchemy import text
 from sqlalchemy.exc import OperationalError
 
 from app.db.connect import create_engine, full_url, open_database
+from app.evaluation.simulation import Plan, simulate
 from app.jobs import queue
 from app.jobs.stages import STAGES
 from tests.support.contents import results
@@ -49,10 +50,14 @@ SEARCHING_STEPS = sorted(AUTO_STEPS - WRITING_STEPS)
 
 @pytest.fixture(scope="module")
 def batches(survey, tmp_path_factory):
-    """Two files, so that a second run has orbits to extend. Some objects need the all-pairs search."""
-    apart = tmp_path_factory.mktemp("apart")
-    succeed("simulate", apart, "--objects", 6, "--one-per-apparition", "--seed", 1)
-    return [survey, apart / "tracklets.obs.gz"]
+    """Two files, so that a second run has orbits to extend. The second's objects have no pair.
+
+    Those of four tracklets are found from a lone one, and those of three only among all pairs.
+    """
+    apart = tmp_path_factory.mktemp("apart") / "tracklets.obs"
+    plans = (Plan(objects=3, tracklets_per_object=size, one_per_apparition=True, seed=size) for size in (3, 4))
+    apart.write_bytes(b"".join(simulate(plan).obs80() for plan in plans))
+    return [survey, apart]
 
 
 @pytest.fixture(scope="module")

@@ -105,7 +105,7 @@ def test_a_new_tracklet_anchors_completes_and_extends(lone, database):
 
 @pytest.mark.slow
 def test_the_deep_search_catches_up_when_asked(lone, database):
-    database.link(lines_of(lone, [1, 2, 3, 4]), deep_max_tracklets=0)
+    database.link(lines_of(lone, [1, 2, 3, 4]), deep_max_tracklets=0, lone_max_pairs=0)
     assert database.orbits() == {} and database.link() is None
     database.link(deep=True)
     assert [len(names) for names in database.orbits().values()] == [4]

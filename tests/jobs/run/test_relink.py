@@ -101,7 +101,7 @@ def test_another_method_gives_what_a_new_database_would(lines, database, other_d
 def test_what_the_search_no_longer_finds_ends_unless_a_person_decided_on_it(database_after_review):
     database, (exported, approved, _, trimmed) = database_after_review
     before = decided(database)
-    relink(database, min_edge_log_ratio=1000.0, **NO_ANCHORS)
+    relink(database, min_edge_log_ratio=1000.0, min_third_log_odds=1000.0, **NO_ANCHORS)
     assert database.orbits().keys() == {exported, approved, trimmed} and decided(database) == before
 
 

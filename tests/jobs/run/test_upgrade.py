@@ -15,6 +15,7 @@ from app.db.tables.orbits import orbits, proposals
 from app.db.tables.runs import backlog, blocks
 from app.errors import ArclinkError
 from app.evaluation.simulation import Plan, simulate
+from app.jobs.stages import LONE
 from tests.support.linking_fixtures import Database
 from worker.jobs.settling.proposals import read_proposals
 from worker.jobs.tasks import linking
@@ -55,7 +56,8 @@ def as_if_upgraded(database):
 
 @pytest.fixture(scope="module")
 def lines():
-    return simulate(Plan(objects=10, seed=5)).obs80() + simulate(Plan(objects=2, one_per_apparition=True)).obs80()
+    only_among_all_pairs = Plan(objects=2, tracklets_per_object=3, one_per_apparition=True)
+    return simulate(Plan(objects=10, seed=5)).obs80() + simulate(only_among_all_pairs).obs80()
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +81,7 @@ def test_an_unfinished_run_resumes(lines, database, undisturbed, monkeypatch, st
     as_if_upgraded(database)
     assert database.link() == 1
     assert set(database.orbits().values()) == set(undisturbed.orbits().values())
-    n_blocks = select(func.count()).select_from(blocks)
+    n_blocks = select(func.count()).where(blocks.c.stage != LONE)  # which that release's runs do not owe
     assert database.rows(n_blocks) == undisturbed.rows(n_blocks) and database.rows(select(backlog)) == []
 
 
