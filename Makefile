@@ -37,7 +37,7 @@ compiled: .venv/.dev
 	$(BIN)/python -m compileall -q arclink app worker migrations
 	$(BIN)/arclink compile
 
-test-quick: compiled ## run all tests but the slow ones, in about two minutes
+test-quick: compiled ## run all tests but the slow ones, in under three minutes
 	$(PYTEST) -m "not slow"
 
 test: compiled ## run all tests; as root, first install Chromium and PostgreSQL with apt-get if they are missing
