@@ -69,7 +69,7 @@ class _Slot:
 class Workers:
     """A fixed number of worker processes; one that ends is replaced.
 
-    Without settings they only load their code, and then wait for `_assign`.
+    Without settings they only load their code, and then wait for `assign`.
     """
 
     def __init__(self, settings: Settings | None, count: int, niceness: int) -> None:
